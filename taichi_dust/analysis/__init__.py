@@ -1,0 +1,1 @@
+"""Profiles, maps and figures from snapshots."""

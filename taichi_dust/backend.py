@@ -1,0 +1,156 @@
+"""The only place that starts Taichi."""
+
+import contextlib
+import io
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+from .errors import InputError, suggestion
+
+BACKENDS = ("cuda", "metal", "vulkan", "cpu")  # in the order that "auto" tries them
+PRECISIONS = ("f64", "f32")
+REMEDIES = {
+    "cpu": "Reinstall Taichi with `pip install --force-reinstall taichi`.",
+    "cuda": "It needs an NVIDIA GPU and its driver; `nvidia-smi` should list the card.",
+    "metal": "It needs macOS.",
+    "vulkan": "Install your GPU's Vulkan driver, or mesa-vulkan-drivers for a software device.",
+}
+
+
+@dataclass(frozen=True)
+class Device:
+    """A running back end."""
+
+    backend: str
+    precision: str
+    threads: int
+
+    def __str__(self) -> str:
+        threads = f", {self.threads} thread{'s' * (self.threads != 1)}" if self.backend == "cpu" else ""
+        return f"{self.backend}, {self.precision}{threads}"
+
+
+def usable_cores() -> int:
+    """The cores this process may run on, which under a queue system is fewer than the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Runtime:
+    """A share in Taichi's runtime, of which a process has only one.
+
+    The first share starts it and the last shuts it down, which frees the compiled kernels too.
+    """
+
+    _shares: ClassVar[list["Runtime"]] = []
+
+    def __init__(self, backend: str = "auto", precision: str | None = None, threads: int | None = None) -> None:
+        backend, precision = backend.lower(), precision and precision.lower()
+        if backend not in ("auto", *BACKENDS):
+            raise InputError(f"Unknown back end '{backend}'. {suggestion(backend, ('auto', *BACKENDS))}")
+        if precision not in (None, *PRECISIONS):
+            raise InputError(f"Unknown precision '{precision}'. Choose f64 or f32.")
+        if threads is not None and threads < 1:
+            raise InputError(f"The number of threads must be at least 1, not {threads}.")
+        if threads is not None and backend not in ("auto", "cpu"):
+            raise InputError(f"The number of threads applies to the cpu back end only, not to {backend}.")
+        self.device: Device
+        if self._shares:
+            self.device = running = self._shares[0].device
+            if (
+                backend not in ("auto", running.backend)
+                or precision not in (None, running.precision)
+                or threads not in (None, running.threads)
+            ):
+                raise InputError(
+                    f"An open simulation uses {running}, and a process has one back end. Close it first."
+                )
+        else:
+            self.device = _start("cpu" if threads else backend, precision, threads or usable_cores())
+        self._shares.append(self)
+
+    def close(self) -> None:
+        if self in self._shares:
+            self._shares.remove(self)
+            if not self._shares:
+                import taichi as ti
+
+                ti.reset()
+
+
+@contextlib.contextmanager
+def quiet() -> Iterator[None]:
+    """Hide what Taichi and the drivers print while probing, including from C++."""
+    saved = [os.dup(stream) for stream in (1, 2)]
+    try:
+        with open(os.devnull, "w") as sink, contextlib.redirect_stdout(io.StringIO()):  # noqa: PTH123
+            for stream in (1, 2):
+                os.dup2(sink.fileno(), stream)
+            yield
+    finally:
+        for stream, copy in zip((1, 2), saved, strict=True):
+            os.dup2(copy, stream)
+            os.close(copy)
+
+
+def _start(backend: str, precision: str | None, threads: int) -> Device:
+    try:
+        import taichi as ti
+    except ImportError as error:
+        raise InputError(f"Taichi cannot be loaded ({error}). On Linux it needs libX11: libx11-6.") from error
+
+    os.environ.pop("TI_ARCH", None)  # it would override the choice made here
+    os.environ.pop("TI_DEFAULT_FP", None)
+    problem = ""
+    for name in _candidates() if backend == "auto" else (backend,):
+        for real in (precision,) if precision else PRECISIONS:
+            try:
+                with quiet():
+                    ti.init(
+                        arch=getattr(ti, name),
+                        default_fp=getattr(ti, real),
+                        enable_fallback=False,
+                        log_level=ti.ERROR,
+                        # The CPU needs it to vectorise sums. On CUDA it makes f64 sqrt inexact.
+                        fast_math=name == "cpu",
+                        cpu_max_num_threads=threads,
+                        # Threads draw small blocks from a queue, since particles differ in cost.
+                        make_cpu_multithreading_loop=False,
+                        cpu_block_dim_adaptive=False,
+                        default_cpu_block_dim=64,
+                        device_memory_fraction=0.85,
+                        offline_cache_max_size_of_files=2**30,
+                        unrolling_limit=0,
+                    )
+            except RuntimeError:
+                problem = f"The {name} back end is not available here. {REMEDIES[name]}"
+                break
+            if real == "f32" or name in ("cpu", "cuda") or _has_f64():
+                return Device(name, real, threads)
+            problem = f"This {name} device has no f64. Use --precision f32."
+    raise InputError(problem)
+
+
+def _candidates() -> list[str]:
+    """Back ends worth choosing unasked: a software Vulkan device is slower than the CPU itself."""
+    from pathlib import Path
+
+    has_gpu = not Path("/proc").is_dir() or any(
+        any(Path("/dev").glob(pattern)) for pattern in ("dri/renderD*", "nvidia[0-9]*", "dxg")
+    )
+    return list(BACKENDS) if has_gpu else ["cpu"]
+
+
+def _has_f64() -> bool:
+    import taichi as ti
+
+    @ti.kernel
+    def root(x: float) -> float:
+        return ti.sqrt(x)
+
+    try:
+        with quiet():
+            return bool(abs(root(2.0) ** 2 - 2) < 1e-14)
+    except RuntimeError:
+        return False

@@ -1,0 +1,1 @@
+"""The taichi-dust command."""

@@ -1,0 +1,1 @@
+"""The leapfrog: step sizes, kicks and the order of the passes."""

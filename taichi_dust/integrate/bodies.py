@@ -1,0 +1,101 @@
+"""The star and planets: their orbits on the host, and the disc's pull on them, summed on the device."""
+
+from dataclasses import replace
+
+import numpy as np
+import taichi as ti
+from numpy.typing import NDArray
+from scipy.integrate import DOP853
+
+from ..errors import SimulationError
+from ..particles import Bodies
+from ..physics.gravity import pull
+from ..physics.types import Nothing, Array
+from ..sph.fields import ACCRETED, GHOST, HELD
+from ..storage import Storage
+from .passes import Passes
+from .schedule import BLOCK
+
+# What the particles give one body in a sub-step.
+IMPULSE, MASS, MOMENT, MOMENTUM, ANGULAR_MOMENTUM = slice(0, 3), 3, slice(4, 7), slice(7, 10), slice(10, 13)
+GIFTS = 13
+
+
+def drift(bodies: Bodies, duration: float, gravitational_constant: float, live: bool) -> Bodies:
+    """Move the bodies under their own gravity, which is not softened.
+
+    When not live, the star stays put and each planet keeps to its Kepler orbit about it.
+    """
+    count = len(bodies)
+    if duration == 0 or (count < 2 and not live):
+        return bodies
+    sources = np.zeros((count, count))  # the mass with which column pulls on row
+    if live:
+        sources[:] = bodies.mass * (1 - np.eye(count))
+    else:
+        sources[1:, 0] = bodies.mass[0] + bodies.mass[1:]
+    sources *= gravitational_constant
+    on_itself = np.eye(count)
+
+    def rates(_: float, phase: NDArray) -> NDArray:
+        position = phase[: 3 * count].reshape(count, 3)
+        offset = position - position[:, None]
+        strength = sources / ((offset**2).sum(axis=2) + on_itself) ** 1.5
+        return np.concatenate([phase[3 * count :], (strength[..., None] * offset).sum(axis=1).ravel()])
+
+    start = np.concatenate([bodies.position.ravel(), bodies.velocity.ravel()])
+    scales = np.repeat([np.abs(bodies.position).max(), np.abs(bodies.velocity).max()], 3 * count)
+    solver = DOP853(rates, 0.0, start, duration, rtol=1e-12, atol=1e-13 * scales + 1e-300, first_step=duration)
+    while solver.status == "running":
+        solver.step()
+    if solver.status == "failed":
+        raise SimulationError("Two point masses have collided. Give them orbits that keep apart.")
+    position, velocity = solver.y.reshape(2, count, 3)
+    return replace(bodies, position=position, velocity=velocity)
+
+
+def receive(bodies: Bodies, gifts: NDArray) -> Bodies:
+    """Kick the bodies, and merge into each what it accreted. The merger's angular momentum becomes spin."""
+    own, mass = bodies.mass[:, None], bodies.mass + gifts[:, MASS]
+    momentum = own * bodies.velocity + gifts[:, IMPULSE]
+    total = np.cross(bodies.position, momentum) + gifts[:, ANGULAR_MOMENTUM]
+    position = (own * bodies.position + gifts[:, MOMENT]) / mass[:, None]
+    momentum = momentum + gifts[:, MOMENTUM]
+    spin = bodies.spin + total - np.cross(position, momentum)
+    return replace(bodies, mass=mass, position=position, velocity=momentum / mass[:, None], spin=spin)
+
+
+@ti.data_oriented
+class Reaction:
+    """Each kick of a particle is returned to the bodies at the same instant, in a fixed order."""
+
+    def __init__(self, storage: Storage, passes: Passes, bodies: int) -> None:
+        self.passes, self.fields, self.bodies = passes, passes.fields, bodies
+        self.partial = storage.array(float, self.fields.capacity // BLOCK + 1, bodies * GIFTS)
+
+    def gather(self, slots: int) -> NDArray:
+        gifts: NDArray = np.zeros(self.bodies * GIFTS, self.fields.real)
+        self._sum(gifts, slots)
+        return gifts.reshape(self.bodies, GIFTS).astype(float)
+
+    @ti.kernel
+    def _sum(self, gifts: Array, slots: int) -> Nothing:
+        blocks = (slots + BLOCK - 1) // BLOCK
+        for block, k in ti.ndrange(blocks, self.bodies):
+            par, total = self.fields.parameters(), ti.Vector.zero(float, GIFTS)
+            if self.passes.schedule.block_stamps[block] == self.passes.tally[0].stamp:
+                for slot in range(block * BLOCK, ti.min((block + 1) * BLOCK, slots)):
+                    state, a = self.fields.state[self.passes.grid.row_of[slot]], self.fields.working[slot]
+                    if self.passes.schedule.is_active(slot) and not state.status & (GHOST | HELD):
+                        gravity = pull(par, self.fields.bodies[k], state.position).acceleration
+                        total[0:3] -= state.mass * 0.5 * (a.since + a.next) * gravity
+                        if state.status & ACCRETED and self.passes.kicker.accreting_body(par, state.position) == k:
+                            spin = state.position.cross(state.velocity)
+                            total[3:13] += state.mass * ti.Vector([1.0, *state.position, *state.velocity, *spin])
+            for item in ti.static(range(GIFTS)):
+                self.partial[block, k * GIFTS + item] = total[item]
+        for column in range(self.bodies * GIFTS):
+            column_sum = 0.0
+            for block in range(blocks):
+                column_sum += self.partial[block, column]
+            gifts[column] = column_sum

@@ -1,0 +1,261 @@
+"""The leapfrog on the host: it launches the passes in order and keeps the clock."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import taichi as ti
+from numpy.typing import NDArray
+
+from ..errors import SimulationError
+from ..particles import Bodies
+from ..sph.fields import BODY, Fields
+from ..sph.options import Options
+from ..storage import Storage
+from . import bodies as point_masses
+from .faults import FAULT_KINDS, Fault
+from .passes import ACTIVE, ADVANCE, CLOSE, GROWN, PRIME, REGROWN, RESTING, STALE, Passes
+from .schedule import FRAME, NEVER
+
+# A step ends, and the grid is rebuilt, before either limit is passed.
+REBUILD_SHARE = 1 / 8
+MAX_SUBSTEPS = 256
+
+
+@dataclass
+class Clock:
+    """The time between two outputs is an interval, cut into equal frames of FRAME ticks."""
+
+    start: float
+    end: float
+    frames: int = 1
+    frame: int = 1
+    tick: int = 0  # of the latest sub-step
+    due: int = 0  # the tick of the next
+    steps: int = 0
+    substeps: int = 0
+    updates: int = 0
+
+    @property
+    def closed(self) -> bool:
+        """Whether every particle stands at `end`."""
+        return self.frame == self.frames
+
+    @property
+    def tick_time(self) -> float:
+        return (self.end - self.start) / self.frames / FRAME or 1.0
+
+    @property
+    def time(self) -> float:
+        return self.end if self.closed else self.start + (self.frame * FRAME + self.tick) * self.tick_time
+
+
+def capacity_for(count: int) -> int:
+    """Rounded up, since compiled kernels are cached by the size of the fields."""
+    grain = max(1 << max(count.bit_length() - 6, 0), 1)
+    return max(-(-count // grain) * grain, 16384)
+
+
+class Engine:
+    """Owns the device's copy of the particles. Row i belongs to the particle `ids[i]`."""
+
+    def __init__(
+        self, options: Options, parameters: dict[str, float], capacity: int, bodies: Bodies, live: bool, individual: bool
+    ) -> None:
+        self.storage = Storage()
+        self.fields = Fields(self.storage, options, capacity, parameters)
+        self.passes = Passes(self.storage, self.fields)
+        self.reaction = point_masses.Reaction(self.storage, self.passes, len(bodies)) if live else None
+        self._add_fields()
+        self.storage.allocate()
+        self.individual = individual
+        self.bodies = bodies
+        self.clock = Clock(0.0, 0.0)
+        self.ids: NDArray = np.zeros(0, int)
+        self.rows = self.slots = 0
+        self._members = self._entries = self._stale = 0  # counts within a sub-step
+        self.seconds: Counter[str] | None = None  # set it to time each stage
+        self.fields.set(bodies=len(bodies))
+        self._upload_bodies()
+
+    def load(self, state: dict[str, NDArray], ids: NDArray) -> None:
+        self.ids, self.rows = ids, len(ids)
+        self.fields.write(np.arange(self.rows), state)
+        if self.passes.lists.pool is None:
+            self.passes.lists.enlarge(int((state["candidates"] * 1.125 + 6).sum()), keep=0)
+
+    def state(self) -> dict[str, NDArray]:
+        return self.fields.read(np.arange(len(self.ids)))
+
+    def free(self) -> None:
+        self.passes.lists.pool = None
+        self.storage.free()
+
+    def prime(self) -> None:
+        """Find the densities and rates of newly loaded particles."""
+        self._rebuild()
+        self._substep(PRIME, self._collect(0, fresh=True))
+        self.passes.lists.enlarge(0, keep=0)  # poor first guesses of h will have swollen the pool
+
+    def open_interval(self, end: float, max_step: float | None) -> None:
+        clock = self.clock
+        clock.start, clock.end, clock.frame, clock.tick, clock.due = clock.time, end, 0, 0, 0
+        clock.frames = max(math.ceil((end - clock.start) / max_step * (1 - 1e-12)), 1) if max_step else 1
+
+    def step(self) -> None:
+        """Rebuild the grid, then take sub-steps for as long as it serves."""
+        clock = self.clock
+        self._move_to_due()
+        self._rebuild()
+        built_at, later_updates = clock.tick, 0
+        active = self._collect(built_at, fresh=True)
+        for remaining in reversed(range(MAX_SUBSTEPS)):
+            opening = clock.frame == clock.tick == 0
+            self._substep(CLOSE if clock.closed else ADVANCE, active)
+            clock.substeps += 1
+            clock.updates += 0 if opening else self._count_owned(active)
+            if clock.closed or clock.due >= FRAME or not (remaining and self.individual) or not self._may_go_on():
+                break
+            active = self._collect(built_at, fresh=False)
+            later_updates += active
+            if self._anyone(later_updates > REBUILD_SHARE * self.slots):
+                break
+            self._move_to_due()
+        clock.steps += 1
+
+    def _move_to_due(self) -> None:
+        clock, due = self.clock, min(self.clock.due, FRAME)
+        moved = point_masses.drift(
+            self.bodies,
+            (due - clock.tick) * clock.tick_time,
+            self.fields.values["gravitational_constant"],
+            live=self.reaction is not None,
+        )
+        if moved is not self.bodies:
+            self.bodies = moved
+            self._upload_bodies()
+        clock.tick = due
+        if due == FRAME:
+            self.passes.schedule.next_frame(self.rows)
+            clock.frame, clock.tick, clock.due = clock.frame + 1, 0, 0
+
+    def _upload_bodies(self) -> None:
+        values = {name: getattr(self.bodies, name) for name in BODY}
+        self.fields.body_mirror.write(np.arange(len(self.bodies)), values)
+
+    def _rebuild(self) -> None:
+        with self._timed("grid"):
+            self.passes.schedule.set_clock(self.clock.tick, self.clock.tick_time)
+            self.slots = self.passes.grid.build(self.rows)
+
+    def _collect(self, built_at: int, fresh: bool) -> int:
+        clock = self.clock
+        with self._timed("grid"):
+            now = clock.time + (clock.due - clock.tick) * clock.tick_time
+            since_build = (clock.due - built_at) * clock.tick_time
+            return int(self.passes.schedule.collect(clock.due, since_build, now, self.slots, int(fresh)))
+
+    def _substep(self, mode: int, active: int) -> None:
+        passes, clock = self.passes, self.clock
+        self._find_densities(active)
+        if self._members > active:
+            self._search(RESTING)
+        with self._timed("survey"):
+            shortest = passes.plan(passes.lists.pool, mode)
+            if mode == ADVANCE and not self.individual:
+                remaining = FRAME - clock.tick
+                passes.schedule.plan_all(-(-remaining // -(-remaining // max(self._least(shortest), 1))))
+        self._after_plan()
+        with self._timed("forces"):
+            passes.exchange(passes.lists.pool)
+        with self._timed("drag and kick"):
+            due, report, _, _ = map(int, passes.kick(mode, self.slots))
+        self._check(report)
+        if self.reaction is not None:
+            self.bodies = point_masses.receive(self.bodies, self._total(self.reaction.gather(self.slots)))
+            self._upload_bodies()
+        clock.due = self._after_kick(due) if mode == ADVANCE else 0
+
+    def _find_densities(self, active: int) -> None:
+        self._members = self._entries = 0
+        self._search(ACTIVE, everyone_active=active == self.slots)
+        self._converge(ACTIVE)
+
+    def _converge(self, queue: int) -> None:
+        while True:
+            outgrown = REGROWN if queue == GROWN else GROWN
+            with self._timed("density"):
+                count = self.passes.solve_density(self.passes.lists.pool, queue, outgrown)
+            if not count:
+                break
+            queue = outgrown
+            self._search(queue)
+        self._relist_stale()
+
+    def _relist_stale(self) -> None:
+        if self._stale:
+            self._search(STALE)
+
+    def _search(self, queue: int, everyone_active: bool = False) -> None:
+        """Make a queue's lists, and predict whichever particles they newly involve."""
+        lists = self.passes.lists
+        with self._timed("neighbours"):
+            while True:
+                entries, members, self._stale, _ = map(int, self.passes.search(lists.pool, queue, int(everyone_active)))
+                if 0 <= entries <= lists.room:
+                    break
+                lists.enlarge(entries, keep=self._entries)
+            self._entries = entries
+        if members > self._members:
+            with self._timed("predict"):
+                self.passes.predict(self._members)
+            self._members = members
+
+    def _check(self, report: int) -> None:
+        if report != NEVER:
+            row, fault = divmod(report, FAULT_KINDS)
+            x, y, z = self.fields.read(np.array([row]))["position"][0]
+            raise SimulationError(
+                f"At time {self.clock.time:.6g}, particle {self.ids[row]} at ({x:.6g}, {y:.6g}, {z:.6g}) "
+                f"has failed: {Fault(fault).describe()}"
+            )
+
+    @contextmanager
+    def _timed(self, stage: str) -> Iterator[None]:
+        if self.seconds is None:
+            yield
+            return
+        began = time.perf_counter()
+        yield
+        ti.sync()
+        self.seconds[stage] += time.perf_counter() - began
+
+    # One process has nothing to share. parallel/engine.py fills these in.
+
+    def _add_fields(self) -> None:
+        """Declare more fields, before they are allocated."""
+
+    def _after_plan(self) -> None:
+        """Share the steps and budgets."""
+
+    def _after_kick(self, due: int) -> int:
+        return due
+
+    def _may_go_on(self) -> bool:
+        return True
+
+    def _count_owned(self, active: int) -> int:
+        return active
+
+    def _anyone(self, condition: bool) -> bool:
+        return condition
+
+    def _least(self, value: int) -> int:
+        return value
+
+    def _total(self, values: NDArray) -> NDArray:
+        return values

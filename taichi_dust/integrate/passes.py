@@ -1,0 +1,205 @@
+"""The kernels of one sub-step: loops over its members, which call on the SPH sums."""
+
+import taichi as ti
+
+from ..neighbours.grid import Grid
+from ..neighbours.lists import Lists
+from ..physics.types import Nothing, Array, Counts, Ref
+from ..sph.density import CONVERGED, OUTGROWN, Density
+from ..sph.fields import ACCRETED, GHOST, Fields
+from ..sph.forces import Forces
+from ..sph.predict import REACH_MARGIN, Predictor
+from ..sph.survey import Survey
+from ..storage import Storage
+from .faults import FAULT_KINDS, Fault
+from .kick import NO_BODY, Kick
+from .schedule import BLOCK, NEVER, Schedule
+
+# Queues of slots to work on.
+ACTIVE, RESTING, GROWN, REGROWN, STALE = range(5)
+# What a sub-step does at the current time.
+PRIME = 0  # evaluates the rates, and changes nothing
+ADVANCE = 1  # closes a step, if one is open, and opens the next
+CLOSE = 2  # only closes it, which leaves the state exact for output
+
+
+@ti.data_oriented
+class Passes:
+    def __init__(self, storage: Storage, fields: Fields) -> None:
+        self.fields, self.state, self.working = fields, fields.state, fields.working
+        self.predictor = Predictor(fields)
+        self.grid = Grid(storage, fields.capacity, self.predictor.locate)
+        self.lists = Lists(storage, fields.capacity, self.grid, fields.options.periodic, fields.period)
+        self.schedule = Schedule(storage, fields, self.grid)
+        self.density = Density(fields, self.lists)
+        self.survey = Survey(fields, self.lists)
+        self.forces = Forces(fields, self.lists, self.predictor)
+        self.kicker = Kick(fields, self.predictor)
+        self.tally, self.members = self.schedule.tally, self.schedule.members
+        self.queues = storage.array(int, STALE + 1 - GROWN, fields.capacity)
+        self.lengths = storage.array(int, STALE + 1)
+        self.is_stale = storage.array(int, fields.capacity)
+        self.report = storage.array(int, 1)
+
+    @ti.func
+    def _length(self, queue: int) -> int:
+        length = self.lengths[queue]
+        if queue <= RESTING:
+            length = ti.select(queue == ACTIVE, self.tally[0].active, self.tally[0].members - self.tally[0].active)
+        return length
+
+    @ti.func
+    def _queued(self, queue: int, i: int) -> int:
+        slot = 0
+        if queue <= RESTING:
+            slot = self.members[i + queue * self.tally[0].active]
+        else:
+            slot = self.queues[queue - GROWN, i]
+        return slot
+
+    @ti.func
+    def enqueue(self, queue: int, slot: int) -> None:
+        self.queues[queue - GROWN, ti.atomic_add(self.lengths[queue], 1)] = slot
+
+    @ti.func
+    def _owned(self, row: int) -> int:
+        return (self.state[row].status & GHOST) == 0
+
+    @ti.func
+    def _fail(self, row: int, fault: int) -> None:
+        if fault != Fault.NONE.value:
+            ti.atomic_min(self.report[0], row * FAULT_KINDS + fault)
+
+    @ti.kernel
+    def search(self, pool: Array, queue: int, everyone_active: int) -> Counts:
+        """Make the lists of a queue. Returns the pool's use, the members and the stale particles."""
+        if queue == ACTIVE:
+            self.lists.used[0], self.lengths[STALE], self.report[0] = 0, 0, NEVER
+        for i in range(self._length(queue)):
+            slot = self._queued(queue, i)
+            row = self.grid.row_of[slot]
+            if queue != RESTING or self._owned(row):
+                position = self.predictor.position(row, self.predictor.times(row))
+                elapsed, expected = self.fields.clock[0].since_build, self.state[row].candidates
+                self.state[row].candidates = self.lists.find(pool, slot, position, elapsed, expected)
+                self._sort_out(pool, queue, slot, everyone_active)
+        return ti.Vector([self.lists.used[0], self.tally[0].members, self.lengths[STALE], 0])
+
+    @ti.func
+    def _sort_out(self, pool: Ref, queue: int, slot: int, everyone_active: int) -> None:
+        span = self.lists.spans[slot]
+        if queue == RESTING:  # it deals with active neighbours only
+            kept = span.first
+            for entry in range(span.first, span.first + span.count):
+                self.lists.move(pool, entry, kept)
+                kept += self.schedule.is_active(self.lists.slot(pool, entry))
+            self.lists.spans[slot].count = kept - span.first
+        elif queue == STALE:
+            self.is_stale[slot] = 0
+        elif queue != ACTIVE or not everyone_active:
+            for entry in range(span.first, span.first + span.count):
+                other = self.lists.slot(pool, entry)
+                self.schedule.involve(other)
+                # A particle that has grown may be missing from its neighbours' lists.
+                if queue != ACTIVE and self.schedule.is_active(other):
+                    if self._out_of_reach(pool, entry, slot, other):
+                        if ti.atomic_max(self.is_stale[other], 1) == 0:
+                            self.enqueue(STALE, other)
+
+    @ti.func
+    def _out_of_reach(self, pool: Ref, entry: int, slot: int, other: int) -> int:
+        """Whether `other` could have missed `slot` when it searched with its own reach."""
+        separation = self.fields.points[slot].position - self.fields.points[other].position
+        distance = (separation - self.lists.shift(pool, entry)).norm()
+        return distance > 0.999 * self.fields.options.kernel.support * self.working[other].h
+
+    @ti.kernel
+    def predict(self, begin: int) -> Nothing:
+        """Fill the working records of the members from `begin` on."""
+        for i in range(begin, self.tally[0].members):
+            par, slot = self.fields.parameters(), self.members[i]
+            self.predictor.predict(par, slot, self.grid.row_of[slot], i < self.tally[0].active)
+
+    @ti.kernel
+    def solve_density(self, pool: Array, queue: int, outgrown: int) -> int:
+        """Returns how many particles need a wider list. They are put in the queue `outgrown`."""
+        self.lengths[outgrown] = 0
+        for i in range(self._length(queue)):
+            par, slot = self.fields.parameters(), self._queued(queue, i)
+            row = self.grid.row_of[slot]
+            if self._owned(row):
+                outcome = self.density.solve(par, pool, slot, self.grid.anchors[slot].reach)
+                if outcome == OUTGROWN:
+                    self.outgrow(slot, row, outgrown)
+                elif outcome != CONVERGED:
+                    self._fail(row, Fault.SMOOTHING_LENGTH.value)
+        return self.lengths[outgrown]
+
+    @ti.func
+    def outgrow(self, slot: int, row: int, queue: int) -> None:
+        self.grid.widen(row, REACH_MARGIN * self.fields.options.kernel.support * self.working[slot].h, 0.0)
+        self.enqueue(queue, slot)
+
+    @ti.kernel
+    def plan(self, pool: Array, mode: int) -> int:
+        """Survey the neighbours and choose each step. Returns the shortest that any particle allows."""
+        for i in range(self.tally[0].members):
+            slot = self.members[i]
+            self.predictor.complete(self.fields.parameters(), slot, self.grid.row_of[slot])
+        for i in range(self.tally[0].members):
+            par, slot = self.fields.parameters(), self.members[i]
+            row = self.grid.row_of[slot]
+            if self._owned(row):
+                seen = self.survey.look_around(par, pool, slot)
+                self.survey.set_budgets(slot, row)
+                if i < self.tally[0].active:
+                    self.survey.update_switch(par, slot, row, seen)
+                    self._choose_step(par, slot, row, seen, mode)
+        return self.tally[0].shortest
+
+    @ti.func
+    def _choose_step(self, par: Ref, slot: int, row: int, seen: Ref, mode: int) -> None:
+        allowed, ticks = self.schedule.allowed_ticks(par, slot, row, seen), 0
+        if mode == ADVANCE and self.kicker.accreting_body(par, self.fields.points[slot].position) == NO_BODY:
+            if allowed < 1:
+                self._fail(row, Fault.STEP.value)
+            ticks = self.schedule.aligned(ti.max(allowed, 1))
+            if allowed < self.tally[0].shortest:
+                ti.atomic_min(self.tally[0].shortest, allowed)
+        self.schedule.plan(slot, row, ticks)
+
+    @ti.kernel
+    def exchange(self, pool: Array) -> Nothing:
+        for i in range(self.tally[0].members):
+            par, slot = self.fields.parameters(), self.members[i]
+            row = self.grid.row_of[slot]
+            if self._owned(row):
+                if i < self.tally[0].active:
+                    self.forces.evaluate(par, pool, slot, row)
+                else:
+                    self.schedule.wake(slot, row, self.forces.book_passive(par, pool, slot, row))
+
+    @ti.kernel
+    def kick(self, mode: int, slots: int) -> Counts:
+        """Returns the next tick at which a particle is due, and the report of any fault."""
+        for i in range(self.tally[0].active):
+            par, slot = self.fields.parameters(), self.members[i]
+            row = self.grid.row_of[slot]
+            if self._owned(row):
+                self.kicker.apply(par, slot, row)
+                self._fail(row, self.kicker.fault(row))
+                if mode != PRIME and self.kicker.accreting_body(par, self.state[row].position) != NO_BODY:
+                    self.state[row].status |= ACCRETED
+                self.announce(slot, row)
+        ti.loop_config(serialize=ti.static(self.fields.capacity <= 2048 * BLOCK))
+        for block in range((slots + BLOCK - 1) // BLOCK):
+            self.schedule.note_block(block)
+        return ti.Vector([self.tally[0].due, self.report[0], 0, 0])
+
+    @ti.func
+    def announce(self, slot: int, row: int) -> None:
+        """Tell the grid and the schedule of a particle's new step."""
+        bounds = self.predictor.bounds(row)
+        self.grid.widen(row, bounds.reach, bounds.speed)
+        if not self.state[row].status & ACCRETED:
+            self.schedule.expect(slot, row)

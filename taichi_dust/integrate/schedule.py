@@ -1,0 +1,161 @@
+"""Who steps when: step sizes, the waking of neighbours, and the members of each sub-step.
+
+Time is counted in ticks, FRAME of them to the longest step. An individual step is a power of two
+ticks and starts on a multiple of itself.
+"""
+
+import taichi as ti
+
+from ..neighbours.grid import Grid
+from ..physics.gravity import pull
+from ..physics.types import Nothing, HUGE, TINY, Ref
+from ..sph.fields import ACCRETED, HELD, Fields
+from ..storage import Storage
+
+FRAME = 1 << 30
+NEVER = 2**31 - 1
+BLOCK = 128  # slots share a record of their earliest due time, so a sub-step need not visit them all
+NEIGHBOUR_RATIO = 4  # no step is longer than this many of a neighbour's (Saitoh & Makino 2009)
+
+TALLY = {
+    "active": int,  # the first so many members
+    "members": int,  # then the resting particles near them
+    "stamp": int,  # even, and larger for each sub-step
+    "due": int,
+    "shortest": int,
+}
+
+
+@ti.func
+def power_of_two_below(ticks: int) -> int:
+    for shift in ti.static((1, 2, 4, 8, 16)):
+        ticks |= ticks >> shift
+    return ticks - (ticks >> 1)
+
+
+@ti.data_oriented
+class Schedule:
+    def __init__(self, storage: Storage, fields: Fields, grid: Grid) -> None:
+        self.fields, self.grid, self.state = fields, grid, fields.state
+        self.tally = storage.records(TALLY, 1)
+        self.members = storage.array(int, fields.capacity)  # slots
+        self.stamps = storage.array(int, fields.capacity)  # the stamp for a member, plus one if active
+        self.block_due = storage.array(int, fields.capacity // BLOCK + 1)
+        self.block_stamps = storage.array(int, fields.capacity // BLOCK + 1)  # when it last had an active slot
+
+    @ti.func
+    def is_active(self, slot: int) -> int:
+        return self.stamps[slot] == self.tally[0].stamp + 1
+
+    @ti.func
+    def involve(self, slot: int) -> None:
+        """Make a resting particle a member, once."""
+        stamp = self.tally[0].stamp
+        if self.stamps[slot] < stamp:
+            if ti.atomic_max(self.stamps[slot], stamp) < stamp:
+                self.members[ti.atomic_add(self.tally[0].members, 1)] = slot
+
+    @ti.kernel
+    def collect(self, tick: int, since_build: float, time: float, slots: int, fresh: int) -> int:
+        """Start a sub-step, and return how many particles are due. `fresh` means a new grid."""
+        self.fields.clock[0].tick, self.fields.clock[0].time = tick, time
+        self.fields.clock[0].since_build = since_build
+        self.tally[0] = ti.Struct(
+            active=0, members=0, stamp=ti.select(fresh, 2, self.tally[0].stamp + 2), due=NEVER, shortest=NEVER
+        )
+        for block in range((slots + BLOCK - 1) // BLOCK):
+            if fresh or self.block_due[block] <= tick:
+                self._collect_block(block, ti.min((block + 1) * BLOCK, slots), tick, fresh)
+        self.tally[0].members = self.tally[0].active
+        return self.tally[0].active
+
+    @ti.func
+    def _collect_block(self, block: int, end: int, tick: int, fresh: int) -> None:
+        count, earliest = 0, NEVER
+        for slot in range(block * BLOCK, end):
+            state = self.state[self.grid.row_of[slot]]
+            if fresh:
+                self.stamps[slot] = 0
+            if not state.status & ACCRETED:
+                if state.due <= tick:
+                    self.stamps[slot] = self.tally[0].stamp + 1
+                    count += 1
+                else:
+                    earliest = ti.min(earliest, state.due)
+        self.block_due[block] = earliest
+        self.block_stamps[block] = ti.select(count > 0, self.tally[0].stamp, 0)
+        place = ti.atomic_add(self.tally[0].active, count)
+        for slot in range(block * BLOCK, end):
+            if self.is_active(slot):
+                self.members[place] = slot
+                place += 1
+
+    @ti.func
+    def allowed_ticks(self, par: Ref, slot: int, row: int, seen: Ref) -> int:
+        """The longest safe step. The stopping time plays no part in it."""
+        a, position = self.fields.working[slot], self.fields.points[slot].position
+        # Each is an inverse square time.
+        forcing = self.state[row].hydro_acceleration * a.inverse_h
+        for k in range(ti.cast(par.bodies, int)):
+            gravity = pull(par, self.fields.bodies[k], position)
+            scale = ti.max(ti.min(a.h, 0.25 * gravity.distance), TINY)
+            forcing = ti.max(forcing, gravity.acceleration.norm() / scale)
+        if self.state[row].status & HELD:
+            forcing = 0.0
+        signal = ti.max(seen.signal_speed * a.inverse_h, ti.abs(seen.divergence), par.damping_rate)
+        limit = 1 / ti.max(signal / par.courant, ti.sqrt(forcing) / par.force_factor, TINY)
+        limit = ti.min(limit, NEIGHBOUR_RATIO * seen.step_limit, HUGE)
+        self.state[row].step_limit = limit
+        return ti.cast(ti.min(limit / self.fields.clock[0].tick_time, FRAME), int)
+
+    @ti.func
+    def aligned(self, ticks: int) -> int:
+        """The longest step of at most `ticks` that may start now."""
+        tick = self.fields.clock[0].tick
+        return ti.min(power_of_two_below(ticks), ti.select(tick == 0, FRAME, tick & -tick))
+
+    @ti.func
+    def plan(self, slot: int, row: int, ticks: int) -> None:
+        self.fields.working[slot].next = ticks * self.fields.clock[0].tick_time
+        self.state[row].due = self.fields.clock[0].tick + ticks
+
+    @ti.func
+    def wake(self, slot: int, row: int, neighbour_step: float) -> None:
+        """Cut short the step of a resting particle whose neighbour has sped up."""
+        clock, state = self.fields.clock[0], self.state[row]
+        if (state.planned - state.start) * clock.tick_time > 1.001 * NEIGHBOUR_RATIO * neighbour_step:
+            ticks = power_of_two_below(ti.cast(1.001 * neighbour_step / clock.tick_time, int)) * NEIGHBOUR_RATIO
+            self.state[row].due = ti.min(state.due, (clock.tick // ticks + 1) * ticks)
+            self.expect(slot, row)
+
+    @ti.func
+    def expect(self, slot: int, row: int) -> None:
+        if self.state[row].due < self.block_due[slot // BLOCK]:
+            ti.atomic_min(self.block_due[slot // BLOCK], self.state[row].due)
+
+    @ti.func
+    def note_block(self, block: int) -> None:
+        if self.block_due[block] < self.tally[0].due:
+            ti.atomic_min(self.tally[0].due, self.block_due[block])
+
+    @ti.kernel
+    def plan_all(self, ticks: int) -> Nothing:
+        """Give every particle that goes on the same step."""
+        for i in range(self.tally[0].active):
+            slot = self.members[i]
+            if self.fields.working[slot].next > 0:
+                self.plan(slot, self.grid.row_of[slot], ticks)
+
+    @ti.kernel
+    def set_clock(self, tick: int, tick_time: float) -> Nothing:
+        self.fields.clock[0].tick, self.fields.clock[0].tick_time = tick, tick_time
+
+    @ti.kernel
+    def next_frame(self, rows: int) -> Nothing:
+        """Count ticks from the end of this frame, where every step ends."""
+        ti.loop_config(block_dim=512)
+        for row in range(rows):
+            if not self.state[row].status & ACCRETED:
+                self.state[row].start -= FRAME
+                self.state[row].planned -= FRAME
+                self.state[row].due -= FRAME

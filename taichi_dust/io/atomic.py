@@ -1,0 +1,43 @@
+"""Writing a file so that it is either whole or not there."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..errors import SimulationError
+
+PARTIAL = ".partial"
+
+
+@contextmanager
+def replacing(path: Path, keep_old_as: Path | None = None) -> Iterator[Path]:
+    """Yields a hidden path to write, which takes the real name once it is safely on the disk."""
+    partial = path.with_name(f".{path.name}{PARTIAL}")
+    try:
+        yield partial
+        _flush(partial, os.O_RDWR)
+        if keep_old_as is not None and path.exists():
+            path.replace(keep_old_as)
+        partial.replace(path)
+        with suppress(OSError):  # not every system can flush a folder
+            _flush(path.parent, os.O_RDONLY)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else error
+        raise SimulationError(f"Cannot write {path}: {reason}. Earlier files are unharmed.") from error
+    finally:
+        with suppress(OSError):
+            partial.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes | memoryview, keep_old_as: Path | None = None) -> None:
+    with replacing(path, keep_old_as) as partial:
+        partial.write_bytes(content)
+
+
+def _flush(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

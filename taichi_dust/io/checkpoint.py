@@ -1,0 +1,50 @@
+"""Checkpoints: snapshots that also hold the exact state of the integrator."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..team import Team
+from . import hdf5
+from .snapshot import Snapshot, contents_of, read_rows
+
+GROUP = "Restart"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    snapshot: Snapshot
+    state: dict[str, NDArray]  # rows of the tables in sph/fields.py, and "ids"
+    notes: dict[str, Any]  # the clock, the stage, and whatever a batch run needs to go on
+
+
+def write_checkpoint(path: Path, checkpoint: Checkpoint, team: Team, keep_old_as: Path | None = None) -> None:
+    contents = contents_of(checkpoint.snapshot, team)
+    for name, values in checkpoint.state.items():
+        contents.rows[f"{GROUP}/State/{name}"] = values
+        contents.attributes[f"{GROUP}/State/{name}"] = {"Description": "Integrator state", "Unit": "code units"}
+    contents.shared[f"{GROUP}/Notes"] = np.frombuffer(json.dumps(checkpoint.notes).encode(), np.uint8)
+    contents.attributes[f"{GROUP}/Notes"] = {"Description": "The clock and the run's progress, as JSON", "Unit": "1"}
+    hdf5.write(path, contents, team, keep_old_as)
+
+
+def is_checkpoint(path: Path) -> bool:
+    with hdf5.reading(path) as file:
+        return GROUP in file
+
+
+def read_checkpoint(path: Path, team: Team) -> Checkpoint:
+    """The checksums are verified as the data is read. The snapshot comes without its rows."""
+    snapshot = read_rows(path, team=None)
+    with hdf5.reading(path) as file:
+        if GROUP not in file or snapshot.scene is None:
+            raise InputError(f"{path} is not a checkpoint.")
+        table = file[GROUP]["State"]
+        span = team.span(len(table["ids"]))
+        state = {name: dataset[span] for name, dataset in table.items()}
+        return Checkpoint(snapshot, state, json.loads(file[GROUP]["Notes"][:].tobytes()))

@@ -1,0 +1,24 @@
+"""Reading a particle file of either kind: a snapshot or a Phantom dump."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from ..errors import InputError
+from ..team import Team
+from . import phantom, snapshot
+from .snapshot import Snapshot
+
+
+def read_particles(path: Path, team: Team | None, needs: Iterable[str] = ()) -> Snapshot:
+    """This process's share of a file, or with no team everything but the rows."""
+    if not phantom.is_dump(path):
+        return snapshot.read_rows(path, team, needs)
+    if team is not None and team.size > 1:
+        raise InputError(f"A Phantom dump cannot be read in parts. Run `taichi-dust convert {path} start.h5` first.")
+    whole = phantom.read_dump(path)
+    return whole if team else replace(whole, particles=whole.particles.select(slice(0)))
+
+
+def count_particles(path: Path) -> int:
+    return len(phantom.read_dump(path).particles) if phantom.is_dump(path) else snapshot.count_rows(path)

@@ -1,0 +1,1 @@
+def is_dump(path): return False

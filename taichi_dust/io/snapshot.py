@@ -1,0 +1,191 @@
+"""Snapshots, in Gadget's HDF5 layout. docs/snapshots.md describes the format."""
+
+import difflib
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .. import __version__
+from ..errors import InputError
+from ..particles import BadArray, Bodies, Particles, check_physical
+from ..scene.model import Scene
+from ..scene.sections import Domain
+from ..scene.text import parse_table
+from ..scene.validate import validate
+from ..team import Team
+from ..units import Units
+from . import hdf5
+
+FORMAT_VERSION = 1
+MIXTURE, POINT_MASSES = "PartType0", "PartType5"
+# Attribute of Particles: dataset, unit, description.
+DATASETS = {
+    "position": ("Coordinates", "length", "Position"),
+    "velocity": ("Velocities", "length/time", "Barycentric velocity of gas and dust"),
+    "mass": ("Masses", "mass", "Mass of gas plus dust"),
+    "dust_fraction": ("DustFraction", "1", "Share of the mass in each dust species"),
+    "delta_v": ("DustDeltaV", "length/time", "Velocity of each dust species minus that of the gas"),
+    "internal_energy": ("InternalEnergy", "length**2/time**2", "Thermal energy per unit mass of gas"),
+    "density": ("Density", "mass/length**3", "Density of gas plus dust"),
+    "smoothing_length": ("SmoothingLength", "length", "Support radius of the kernel"),
+    "ids": ("ParticleIDs", "1", "Identity, fixed for life"),
+}
+BODY_DATASETS = {
+    "position": ("Coordinates", "length", "Position of the star, then of each planet"),
+    "velocity": ("Velocities", "length/time", "Velocity"),
+    "mass": ("Masses", "mass", "Mass"),
+    "softening": ("SofteningLength", "length", "Plummer softening of the pull on the particles"),
+    "accretion_radius": ("AccretionRadius", "length", "Particles within this distance are accreted"),
+    "spin": ("Spin", "mass*length**2/time", "Angular momentum taken up by accretion"),
+}
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The contents of a particle file. A user's own file may have no scene and no units."""
+
+    particles: Particles
+    scene: Scene | None = None
+    domain: Domain = field(default_factory=Domain)
+    units: Units | None = None
+    record: dict[str, Any] = field(default_factory=dict)  # version, viscosity, accreted masses, live changes
+
+
+def contents_of(snapshot: Snapshot, team: Team) -> hdf5.Contents:
+    particles, scene, domain, units = snapshot.particles, snapshot.scene, snapshot.domain, snapshot.units or Units()
+    assert scene is not None
+    contents = hdf5.Contents()
+
+    def add(table: dict[str, Any], path: str, values: Any, unit: str, description: str) -> None:
+        table[path] = values
+        contents.attributes[path] = {"Description": description, "Unit": unit}
+
+    for name, (dataset, *labels) in DATASETS.items():
+        values = getattr(particles, name)
+        add(contents.rows, f"{MIXTURE}/{dataset}", values * scene.kernel.support if name == "smoothing_length" else values, *labels)
+    bodies, count = particles.bodies, team.total(len(particles))
+    if len(bodies):
+        for name, (dataset, *labels) in BODY_DATASETS.items():
+            add(contents.shared, f"{POINT_MASSES}/{dataset}", getattr(bodies, name), *labels)
+        first_id = 1 + max(team.gather(int(particles.ids.max(initial=0))))
+        add(contents.shared, f"{POINT_MASSES}/ParticleIDs", first_id + np.arange(len(bodies)), "1", "Identity")
+    add(contents.shared, "Dust/GrainSize", scene.grain_sizes, "length", "Radius of each species' grains, where known")
+    add(contents.shared, "Dust/GrainDensity", np.array(scene.grain_densities), "mass/length**3", "Density of the grains")
+    add(contents.shared, "Scene", np.frombuffer(scene.to_toml().encode(), np.uint8), "1", "The scene, as UTF-8 TOML")
+
+    counts = np.array([count, 0, 0, 0, 0, len(bodies)], np.uint32)
+    # Gadget's box is a cube with a corner at the origin. Given zero, yt finds the extent for itself.
+    is_gadget_box = all(domain.periodic) and not domain.corner.any() and not np.ptp(domain.size)
+    contents.attributes["Header"] = {
+        "Time": particles.time,
+        "NumPart_ThisFile": counts,
+        "NumPart_Total": counts,
+        "NumPart_Total_HighWord": 0 * counts,
+        "MassTable": np.zeros(6),
+        "BoxSize": domain.size[0] if is_gadget_box else 0.0,
+        "NumFilesPerSnapshot": 1,
+        "Redshift": 0.0,
+        "Omega0": 0.0,
+        "OmegaLambda": 0.0,
+        "HubbleParam": 1.0,
+        "FormatVersion": FORMAT_VERSION,
+        "CodeVersion": __version__,
+        "Domain": domain.model_dump_json(),
+        "Record": json.dumps(snapshot.record),
+    }
+    contents.attributes["Units"] = {
+        "UnitLength_in_cm": units.length,
+        "UnitMass_in_g": units.mass,
+        "UnitTime_in_s": units.time,
+        "UnitVelocity_in_cm_per_s": units.in_cgs("speed"),
+    }
+    return contents
+
+
+def write_snapshot(path: Path, snapshot: Snapshot, team: Team | None = None) -> None:
+    team = team or Team()
+    hdf5.write(path, contents_of(snapshot, team), team)
+
+
+def read_snapshot(path: str | Path) -> Snapshot:
+    """Read a snapshot, a checkpoint or a user's own particle file."""
+    return read_rows(Path(path), Team())
+
+
+def read_rows(path: Path, team: Team | None, needs: Iterable[str] = ()) -> Snapshot:
+    """This process's share of a file, or with no team everything but the rows."""
+    with hdf5.reading(path) as file:
+        header = dict(file["Header"].attrs) if "Header" in file else {}
+        if int(header.get("FormatVersion", 0)) > FORMAT_VERSION:
+            raise InputError(f"{path} has format version {header['FormatVersion']}. Upgrade taichi-dust to read it.")
+        scene = validate(parse_table(file["Scene"][:].tobytes().decode(), f"The scene in {path}")) if "Scene" in file else None
+        arrays = _read_arrays(path, file, team, ("Coordinates", "Velocities", "Masses", *needs))
+        if scene is not None:
+            arrays["smoothing_length"] = arrays.get("smoothing_length", 0) / scene.kernel.support
+        elif team is not None:  # another code's h and ρ mean nothing here
+            arrays["smoothing_length"] = arrays["density"] = None
+        try:
+            particles = Particles(**arrays, time=_time(path, header), bodies=_read_bodies(file) if scene else None)
+            check_physical(particles)
+        except BadArray as error:
+            raise InputError(f"{path}: /{MIXTURE}/{DATASETS[error.name][0]} {error.problem}") from error
+        record = json.loads(header.get("Record", "{}")) | {"version": header.get("CodeVersion")}
+        domain = Domain.model_validate_json(header.get("Domain", "{}"))
+        return Snapshot(particles, scene, domain, _read_units(file), record)
+
+
+def count_rows(path: Path) -> int:
+    with hdf5.reading(path) as file:
+        return len(file[MIXTURE]["Coordinates"])
+
+
+def _read_arrays(path: Path, file: h5py.File, team: Team | None, required: Iterable[str]) -> dict[str, Any]:
+    if not isinstance(file.get(MIXTURE), h5py.Group):
+        raise InputError(f"{path} has no /{MIXTURE} group. Put the particle datasets there.")
+    found = {name: item for name, item in file[MIXTURE].items() if isinstance(item, h5py.Dataset)}
+    known = [dataset for dataset, *_ in DATASETS.values()]
+    for dataset in required:
+        if dataset not in found:
+            raise InputError(f"{path}: /{MIXTURE}/{dataset} is missing, and this scene needs it. Add it to the file.")
+    for name in found.keys() - known:
+        # A misspelt optional dataset would otherwise be replaced by zeros.
+        absent = {dataset.lower(): dataset for dataset in known if dataset not in found}
+        for meant in difflib.get_close_matches(name.lower(), absent, 1, 0.85):
+            raise InputError(f"{path}: /{MIXTURE}/{name} is not a known dataset. Did you mean {absent[meant]}?")
+    count = (found["Coordinates"].shape or (0,))[0]
+    span = team.span(count) if team else slice(0, 0)
+    arrays = {"ids": np.arange(span.start, span.stop)}
+    for name, (dataset, *_) in DATASETS.items():
+        if dataset in found:
+            shape = found[dataset].shape or ()
+            if shape[:1] != (count,) or (dataset in ("Coordinates", "Velocities") and shape[1:] != (3,)):
+                raise InputError(
+                    f"{path}: /{MIXTURE}/{dataset} has shape {shape}. It needs one row for each of the "
+                    f"{count} particles, with 3 columns for a vector."
+                )
+            arrays[name] = found[dataset][span]
+    return arrays
+
+
+def _time(path: Path, header: dict[str, Any]) -> float:
+    time = np.ravel(header.get("Time", 0.0))
+    if time.dtype.kind not in "fiu" or time.size != 1 or not np.isfinite(time[0]):
+        raise InputError(f"{path}: the Time attribute of /Header must be one finite number.")
+    return float(time[0])
+
+
+def _read_bodies(file: h5py.File) -> Bodies:
+    if POINT_MASSES not in file:
+        return Bodies()
+    return Bodies(**{member.name: file[POINT_MASSES][BODY_DATASETS[member.name][0]][:] for member in fields(Bodies)})
+
+
+def _read_units(file: h5py.File) -> Units | None:
+    names = ("UnitLength_in_cm", "UnitMass_in_g", "UnitTime_in_s")
+    attributes = file["Units"].attrs if "Units" in file else {}
+    return Units(*(float(attributes[name]) for name in names)) if all(name in attributes for name in names) else None

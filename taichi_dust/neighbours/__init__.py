@@ -1,0 +1,1 @@
+"""The nested grid and the neighbour lists drawn from it."""

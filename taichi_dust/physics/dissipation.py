@@ -1,0 +1,90 @@
+"""The default, conservative dust dissipation, and the bound that keeps every fraction positive."""
+
+import taichi as ti
+
+from .types import TINY, Ref, Vec3
+
+SPENDABLE = 0.9  # the share of a phase that may leave a particle in one step
+LEAST_GAS = 1e-4  # gas stops leaving at this fraction, long before 1 − Σε is lost to round-off
+NOISE_FLOOR = 0.02  # the switch ignores relative ripples well below this
+FULL_ROUGHNESS = 0.25  # the roughness at which the switch is fully on
+SWITCH_DECAY = 0.2  # the switch falls over h/(0.2 × signal speed)
+
+
+@ti.func
+def spendable(stock: float, floor: float, total_weight: float) -> float:
+    """What a particle can give to each unit of pair weight without falling below `floor`."""
+    return SPENDABLE * ti.max(stock - floor, 0.0) / ti.max(total_weight, TINY)
+
+
+@ti.func
+def flux_bounds(pair: Ref, a: Ref, b: Ref, duration: float) -> Ref:
+    """The largest flux out of a and into a, per unit of the donor's budget.
+
+    Gas must leave to make room for dust, so the receiver's gas bounds the flux too.
+    """
+    rate = pair.weight / ti.max(duration, TINY)
+    return ti.Struct(
+        outward=rate * ti.min(b.gas_budget / ti.max(a.dust_budget, b.gas_budget, TINY), 1.0),
+        inward=rate * ti.min(a.gas_budget / ti.max(b.dust_budget, a.gas_budget, TINY), 1.0),
+    )
+
+
+@ti.func
+def bounded(flux: float, bounds: Ref, dust_a: Ref, dust_b: Ref) -> float:
+    """Both particles find the same bound, so what one loses the other gains."""
+    return ti.min(ti.max(flux, -bounds.outward * dust_a.budget), bounds.inward * dust_b.budget)
+
+
+@ti.func
+def drift_speed(pair: Ref, dust_a: Ref, dust_b: Ref) -> float:
+    """s_j: how fast the species crosses between the two particles."""
+    return 0.5 * (ti.abs(dust_a.drift.dot(pair.unit)) + ti.abs(dust_b.drift.dot(pair.unit)))
+
+
+@ti.func
+def density_jump(a: Ref, b: Ref, dust_a: Ref, dust_b: Ref) -> float:
+    """(ρ_da − ρ_db)/ρ̄."""
+    share_a = 2 * a.density / (a.density + b.density)
+    return share_a * dust_a.fraction - (2 - share_a) * dust_b.fraction
+
+
+@ti.func
+def upwind_flux(pair: Ref, jump: float, dust_a: Ref, dust_b: Ref) -> float:
+    return -pair.weight * ti.max(dust_a.switch, dust_b.switch) * drift_speed(pair, dust_a, dust_b) * jump
+
+
+@ti.func
+def viscous_push(par: Ref, pair: Ref, mean_sound_speed: float, recession: float, dust_a: Ref, dust_b: Ref) -> float:
+    """ε_ja f_dj along r̂, where `recession` is v_dj,ab·r̂.
+
+    The sound speed fades out with the drift: dust that follows the gas feels the gas's viscosity.
+    """
+    switch = ti.max(dust_a.switch, dust_b.switch)
+    speed = drift_speed(pair, dust_a, dust_b)
+    closing_speed = switch * ti.min(mean_sound_speed, 4 * speed) - par.dust_beta * recession
+    signal = switch * speed + ti.select(recession < 0, closing_speed, 0.0)
+    harmonic = 2 * dust_a.fraction * dust_b.fraction / (dust_a.fraction + dust_b.fraction + TINY)
+    return -pair.weight * harmonic * signal * recession
+
+
+@ti.func
+def mixing(inflow: float, velocity_ab: Vec3) -> Ref:
+    """Mass that arrives with its donor's velocity: the force on its phase, and the heat of mixing."""
+    return ti.Struct(force=-inflow * velocity_ab, heat=0.5 * inflow * velocity_ab.norm_sqr())
+
+
+@ti.func
+def inertia(fraction: float, inflow: float, duration: float) -> float:
+    """The mass that a phase's forces act on. In a near-empty particle it is the mass arriving."""
+    return ti.max(fraction, 2 * inflow * duration, TINY)
+
+
+@ti.func
+def next_switch(a: Ref, dust_a: Ref, net_jump: float, gross_jump: float) -> float:
+    """Jumps cancel across a smooth profile and add up at a kink, a spike or the edge of the dust."""
+    floor = 2 * NOISE_FLOOR * dust_a.fraction * a.total_weight
+    roughness = ti.abs(net_jump) / (gross_jump + floor + TINY)
+    target = ti.min((roughness / FULL_ROUGHNESS) ** 2, 1.0)
+    fading = 1 + SWITCH_DECAY * a.sound_speed * a.since * a.inverse_h
+    return ti.max(target, dust_a.switch / fading)

@@ -1,0 +1,132 @@
+"""The exact drag step, by a Jacobi eigen-solve of one particle's drag matrix.
+
+In units of the step, dΔv_j/ds = −q_j Δv_j − g + A_j, where g = Σ_k z_k² Δv_k is the drag on the gas,
+q_j = α_j Δt and z_j² = q_j ε_j/(1 − ε). The vector y = z Δv evolves under the symmetric matrix
+diag(q) + z zᵀ. Its modes give g(s), and each species is then integrated against g. Going back through
+Δv = y/z instead would lose trace species.
+"""
+
+import math
+
+import taichi as ti
+
+from .elementary import decay, polynomial
+from .types import TINY, Ref
+
+MAX_SWEEPS = 30  # convergence is quadratic, and three or four are usual
+SERIES_BELOW = 0.5
+MEAN_SERIES = tuple((-1) ** n / math.factorial(n + 1) for n in range(14))
+SQUARE_SERIES = tuple((-1) ** n * (2 ** (n + 2) - 2) / math.factorial(n + 3) for n in range(17))
+SINH_SERIES = tuple(0.25**n / math.factorial(2 * n + 1) for n in range(4))
+# The matrix is bordered by z, z Δv and z A, which the rotations carry into the eigenbasis.
+BORDER = 7
+
+
+@ti.func
+def mean_decay(x: float, decayed: float) -> float:
+    """(1 − e⁻ˣ)/x, given e⁻ˣ."""
+    series = polynomial(MEAN_SERIES, ti.min(x, SERIES_BELOW))
+    return ti.select(x < SERIES_BELOW, series, (1 - decayed) / ti.max(x, SERIES_BELOW))
+
+
+@ti.func
+def overlap(gap: float, half_decayed_p: float, half_decayed_q: float) -> float:
+    """(e⁻ᵖ − e⁻ᑫ)/(q − p), given gap = q − p, e^(−p/2) and e^(−q/2). It holds at p = q."""
+    near = ti.abs(gap) < 0.1
+    series = half_decayed_p * half_decayed_q * polynomial(SINH_SERIES, ti.min(gap**2, 1.0))
+    return ti.select(near, series, (half_decayed_p**2 - half_decayed_q**2) / ti.select(near, 1.0, gap))
+
+
+@ti.func
+def mode_heat(rate: float, decayed: float, start_sqr: float, cross: float, forcing_sqr: float) -> float:
+    """∫₀¹ |y|² ds for dy/ds = −rate y + a, given |y₀|², y₀·a and |a|²."""
+    mean = mean_decay(rate, decayed)
+    mean_squared = 0.5 * mean * (1 + decayed)
+    series = polynomial(SQUARE_SERIES, ti.min(rate, SERIES_BELOW))
+    closed = (1 - 2 * mean + mean_squared) / ti.max(rate, SERIES_BELOW) ** 2
+    return start_sqr * mean_squared + cross * mean**2 + forcing_sqr * ti.select(rate < SERIES_BELOW, series, closed)
+
+
+@ti.func
+def rotate(matrix: Ref, p: int, q: int) -> None:
+    """One Jacobi rotation, which zeroes matrix[p, q]."""
+    off, first, second = matrix[p, q], matrix[p, p], matrix[q, q]
+    half_gap = 0.5 * (second - first)
+    radius = ti.sqrt(half_gap**2 + off**2)
+    long_side = ti.abs(half_gap) + radius
+    signed_off = ti.select(half_gap < 0, -off, off)
+    scale = 1 / ti.sqrt(2 * radius * long_side)
+    cosine, sine, shift = long_side * scale, signed_off * scale, off * signed_off / long_side
+    for k in range(matrix.m):
+        row_p, row_q = matrix[p, k], matrix[q, k]
+        matrix[p, k] = cosine * row_p - sine * row_q
+        matrix[q, k] = sine * row_p + cosine * row_q
+    for k in range(matrix.n):
+        matrix[k, p], matrix[k, q] = matrix[p, k], matrix[q, k]
+    matrix[p, p], matrix[q, q] = first - shift, second + shift
+    matrix[p, q], matrix[q, p] = 0.0, 0.0
+
+
+@ti.func
+def diagonalise(matrix: Ref, tolerance: float) -> None:
+    """Each element is judged against its own two diagonals: the matrix norm would hide slow modes."""
+    for _ in range(MAX_SWEEPS):
+        rotations = 0
+        # Along diagonals, successive rotations seldom share a row, so the processor overlaps them.
+        for stride in range(1, matrix.n):
+            for p in range(matrix.n - stride):
+                q = p + stride
+                if matrix[p, q] ** 2 > tolerance**2 * matrix[p, p] * matrix[q, q] + TINY:
+                    rotate(matrix, p, q)
+                    rotations += 1
+        if rotations == 0:
+            break
+
+
+@ti.func
+def solve(precision: Ref, mix: Ref) -> float:
+    """Advance mix.delta_v by one step, and return the heat per unit mass of gas.
+
+    mix.rate is q, mix.loading is ε_j/(1 − ε) and mix.forcing is A Δt.
+    """
+    count = ti.static(mix.rate.n)
+    root = ti.sqrt(mix.rate * mix.loading)
+    matrix = ti.Matrix.zero(float, count, count + BORDER)
+    for j in range(count):
+        for k in range(count):
+            matrix[j, k] = root[j] * root[k]
+        matrix[j, j] += mix.rate[j]
+        matrix[j, count] = root[j]
+        for axis in ti.static(range(3)):
+            matrix[j, count + 1 + axis] = root[j] * mix.delta_v[axis, j]
+            matrix[j, count + 4 + axis] = root[j] * mix.forcing[axis, j]
+    diagonalise(matrix, 1e-14 if ti.static(precision == "f64") else 1e-6)
+
+    heat = 0.0
+    steady = ti.Vector.zero(float, 3)  # g(s) = steady + Σ_k transient_k exp(−p_k s)
+    transient = ti.Matrix.zero(float, 3, count)
+    eigenvalue, half_decayed = ti.Vector.zero(float, count), ti.Vector.zero(float, count)
+    for k in range(count):
+        eigenvalue[k] = ti.max(matrix[k, k], TINY)
+        half_decayed[k] = decay(0.5 * eigenvalue[k])
+        start = ti.Vector([matrix[k, count + 1 + axis] for axis in ti.static(range(3))])
+        forcing = ti.Vector([matrix[k, count + 4 + axis] for axis in ti.static(range(3))])
+        heat += mode_heat(
+            eigenvalue[k], half_decayed[k] ** 2, start.norm_sqr(), start.dot(forcing), forcing.norm_sqr()
+        )
+        settled = matrix[k, count] / eigenvalue[k] * forcing
+        steady += settled
+        for axis in ti.static(range(3)):
+            transient[axis, k] = matrix[k, count] * start[axis] - settled[axis]
+
+    for j in range(count):
+        own = decay(0.5 * mix.rate[j])
+        dragged = ti.Vector.zero(float, 3)
+        for k in range(count):
+            share = overlap(mix.rate[j] - eigenvalue[k], half_decayed[k], own)
+            dragged += share * ti.Vector([transient[axis, k] for axis in ti.static(range(3))])
+        mean = mean_decay(mix.rate[j], own**2)
+        for axis in ti.static(range(3)):
+            free = own**2 * mix.delta_v[axis, j] + mean * (mix.forcing[axis, j] - steady[axis])
+            mix.delta_v[axis, j] = free - dragged[axis]
+    return heat

@@ -1,0 +1,50 @@
+"""Elementary functions from arithmetic alone, because Vulkan has no f64 exp, log or pow."""
+
+import math
+
+import taichi as ti
+
+from .types import TINY, Ref
+
+LN2 = math.log(2)
+EXP_SERIES = tuple((-1) ** n / math.factorial(n) for n in range(13))
+
+
+@ti.func
+def polynomial(coefficients: Ref, x: float) -> float:
+    """Σ coefficients[n] xⁿ."""
+    total = 0.0
+    for coefficient in ti.static(coefficients[::-1]):
+        total = total * x + coefficient
+    return total
+
+
+@ti.func
+def decay(x: float) -> float:
+    """exp(−x) for x > −87. Beyond x = 87, where f32 ends, it is zero."""
+    bounded = ti.min(x, 88.0)
+    halvings = ti.floor(bounded / LN2 + 0.5)
+    power_of_two = ti.bit_cast((127 - ti.cast(halvings, ti.i32)) << 23, ti.f32)
+    return polynomial(EXP_SERIES, bounded - halvings * LN2) * ti.cast(power_of_two, float)
+
+
+@ti.func
+def power(x: float, exponent: float) -> float:
+    """x to a real power. One Halley step takes the f32 logarithm to full precision."""
+    base = ti.max(x, TINY)
+    rough = ti.cast(ti.log(ti.cast(base, ti.f32)), float)
+    ratio = base * decay(rough)
+    return decay(-exponent * (rough + 2 * (ratio - 1) / (ratio + 1)))
+
+
+@ti.func
+def extrapolate_positive(value: float, change: float) -> float:
+    """value + change to first order, bending away so that it never crosses zero (Patankar 1980)."""
+    return ti.select(change >= 0, value + change, value * (value / ti.max(value - change, TINY)))
+
+
+@ti.func
+def is_finite(x: float) -> int:
+    """Reads the exponent's bits, since fast arithmetic assumes that comparisons never meet a NaN."""
+    exponent = 0x7F800000
+    return (ti.bit_cast(ti.cast(x, ti.f32), ti.i32) & exponent) != exponent

@@ -1,0 +1,38 @@
+"""The paper's two recipes for dust dissipation, kept so that its results can be reproduced."""
+
+import taichi as ti
+
+from .types import Ref, Vec3
+
+
+@ti.func
+def fraction_from_root(root: float) -> float:
+    """ε_j from S_j (eq:dustfrac_parameterisation)."""
+    return root**2 / (1 + root**2)
+
+
+@ti.func
+def root_rate(pair: Ref, diffusion_speed: float, dust_a: Ref, dust_b: Ref) -> float:
+    """This pair's part of dS_j/dt (eq:evol_dustfrac_param and eq:ad_dustfrac)."""
+    stretch_a, stretch_b = 1 + dust_a.root**2, 1 + dust_b.root**2
+    flow = pair.weight_a * dust_a.drift + stretch_a / stretch_b * pair.weight_b * dust_b.drift
+    transport = 0.5 * stretch_a * dust_b.root * flow.dot(pair.unit)
+    return transport - pair.weight * diffusion_speed * (dust_a.root - dust_b.root)
+
+
+@ti.func
+def delta_v_smoothing(par: Ref, pair: Ref, a: Ref, b: Ref, delta_v_ab: Vec3) -> Vec3:
+    """This pair's part of dΔv_j/dt in the shock test (eq:ad_deltav). It does not conserve energy."""
+    quadratic = par.beta * ti.abs((a.gas_velocity - b.gas_velocity).dot(pair.unit))
+    signal_a = pair.weight_a * (a.alpha * a.sound_speed + quadratic)
+    signal_b = pair.weight_b * (b.alpha * b.sound_speed + quadratic)
+    return -0.5 * (signal_a + signal_b) * delta_v_ab.dot(pair.unit) * pair.unit
+
+
+@ti.func
+def momentum_smoothing(par: Ref, pair: Ref, a: Ref, b: Ref, dust_a: Ref, dust_b: Ref) -> Ref:
+    """The appendix's conservative form: this pair's part of dΔv_j/dt and of (1 − ε) du/dt."""
+    jump = (dust_a.fraction * dust_a.drift - dust_b.fraction * dust_b.drift).dot(pair.unit)
+    side_a = 0.5 * par.dust_alpha * pair.weight_a * a.sound_speed * jump
+    side_b = 0.5 * par.dust_alpha * pair.weight_b * b.sound_speed * jump
+    return ti.Struct(acceleration=-(side_a + side_b) * pair.unit, heat=side_a * jump)

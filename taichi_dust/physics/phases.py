@@ -1,0 +1,39 @@
+"""How a phase, gas or dust, moves through the particles.
+
+Each phase drifts at w relative to its particle: w_j = Δv_j − D for dust and −D for gas. The terms of
+eq:final_deltav then split into the same expression for each phase. docs/method.md has the algebra.
+"""
+
+import taichi as ti
+
+from .types import Ref, Vec3
+
+
+@ti.func
+def central_flux(pair: Ref, dust_a: Ref, dust_b: Ref) -> float:
+    """This pair's part of dε_j/dt (eq:final_dustfrac)."""
+    outward_a = dust_a.fraction * dust_a.drift.dot(pair.unit)
+    inward_b = dust_b.fraction * dust_b.drift.dot(pair.unit)
+    return pair.weight_a * outward_a + pair.weight_b * inward_b
+
+
+@ti.func
+def advection(pair: Ref, velocity_ab: Vec3, drift_a: Vec3, drift_b: Vec3) -> Vec3:
+    """This pair's part of −(w·∇)(v + w). The quadratic term is what conserves energy."""
+    drift_ab = drift_a - drift_b
+    carried = (velocity_ab + drift_ab) * drift_a.dot(pair.unit)
+    return pair.weight_a * (0.5 * drift_ab.norm_sqr() * pair.unit - carried)
+
+
+@ti.func
+def stress_of(fraction: float, drift: Vec3) -> Ref:
+    """One phase's part of the drift stress T = Σ ε w w, as its diagonal and its (yz, zx, xy)."""
+    x, y, z = drift
+    return fraction * ti.Vector([x * x, y * y, z * z, y * z, z * x, x * y])
+
+
+@ti.func
+def stress_force(pair: Ref, a: Ref, b: Ref) -> Vec3:
+    """This pair's part of −∇·(ρT)/ρ (eq:final_momentum)."""
+    xx, yy, zz, yz, zx, xy = pair.weight_a * a.stress + pair.weight_b * b.stress
+    return ti.Matrix([[xx, xy, zx], [xy, yy, yz], [zx, yz, zz]]) @ pair.unit

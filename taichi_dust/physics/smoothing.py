@@ -1,0 +1,43 @@
+"""The smoothing kernel, and the weights that it gives a pair of particles."""
+
+import taichi as ti
+
+from .types import TINY, Ref, Vec3
+
+
+@ti.func
+def shape(kernel: Ref, q: float) -> float:
+    """h³ W at q = r/h."""
+    total = 0.0
+    for coefficient, knot, power in ti.static(kernel.terms):
+        total += (kernel.norm * coefficient) * ti.max(knot - q, 0.0) ** power
+    return total
+
+
+@ti.func
+def steepness(kernel: Ref, q: float) -> float:
+    """−d shape/dq, which is never negative."""
+    total = 0.0
+    for coefficient, knot, power in ti.static(kernel.terms):
+        total += (kernel.norm * coefficient * power) * ti.max(knot - q, 0.0) ** (power - 1)
+    return total
+
+
+@ti.func
+def make_pair(kernel: Ref, a: Ref, b: Ref, mass_b: float, separation: Vec3) -> Ref:
+    """The geometry of a pair, seen from a. `unit` points from b to a.
+
+    weight_a = −m_b F_ab(h_a)/(Ω_a ρ_a) ≥ 0, weight_b is the same with b's h, Ω and ρ, and
+    `weight` is their mean. So ∇X ≈ Σ_b weight_a (X_a − X_b) unit.
+    """
+    distance = separation.norm()
+    inverse_distance = 1 / ti.max(distance, TINY)
+    weight_a = mass_b * a.gradient_scale * steepness(kernel, distance * a.inverse_h)
+    weight_b = mass_b * b.gradient_scale * steepness(kernel, distance * b.inverse_h)
+    return ti.Struct(
+        unit=separation * inverse_distance,
+        inverse_distance=inverse_distance,
+        weight_a=weight_a,
+        weight_b=weight_b,
+        weight=0.5 * (weight_a + weight_b),
+    )

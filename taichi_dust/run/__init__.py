@@ -1,0 +1,1 @@
+"""A batch run: its folder, its checkpoints and how it stops."""

@@ -1,0 +1,1 @@
+"""The validated, immutable configuration of a run."""

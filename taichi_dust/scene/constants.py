@@ -1,0 +1,10 @@
+"""Limits and choices that both the scene and the engine need."""
+
+DRAG_LAWS = ("stopping_time", "constant_k", "physical")
+MAX_SPECIES = 256
+MAX_JACOBI_SPECIES = 64  # beyond this the matrix takes too long to compile
+AUTO_JACOBI_SPECIES = 16
+MAX_BODIES = 32
+MAX_PARTICLES_PER_PROCESS = 20_000_000  # neighbour lists are indexed by 32-bit integers
+MAX_SCENE_BYTES = 1_000_000
+MAX_OUTPUTS = 99_999

@@ -1,0 +1,229 @@
+"""A whole scene: its sections, what follows from them, and the checks that span several."""
+
+import math
+from typing import Annotated, Any, Self
+
+import numpy as np
+import tomli_w
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from ..kernels import KERNELS, Kernel
+from ..units import Units
+from .constants import AUTO_JACOBI_SPECIES, MAX_BODIES, MAX_JACOBI_SPECIES, MAX_OUTPUTS, MAX_SPECIES
+from .relevance import idle_keys
+from .sections import Dissipation, Domain, Drag, Dust, Gas, Planet, Relax, Sph, Star, TimeSection, UnitSection
+from .setups import ArraySetup, DiscSetup, Setup, ShockSetup
+from .values import Section
+
+DEFAULT_DUST_TO_GAS = 0.01
+
+
+class Scene(Section):
+    """An immutable, validated scene, with every value in code units."""
+
+    units: UnitSection = UnitSection()
+    setup: Annotated[Setup, Field(discriminator="kind")] = ArraySetup()
+    domain: Domain = Domain()
+    gas: Gas = Gas()
+    dust: Dust = Field(default={}, validate_default=True)
+    drag: Drag = Drag()
+    star: Star | None = None
+    planets: Annotated[tuple[Planet, ...], Field(max_length=MAX_BODIES - 1)] = ()
+    sph: Sph = Sph()
+    dissipation: Dissipation = Dissipation()
+    relax: Relax = Relax()
+    time: TimeSection = TimeSection()
+
+    @property
+    def code_units(self) -> Units:
+        return self.units.resolve()
+
+    @property
+    def kernel(self) -> Kernel:
+        return KERNELS[self.sph.kernel]
+
+    @property
+    def h_factor(self) -> float:
+        return self.sph.h_factor or self.kernel.default_h_factor
+
+    @property
+    def snapshot_interval(self) -> float:
+        return self.time.snapshot_interval or self.time.end / 10 or 1.0
+
+    @property
+    def timeseries_interval(self) -> float:
+        return self.time.timeseries_interval or self.snapshot_interval
+
+    @property
+    def star_parameter(self) -> float:
+        """G M of the star."""
+        return self.code_units.gravitational_constant * self.star.mass if self.star else 0.0
+
+    @property
+    def sound_speed(self) -> float:
+        """At the reference radius, or in a column. For an adiabatic gas, the initial value."""
+        if self.gas.aspect_ratio and self.star:
+            radius = self.star.column_radius or self.gas.reference_radius
+            return self.gas.aspect_ratio * math.sqrt(self.star_parameter / radius)
+        return self.gas.sound_speed or 1.0
+
+    def sound_speed_at(self, radius: NDArray) -> NDArray:
+        return self.sound_speed * (np.maximum(radius, 1e-30) / self.gas.reference_radius) ** -self.gas.effective_index
+
+    def orbital_frequency(self, radius: Any) -> Any:
+        return np.sqrt(self.star_parameter / radius**3)
+
+    @property
+    def species(self) -> int:
+        return next(iter(self._species_counts().values()), 10 if self.dust.size_min else 0)
+
+    @property
+    def grain_sizes(self) -> NDArray:
+        """Radii: the table, or the geometric centres of the bins. Empty when the scene gives none."""
+        if self.dust.size_min:
+            edges = self._bin_edges()
+            return np.sqrt(edges[:-1] * edges[1:])
+        return np.array(self.dust.sizes or ())
+
+    @property
+    def grain_densities(self) -> NDArray:
+        return np.broadcast_to(self.dust.grain_density, (self.species,))
+
+    @property
+    def dust_fractions(self) -> NDArray:
+        """The initial ε_j of a generated set-up."""
+        if self.dust.fractions is not None:
+            return np.array(self.dust.fractions)
+        shares = np.ones(self.species)
+        if self.dust.size_min:  # the mass in a bin of fixed logarithmic width goes as s^(4 − slope)
+            shares = (self.grain_sizes / self.dust.size_min) ** (4 - self.dust.slope)
+        ratio = DEFAULT_DUST_TO_GAS if self.dust.dust_to_gas is None else self.dust.dust_to_gas
+        return ratio / (1 + ratio) * shares / (shares.sum() or 1.0)
+
+    @property
+    def drag_solver(self) -> str:
+        automatic = "jacobi" if self.species <= AUTO_JACOBI_SPECIES else "rational"
+        return automatic if self.drag.solver == "auto" else self.drag.solver
+
+    @property
+    def is_staged(self) -> bool:
+        return self.relax.duration > 0 or self.relax.path is not None
+
+    def without_dust(self) -> "Scene":
+        """The scene of the relaxation stage."""
+        return self.model_copy(update={"dust": Dust(species=0, grain_density=(1.0,)), "drag": Drag()})
+
+    def resolved(self) -> dict[str, Any]:
+        """Every key that has an effect, with its default filled in."""
+        table = self.model_dump(mode="json", exclude_none=True)
+        table["units"] = {
+            name: f"{getattr(self.code_units, name)!r} {unit}"
+            for name, unit in (("length", "cm"), ("mass", "g"), ("time", "s"))
+        }
+        table["sph"]["h_factor"] = self.h_factor
+        table["time"]["snapshot_interval"] = self.snapshot_interval
+        table["dust"]["species"] = self.species
+        if self.gas.aspect_ratio is None:
+            table["gas"]["sound_speed"] = self.sound_speed
+        if self.dust.fractions is None:
+            table["dust"].setdefault("dust_to_gas", DEFAULT_DUST_TO_GAS)
+        for key in idle_keys(self):
+            section, name = key.split(".")
+            table[section].pop(name, None)
+        for planet in table["planets"]:
+            for name in ("eccentricity", "inclination", "phase") if "position" in planet else ():
+                del planet[name]
+        return {name: section for name, section in table.items() if section}
+
+    def to_toml(self) -> str:
+        return "# Plain numbers are in the code units of [units].\n\n" + tomli_w.dumps(self.resolved())
+
+    def _bin_edges(self) -> NDArray:
+        assert self.dust.size_min and self.dust.size_max
+        return np.geomspace(self.dust.size_min, self.dust.size_max, self.species + 1)
+
+    def _species_counts(self) -> dict[str, int]:
+        """How many species each key that implies a number implies."""
+        tables = {
+            "setup.left.dust_densities": self.setup.left.dust_densities
+            if isinstance(self.setup, ShockSetup)
+            else None,
+            "dust.sizes": self.dust.sizes,
+            "dust.fractions": self.dust.fractions,
+            "drag.values": self.drag.values if self.drag.law != "physical" and self.drag.values else None,
+            "dust.grain_density": self.dust.grain_density if len(self.dust.grain_density) != 1 else None,
+        }
+        counts = {} if self.dust.species is None else {"dust.species": self.dust.species}
+        return counts | {key: len(table) for key, table in tables.items() if table is not None}
+
+    @model_validator(mode="after")
+    def _check_dust(self) -> Self:
+        counts = self._species_counts()
+        if len(set(counts.values())) > 1:
+            listed = ", ".join(f"{key} has {count}" for key, count in counts.items())
+            raise ValueError(f"the number of dust species differs: {listed}. Give one entry per species")
+        if self.species > MAX_SPECIES:
+            raise ValueError(f"{next(iter(counts))}: at most {MAX_SPECIES} dust species are allowed")
+        if self.species and self.drag.law != "physical" and not self.drag.values:
+            raise ValueError(f"drag.values: the {self.drag.law} law needs one value per species")
+        if self.drag.values and "law" not in self.drag.model_fields_set:
+            raise ValueError('drag.law: say whether drag.values holds "stopping_time" or "constant_k"')
+        if self.species and self.drag.law == "physical" and not self.grain_sizes.size:
+            raise ValueError(
+                "dust.sizes: physical drag needs grain sizes. Give dust.sizes, or dust.size_min and "
+                "dust.size_max, or choose another drag.law"
+            )
+        if self.drag_solver == "jacobi" and self.species > MAX_JACOBI_SPECIES:
+            raise ValueError(f'drag.solver: jacobi takes up to {MAX_JACOBI_SPECIES} species; use "rational"')
+        if self.dust.method == "tva" and (self.drag.scale == 0 or 0 in self.drag.values):
+            raise ValueError('dust.method: without drag there is no terminal velocity; use "full"')
+        return self
+
+    @model_validator(mode="after")
+    def _check_gravity(self) -> Self:
+        kind, column = self.setup.kind, self.star and self.star.column_radius
+        if self.star is None:
+            needs = {"planets": self.planets, "gas.aspect_ratio": self.gas.aspect_ratio}
+            for key, used in (needs | {f"setup.kind = {kind}": kind in ("disc", "settle")}).items():
+                if used:
+                    raise ValueError(f"{key} needs a [star] section")
+            return self
+        if kind == "settle" and not column:
+            raise ValueError("star.column_radius: a settling column needs its distance from the star")
+        if column and (self.planets or self.star.motion == "live" or kind == "disc"):
+            raise ValueError("star.column_radius: a column has a fixed star, and no planets or disc")
+        if self.star.motion == "fixed" and any(self.star.velocity or ()):
+            raise ValueError('star.velocity: a fixed star cannot move; set star.motion = "live"')
+        if isinstance(self.setup, DiscSetup):
+            if self.star.accretion_radius >= self.setup.outer_radius:
+                raise ValueError("star.accretion_radius swallows the disc; keep it below setup.outer_radius")
+            if any(self.star.position or ()):
+                raise ValueError("star.position: a generated disc has its star at the origin")
+        return self
+
+    @model_validator(mode="after")
+    def _check_setup(self) -> Self:
+        kind, dissipation = self.setup.kind, self.dissipation
+        if kind in ("shock", "steady_shock", "settle") and self.domain != Domain():
+            raise ValueError(f"domain: a {kind} set-up makes its own domain; remove the [domain] section")
+        needed = {"shock": "adiabatic", "blast": "adiabatic", "steady_shock": "isothermal"}.get(kind)
+        if needed and self.gas.eos != needed:
+            raise ValueError(f'gas.eos: a {kind} set-up needs "{needed}"')
+        if kind == "steady_shock" and self.species and self.drag.law != "constant_k":
+            raise ValueError('drag.law: a steady_shock set-up needs "constant_k"')
+        if dissipation.alpha_ss is not None and kind != "disc":
+            raise ValueError("dissipation.alpha_ss needs a generated disc; set alpha and disc_viscosity instead")
+        if self.is_staged and kind not in ("disc", "settle"):
+            raise ValueError("relax: only disc and settle set-ups are relaxed; remove the [relax] section")
+        if not dissipation.acts_as_disc_viscosity and dissipation.alpha > dissipation.alpha_max:
+            raise ValueError("dissipation.alpha is the least value of the switch; raise alpha_max to match")
+        return self
+
+    def check_duration(self, start: float) -> None:
+        """Raise ValueError unless a run from `start` to time.end makes sense."""
+        if self.time.end < start:
+            raise ValueError(f"time.end is {self.time.end:g}, but the particles start at time {start:g}")
+        for key in ("snapshot_interval", "timeseries_interval"):
+            if (self.time.end - start) / getattr(self, key) > MAX_OUTPUTS:
+                raise ValueError(f"time.{key} gives more than {MAX_OUTPUTS} outputs; make it longer")

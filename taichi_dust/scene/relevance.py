@@ -1,0 +1,58 @@
+"""Which keys have no effect, given the rest of the scene."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .model import Scene
+
+
+def idle_keys(scene: "Scene") -> dict[str, str]:
+    """Each such key, with the reason."""
+    kind, gas, dust, dissipation = scene.setup.kind, scene.gas, scene.dust, scene.dissipation
+    supplied = kind in ("file", "arrays")
+    rules = [
+        (not gas.adiabatic, "gas.eos is not adiabatic", "gas.gamma dissipation.conductivity"),
+        (gas.eos != "locally_isothermal", "gas.eos is not locally_isothermal", "gas.sound_speed_index"),
+        (
+            gas.eos != "locally_isothermal" and kind != "disc" and gas.aspect_ratio is None,
+            "nothing depends on radius",
+            "gas.reference_radius",
+        ),
+        (
+            gas.adiabatic and (supplied or kind == "shock"),
+            "the set-up gives each particle's energy",
+            "gas.sound_speed gas.aspect_ratio",
+        ),
+        (supplied or kind == "shock", "the set-up gives the dust fractions", "dust.fractions dust.dust_to_gas dust.slope"),
+        (dust.size_min is None or dust.fractions is not None, "no size distribution sets the fractions", "dust.slope"),
+        (scene.drag.law == "physical", "drag.law is physical", "drag.values"),
+        (dust.method != "full", "dust.method is not full", "drag.solver dissipation.dust_scheme"),
+        (
+            dust.method != "full" or dissipation.dust_scheme != "paper_conservative",
+            "dissipation.dust_scheme is not paper_conservative",
+            "dissipation.dust_alpha",
+        ),
+        (dissipation.acts_as_disc_viscosity, "disc viscosity has no switch", "dissipation.alpha_max"),
+        (dissipation.alpha_ss is not None, "dissipation.alpha_ss sets it", "dissipation.alpha dissipation.disc_viscosity"),
+        (
+            not dissipation.enabled,
+            "dissipation.enabled is false",
+            "dissipation.alpha dissipation.alpha_max dissipation.alpha_ss dissipation.disc_viscosity "
+            "dissipation.beta dissipation.conductivity dissipation.dust_alpha",
+        ),
+        (scene.relax.path is not None, "relax.path gives the relaxed gas", "relax.duration"),
+        (
+            scene.relax.path is not None or scene.relax.duration == 0,
+            "no relaxation is run",
+            "relax.damping_time relax.damping_start",
+        ),
+        (scene.relax.damping_time is None, "relax.damping_time is not set", "relax.damping_start"),
+        (
+            not any(scene.domain.periodic) and kind not in ("box", "wave", "blast"),
+            "no axis is periodic",
+            "domain.min domain.max",
+        ),
+    ]  # fmt: skip
+    # Conductivity is also the coefficient of the paper's diffusion of S_j.
+    used_anyway = {"dissipation.conductivity"} if dissipation.dust_scheme == "paper" and dissipation.enabled else set()
+    return {key: reason for idle, reason, keys in rules if idle for key in keys.split() if key not in used_anyway}

@@ -1,0 +1,153 @@
+"""Scene files and overrides, as text and as nested tables. Nothing here is validated yet."""
+
+import codecs
+import copy
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, suggestion
+from .constants import MAX_SCENE_BYTES
+from .values import plain_word
+
+Table = dict[str, Any]
+
+# Keys that say the same thing in different ways. An override replaces its rivals.
+_RIVALS = (
+    (("gas.sound_speed",), ("gas.aspect_ratio",)),
+    (("dust.fractions",), ("dust.dust_to_gas",)),
+    (("dust.sizes",), ("dust.size_min", "dust.size_max", "dust.slope")),
+    (("setup.mass",), ("setup.surface_density",)),
+    (("dissipation.alpha",), ("dissipation.alpha_ss",)),
+    (("relax.path",), ("relax.duration", "relax.damping_time", "relax.damping_start")),
+)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def shipped_scenes() -> dict[str, Path]:
+    package = Path(__file__).resolve().parents[1]
+    folder = package / "scenes" if (package / "scenes").is_dir() else package.parent / "scenes"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def find_scene(name: str | Path) -> Path:
+    """A file if there is one of that name, or else a shipped scene."""
+    path, shipped = Path(name).expanduser(), shipped_scenes()
+    if path.is_file():
+        return path
+    if (short := str(name).lower().replace("_", "-")) in shipped:
+        return shipped[short]
+    if path.is_dir():
+        raise InputError(f"'{name}' is a folder. Name a scene file, such as {path / 'scene.toml'}.")
+    raise InputError(f"'{name}' is neither a file nor a shipped scene. {suggestion(path.stem.lower(), shipped)}")
+
+
+def read_table(path: Path) -> Table:
+    try:
+        if path.stat().st_size > MAX_SCENE_BYTES:
+            raise InputError(f"{path} is over {MAX_SCENE_BYTES // 10**6} MB, so it cannot be a scene file.")
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    return parse_table(_decode(content, path), str(path))
+
+
+def parse_table(text: str, origin: str) -> Table:
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ").rstrip("\x1a")
+    try:
+        return normalise(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'{origin} is not valid TOML: {error}. Text and quantities need straight quotes, as in "50 au", '
+            "and Windows paths single ones."
+        ) from error
+    except RecursionError as error:
+        raise InputError(f"{origin} is nested too deeply to be a scene.") from error
+
+
+def _decode(content: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        if content.startswith(b"\x89HDF"):
+            raise InputError(f'{path} is a particle file. Name it in a scene, under [setup] kind = "file".') from error
+        # In a legacy code page, bytes outside ASCII are harmless in comments and ambiguous elsewhere.
+        lines = content.decode("ascii", errors="replace").splitlines()
+        for number, line in enumerate(lines, start=1):
+            if "\ufffd" in line.partition("#")[0]:
+                raise InputError(f"{path}, line {number}, is not UTF-8. Save the file as UTF-8.") from error
+        return "\n".join(lines)
+
+
+def normalise(value: Any) -> Any:
+    """A copy with every key in lower case."""
+    if isinstance(value, Mapping):
+        table: Table = {}
+        for key, item in value.items():
+            if plain_word(key) in table:
+                raise InputError(f"The key '{key}' is given twice, in different spellings. Remove one.")
+            table[plain_word(key)] = normalise(item)
+        return table
+    if isinstance(value, list | tuple):
+        return [normalise(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def parse_overrides(assignments: Iterable[str]) -> Table:
+    """Dotted keys and values from `section.key=VALUE`, where VALUE is TOML or a bare word."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or "." not in key:
+            raise InputError(f"--set takes section.key=VALUE, not '{assignment}'.")
+        try:
+            (value,) = tomllib.loads(f"value = {text}").values()
+        except (ValueError, RecursionError):
+            value = text.strip()
+        overrides[key.strip()] = value
+    return overrides
+
+
+def flatten(table: Table) -> Table:
+    """Dotted keys and their values. A list, even of tables, is one value."""
+    flat: Table = {}
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            flat |= {f"{key}.{inner}": item for inner, item in flatten(value).items()}
+        else:
+            flat[key] = value
+    return flat
+
+
+def override(table: Table, overrides: Mapping[str, Any]) -> Table:
+    """A copy of `table` with dotted keys set. `planets.0.mass` reaches into a list."""
+    table = copy.deepcopy(table)
+    changes = {".".join(map(plain_word, key.split("."))): normalise(value) for key, value in overrides.items()}
+    for first, second in _RIVALS:
+        for chosen, displaced in ((first, second), (second, first)):
+            for key in displaced if any(key in changes for key in chosen) else ():
+                section, name = key.split(".")
+                if isinstance(table.get(section), dict):
+                    table[section].pop(name, None)
+    for key, value in changes.items():
+        *parents, name = key.split(".")
+        place: Any = table
+        try:
+            for parent in parents:
+                place = place[int(parent)] if isinstance(place, list) else place.setdefault(parent, {})
+            if value != {} or name not in place:
+                place[int(name) if isinstance(place, list) else name] = value
+        except (ValueError, IndexError, TypeError, AttributeError) as error:
+            raise InputError(f"Cannot set {key}: the scene has no such section or entry.") from error
+    return table

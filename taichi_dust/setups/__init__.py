@@ -1,0 +1,1 @@
+"""Initial particle sets, built with NumPy."""

@@ -1,0 +1,114 @@
+"""From a scene to the particles that it starts with."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..errors import InputError
+from ..io.files import read_particles
+from ..particles import BadArray, Particles, check_physical
+from ..scene.model import Scene
+from ..scene.sections import Domain
+from ..scene.setups import DiscSetup, FileSetup
+from ..team import Team
+from . import discs, shocks, uniform
+from .point_masses import bodies_of
+
+_BUILDERS: dict[str, Callable[..., tuple[Particles, Domain]]] = {
+    "box": uniform.box,
+    "wave": uniform.wave,
+    "blast": uniform.blast,
+    "shock": shocks.shock,
+    "steady_shock": shocks.steady_shock,
+    "settle": discs.settle,
+    "disc": discs.disc,
+}
+GUESS_NEIGHBOURS = 32
+
+
+def build(scene: Scene, team: Team) -> tuple[Particles, Domain]:
+    """This process's share. A scene that has yet to be relaxed gives gas alone."""
+    setup = scene.setup
+    if isinstance(setup, FileSetup):
+        needs = ("DustFraction",) * (scene.species > 0) + ("InternalEnergy",) * scene.gas.adiabatic
+        particles = team.together(lambda: read_particles(Path(setup.path), team, needs).particles)
+        return replace(particles, bodies=bodies_of(scene)), scene.domain
+    if setup.kind not in _BUILDERS:
+        raise InputError(f"setup.kind: the scene needs a [setup] section. Choose from: file, {', '.join(_BUILDERS)}.")
+    particles, domain = _BUILDERS[setup.kind](scene, setup, team)
+    particles = replace(particles, bodies=bodies_of(scene))
+    if scene.relax.path is not None:
+        particles = team.together(lambda: _relaxed_gas(scene, team))
+    if setup.kind in ("disc", "settle") and (scene.relax.path is not None or not scene.is_staged):
+        particles = discs.add_dust(scene, particles, team)
+    return particles, domain
+
+
+def _relaxed_gas(scene: Scene, team: Team) -> Particles:
+    assert scene.relax.path
+    relaxed = read_particles(Path(scene.relax.path), team)
+    if relaxed.particles.species or relaxed.scene is None:
+        raise InputError(f"relax.path: {scene.relax.path} is not the relaxed.h5 of an earlier run.")
+    ours, theirs = scene.resolved(), relaxed.scene.resolved()
+    for section in ("units", "setup", "gas", "star"):
+        for key in ours[section].keys() | theirs.get(section, {}).keys():
+            wanted, found = ours[section].get(key), theirs.get(section, {}).get(key)
+            if wanted != found and not key.startswith("dust_"):
+                raise InputError(f"relax.path: that gas was relaxed with {section}.{key} = {found}, not {wanted}.")
+    return relaxed.particles
+
+
+def adopt(scene: Scene, particles: Particles) -> Particles:
+    """A user's own arrays, checked. Their point masses, if any, stand in for the scene's."""
+    check_physical(particles)
+    bodies = bodies_of(scene)
+    if len(particles.bodies) not in (0, len(bodies)):
+        raise InputError(f"The particles come with {len(particles.bodies)} point masses, but the scene has {len(bodies)}.")
+    return particles if len(particles.bodies) else replace(particles, bodies=bodies)
+
+
+def check_against_scene(scene: Scene, particles: Particles, species: int, team: Team) -> None:
+    if not team.total(len(particles)):
+        raise InputError("There are no particles.")
+    if particles.species != species:
+        raise InputError(
+            f"The particles have {particles.species} dust species, but the scene describes {species}. "
+            "Give drag.values, or dust.sizes, one entry per species."
+        )
+    if scene.gas.adiabatic and not team.total(np.count_nonzero(particles.internal_energy)):
+        raise BadArray("internal_energy", "is needed for an adiabatic gas, and is zero everywhere.")
+    bodies, swallowed = particles.bodies, np.zeros(len(particles), bool)
+    for centre, radius in zip(bodies.position, bodies.accretion_radius, strict=True):
+        swallowed |= np.linalg.norm(particles.position - centre, axis=1) < radius
+    if not team.total(np.count_nonzero(~swallowed)):
+        raise InputError("star.accretion_radius swallows every particle. Make it smaller.")
+    try:
+        scene.check_duration(particles.time)
+    except ValueError as error:
+        raise InputError(f"{error}.") from error
+
+
+def with_smoothing_lengths(scene: Scene, particles: Particles, domain: Domain, extent: float) -> Particles:
+    """Fill in a first guess of h and ρ, erring a little high so that one neighbour search is enough."""
+    h, position = particles.smoothing_length.copy(), domain.wrap(particles.position)
+    known = (h == 0) & (particles.density > 0)
+    h[known] = 1.1 * scene.h_factor * (particles.mass[known] / particles.density[known]) ** (1 / 3)
+    if (unknown := h == 0).any():
+        count = min(GUESS_NEIGHBOURS, len(particles))
+        radius = KDTree(position).query(position[unknown], [count], workers=-1)[0][:, 0]
+        h[unknown] = 1.1 * scene.h_factor * radius * (4 * np.pi / 3 / count) ** (1 / 3)
+    h = np.minimum(np.where(h > 0, h, 1e-3 * extent), extent)
+    return replace(particles, position=position, smoothing_length=h, density=particles.mass * (scene.h_factor / h) ** 3)
+
+
+def viscosity_alpha(scene: Scene) -> float:
+    """α_AV, from α_SS ≈ α_AV ⟨h/H⟩/10 where the scene gives that (Lodato & Price 2010)."""
+    dissipation = scene.dissipation
+    if not dissipation.enabled:
+        return 0.0
+    if dissipation.alpha_ss is not None and isinstance(scene.setup, DiscSetup):
+        return 10 * dissipation.alpha_ss / discs.DiscProfile(scene, scene.setup).resolution()
+    return dissipation.alpha

@@ -1,0 +1,64 @@
+"""Regular arrangements of particles. Each point follows from its index, so any share can be built alone."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.integrate import cumulative_simpson
+from scipy.interpolate import CubicSpline
+
+CLOSE_PACKED = np.array([1, np.sqrt(3) / 2, np.sqrt(2 / 3)])  # spacings along x, y and z
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """A close-packed lattice is periodic when its rows in y are even and in z a multiple of 3."""
+
+    shape: tuple[int, ...]
+    close_packed: bool = True
+
+    @classmethod
+    def filling(cls, size: NDArray, particles: int, close_packed: bool) -> "Lattice":
+        spacing, period = (CLOSE_PACKED, np.array([1, 2, 3])) if close_packed else (np.ones(3), np.ones(3))
+        rows = size / spacing
+        rows *= (particles / rows.prod()) ** (1 / 3)
+        return cls(tuple(int(n) for n in np.maximum(np.round(rows / period), 1) * period), close_packed)
+
+    @property
+    def count(self) -> int:
+        return int(np.prod(self.shape))
+
+    @property
+    def proportions(self) -> NDArray:
+        """The sides of the box that it fills undistorted, for a side of 1 along x."""
+        return np.array(self.shape) * (CLOSE_PACKED if self.close_packed else 1) / self.shape[0]
+
+    def points(self, index: NDArray) -> NDArray:
+        """Positions in the unit cube."""
+        i, j, k = np.unravel_index(index, self.shape)
+        if not self.close_packed:
+            return (np.stack([i, j, k], axis=1) + 0.5) / self.shape
+        layer = k % 3
+        return np.stack([i + 0.25 + 0.5 * ((j + layer) % 2), j + (layer + 0.5) / 3, k + 0.5], axis=1) / self.shape
+
+
+def stretch(share: NDArray, density: Callable[[NDArray], NDArray], grid: NDArray) -> tuple[NDArray, float]:
+    """Stretch mapping: the places with these shares of the mass before them, and the total mass."""
+    mass = cumulative_simpson(density(grid), x=grid, initial=0)
+    rising = np.concatenate([[True], np.diff(np.maximum.accumulate(mass)) > 1e-13 * mass[-1]])
+    return CubicSpline(mass[rising] / mass[-1], grid[rising])(share), float(mass[-1])
+
+
+def scatter(index: NDArray) -> NDArray:
+    """Evenly spread points in the unit square: a Kronecker sequence of the plastic number."""
+    return ((index[:, None] + 0.5) * np.array([0.7548776662466927, 0.5698402909980532])) % 1
+
+
+def jitter(index: NDArray) -> NDArray:
+    """Repeatable noise in ±½, which lets a distorted lattice melt into a glass."""
+    scrambled = (index.astype(np.uint64)[:, None] * np.uint64(3) + np.arange(3, dtype=np.uint64)) + np.uint64(1)
+    for _ in range(2):
+        scrambled *= np.uint64(0x9E3779B97F4A7C15)
+        scrambled ^= scrambled >> np.uint64(29)
+    return scrambled / 2.0**64 - 0.5

@@ -1,0 +1,75 @@
+"""h, ρ and Ω of one particle, by Newton's method inside a shrinking bracket."""
+
+import taichi as ti
+
+from ..neighbours.lists import Lists
+from ..physics.smoothing import shape, steepness
+from ..physics.types import HUGE, TINY, Ref
+from .fields import Fields
+
+CONVERGED, OUTGROWN, STUCK = range(3)
+MAX_ITERATIONS = 100
+MAX_CHANGE = 1.6  # the factor by which one iteration may change h
+COINCIDENT_SHARE = 0.9
+
+
+@ti.data_oriented
+class Density:
+    def __init__(self, fields: Fields, lists: Lists) -> None:
+        self.fields, self.lists, self.kernel = fields, lists, fields.options.kernel
+        self.points, self.working = fields.points, fields.working
+
+    @ti.func
+    def solve(self, par: Ref, pool: Ref, slot: int, reach: float) -> int:
+        """Solve h³ρ(h) = η³m, whose left side never falls as h grows.
+
+        OUTGROWN asks for a wider neighbour list, and leaves the next h to try in the working record.
+        """
+        target = par.h_factor**3 * self.points[slot].mass
+        tolerance = ti.max(par.h_tolerance, 1e-14 if ti.static(self.fields.options.precision == "f64") else 1e-5)
+        h, low, high, outcome = self.working[slot].h, 0.0, HUGE, STUCK
+        for _ in range(MAX_ITERATIONS):
+            sums = self._sums(pool, slot, h)
+            # Enough particles in one spot would drive h to zero, so only so much of them counts.
+            uncounted = ti.max(sums.coincident - COINCIDENT_SHARE * target, 0.0)
+            excess = sums.mass - uncounted - target
+            if excess > 0:
+                high = h
+            else:
+                low = h
+            change = -excess / ti.max(sums.slope, ti.abs(excess) * TINY, TINY * target)
+            if ti.abs(change) < tolerance or high - low < tolerance * 1e-2 * h:
+                # The last correction is free, and leaves an error of the tolerance squared.
+                h *= 1 + ti.select(ti.abs(change) < tolerance, change, 0.0)
+                self._accept(slot, h, target + uncounted, sums.slope / (3 * target))
+                outcome = CONVERGED
+                break
+            if excess < 0 and h >= par.h_max:  # there is too little mass in the world for this particle
+                self._accept(slot, h, sums.mass, 1.0)
+                outcome = CONVERGED
+                break
+            h = ti.min(h * ti.min(ti.max(1 + change, 1 / MAX_CHANGE), MAX_CHANGE), par.h_max)
+            if h <= low or h >= high:
+                h = 0.5 * (low + ti.min(high, MAX_CHANGE * low))
+            if h * self.kernel.support > reach:
+                self.working[slot].h, outcome = h, OUTGROWN
+                break
+        return outcome
+
+    @ti.func
+    def _accept(self, slot: int, h: float, kernel_mass: float, omega: float) -> None:
+        self.working[slot].h, self.working[slot].density = h, kernel_mass / h**3
+        self.working[slot].omega = ti.max(omega, TINY)
+
+    @ti.func
+    def _sums(self, pool: Ref, slot: int, h: float) -> Ref:
+        """h³ρ, its derivative by ln h, and the part of it at the particle's own position."""
+        span, centre, inverse_h = self.lists.spans[slot], self.points[slot].position, 1 / h
+        mass, slope, coincident = 0.0, 0.0, 0.0
+        for entry in range(span.first, span.first + span.count):
+            other = self.points[self.lists.slot(pool, entry)]
+            q = (centre - other.position - self.lists.shift(pool, entry)).norm() * inverse_h
+            mass += other.mass * shape(self.kernel, q)
+            slope += other.mass * q * steepness(self.kernel, q)
+            coincident += ti.select(q == 0, other.mass, 0.0)
+        return ti.Struct(mass=mass, slope=slope, coincident=coincident * shape(self.kernel, 0.0))

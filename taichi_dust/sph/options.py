@@ -1,0 +1,82 @@
+"""What the kernels need to know of a scene: the choices compiled in, and the numbers read at run time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from ..kernels import Kernel
+from ..scene.constants import DRAG_LAWS
+from ..scene.model import Scene
+from ..units import PROTON_MASS
+
+SIMD_WIDTH = 4
+H2_CROSS_SECTION = 2.367e-15  # cm²
+
+
+@dataclass(frozen=True)
+class Options:
+    """A change to any of these compiles new kernels."""
+
+    species: int
+    kernel: Kernel
+    adiabatic: bool
+    periodic: bool
+    scheme: str  # conservative, paper, paper_conservative, tva or tva_limited
+    solver: str
+    precision: str
+    external_force: Callable[..., Any] | None = None
+    drag_law: Callable[..., Any] | None = None
+
+    @classmethod
+    def of(cls, scene: Scene, periodic: bool, precision: str, **extensions: Any) -> "Options":
+        scheme = scene.dissipation.dust_scheme if scene.dust.method == "full" else scene.dust.method
+        scheme = "conservative" if scheme == "none" or not scene.species else scheme
+        return cls(
+            scene.species, scene.kernel, scene.gas.adiabatic, periodic, scheme, scene.drag_solver, precision, **extensions
+        )
+
+    @property
+    def terminal(self) -> bool:
+        return self.scheme.startswith("tva")
+
+    @property
+    def lanes(self) -> int:
+        """The species, padded with empty ones to fill whole SIMD registers."""
+        return SIMD_WIDTH * max(math.ceil(self.species / SIMD_WIDTH), 1)
+
+
+def parameters(scene: Scene) -> dict[str, float]:
+    """The run-time numbers. Those that depend on the particles start at zero."""
+    dissipation, units, on = scene.dissipation, scene.code_units, float(scene.dissipation.enabled)
+    dusty = on * (dissipation.dust_scheme != "none")
+    collision_column = 5 * math.pi / (64 * math.sqrt(2)) * 2 * PROTON_MASS / H2_CROSS_SECTION
+    return {
+        "gamma": scene.gas.effective_gamma,
+        "sound_speed": scene.sound_speed,
+        "sound_speed_index": scene.gas.effective_index,
+        "reference_radius": scene.gas.reference_radius,
+        "h_factor": scene.h_factor,
+        "h_tolerance": scene.sph.h_tolerance,
+        "h_max": 0.0,
+        "alpha": on * dissipation.alpha,
+        "alpha_max": on * dissipation.alpha_max,
+        "beta": on * dissipation.beta,
+        "disc_viscosity": on * dissipation.acts_as_disc_viscosity,
+        "conductivity": on * dissipation.conductivity,
+        "dust_switch": dusty,
+        "dust_alpha": dusty * dissipation.dust_alpha,
+        "dust_beta": dusty * dissipation.beta,
+        "drag_law": DRAG_LAWS.index(scene.drag.law),
+        "drag_scale": scene.drag.scale,
+        "collision_column": collision_column / units.in_cgs("surface density"),
+        "gravitational_constant": units.gravitational_constant,
+        "bodies": 0.0,
+        "column_radius": (scene.star and scene.star.column_radius) or 0.0,
+        "damping_rate": 0.0,
+        "courant": scene.time.courant,
+        "force_factor": scene.time.force_factor,
+        "held_below": 0.0,
+        "held_above": 0.0,
+        **{f"{name}_{axis}": 0.0 for name in ("corner", "period") for axis in "xyz"},
+    }

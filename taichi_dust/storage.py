@@ -1,0 +1,110 @@
+"""Taichi fields that can be freed again, and copied to and from NumPy in one pass."""
+
+from typing import Any
+
+import numpy as np
+import taichi as ti
+from numpy.typing import NDArray
+
+from .physics.types import Nothing, Array, Ref
+
+Members = dict[str, Any]  # each name with `float`, `int`, or the length of a vector of floats
+
+
+class Storage:
+    """One tree of fields. Taichi never collects fields, so they all live here until `free`."""
+
+    def __init__(self) -> None:
+        self._builder = ti.FieldsBuilder()
+        self._tree: Any = None
+
+    def array(self, kind: type, *shape: int) -> Any:
+        return self._place(ti.field(kind), shape)
+
+    def records(self, members: Members, *shape: int) -> Any:
+        """Structs, each contiguous in memory."""
+        return self._place(_struct_field(members), shape)
+
+    def lanes(self, members: Members, count: int, width: int) -> Any:
+        """count × width structs, with each member contiguous along the second index for SIMD."""
+        field, row = _struct_field(members), self._builder.dense(ti.i, count)
+        for name in members:
+            for scalar in _scalars(getattr(field, name)):
+                row.dense(ti.j, width).place(scalar)
+        return field
+
+    def allocate(self) -> None:
+        self._tree = self._builder.finalize()
+
+    def free(self) -> None:
+        if self._tree is not None:
+            self._tree.destroy()
+            self._tree = None
+
+    def _place(self, field: Any, shape: tuple[int, ...]) -> Any:
+        self._builder.dense(ti.ij if len(shape) == 2 else ti.i, shape).place(field)
+        return field
+
+
+def _struct_field(members: Members) -> Any:
+    return ti.Struct.field(
+        {name: kind if isinstance(kind, type) else ti.types.vector(kind, float) for name, kind in members.items()}
+    )
+
+
+def _scalars(field: Any) -> list[Any]:
+    return [field.get_scalar_field(i) for i in range(field.n)] if hasattr(field, "n") else [field]
+
+
+@ti.data_oriented
+class Mirror:
+    """Moves chosen rows of a field of records between the device and named NumPy arrays."""
+
+    def __init__(self, field: Any, members: Members, real: type) -> None:
+        self._members = members
+        self._inner = tuple(field.shape[1:])
+        self._real = real
+        scalars = [(scalar, kind is int) for name, kind in members.items() for scalar in _scalars(getattr(field, name))]
+        self._reals = tuple(scalar for scalar, is_int in scalars if not is_int)
+        self._ints = tuple(scalar for scalar, is_int in scalars if is_int)
+
+    def read(self, rows: NDArray) -> dict[str, NDArray]:
+        reals, ints, views = self._buffers(len(rows))
+        if len(rows):
+            self._copy(rows.astype(np.int32), reals, ints, 0)
+        return views
+
+    def write(self, rows: NDArray, values: dict[str, Any]) -> None:
+        """Members left out become zero."""
+        reals, ints, views = self._buffers(len(rows))
+        for name, value in values.items():
+            views[name][...] = value
+        if len(rows):
+            self._copy(rows.astype(np.int32), reals, ints, 1)
+
+    def _buffers(self, count: int) -> tuple[NDArray, NDArray, dict[str, NDArray]]:
+        width = self._inner[0] if self._inner else 1
+        reals: NDArray = np.zeros((count, width, max(len(self._reals), 1)), self._real)
+        ints = np.zeros((count, width, max(len(self._ints), 1)), np.int32)
+        views, used = {}, {True: 0, False: 0}
+        for name, kind in self._members.items():
+            first, size = used[kind is int], 1 if isinstance(kind, type) else kind
+            view = (ints if kind is int else reals)[..., first if size == 1 else slice(first, first + size)]
+            views[name] = view if self._inner else view[:, 0]
+            used[kind is int] += size
+        return reals, ints, views
+
+    @ti.func
+    def _exchange(self, scalars: Ref, table: Ref, i: int, j: int, row: int, to_device: int) -> None:
+        for k in ti.static(range(len(scalars))):
+            index = ti.Vector([row, j][: ti.static(1 + len(self._inner))])
+            if to_device:
+                scalars[k][index] = table[i, j, k]
+            else:
+                table[i, j, k] = scalars[k][index]
+
+    @ti.kernel
+    def _copy(self, rows: Array, reals: Array, ints: Array, to_device: int) -> Nothing:
+        for i, j in ti.ndrange(rows.shape[0], reals.shape[1]):
+            self._exchange(self._reals, reals, i, j, rows[i], to_device)
+            self._exchange(self._ints, ints, i, j, rows[i], to_device)
