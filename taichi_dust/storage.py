@@ -33,6 +33,14 @@ class Storage:
                 row.dense(ti.j, width).place(scalar)
         return field
 
+    def columns(self, members: Members, count: int) -> Any:
+        """Structs, with each member contiguous for SIMD."""
+        field = _struct_field(members)
+        for name in members:
+            for scalar in _scalars(getattr(field, name)):
+                self._place(scalar, (count,))
+        return field
+
     def allocate(self) -> None:
         self._tree = self._builder.finalize()
 

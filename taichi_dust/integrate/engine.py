@@ -24,6 +24,7 @@ from .schedule import FRAME, NEVER
 # A step ends, and the grid is rebuilt, before either limit is passed.
 REBUILD_SHARE = 1 / 8
 MAX_SUBSTEPS = 256
+SORT_AFTER = 30  # updates per particle
 
 
 @dataclass
@@ -39,6 +40,7 @@ class Clock:
     steps: int = 0
     substeps: int = 0
     updates: int = 0
+    sorted_at: int = 0  # in updates
 
     @property
     def closed(self) -> bool:
@@ -86,7 +88,7 @@ class Engine:
         self.ids, self.rows = ids, len(ids)
         self.fields.write(np.arange(self.rows), state)
         if self.passes.lists.pool is None:
-            self.passes.lists.enlarge(int((state["candidates"] * 1.125 + 6).sum()), keep=0)
+            self.passes.lists.resize(int((state["candidates"] * 1.125 + 6).sum()), keep=0)
 
     def state(self) -> dict[str, NDArray]:
         return self.fields.read(np.arange(len(self.ids)))
@@ -98,11 +100,15 @@ class Engine:
     def prime(self) -> None:
         """Find the densities and rates of newly loaded particles."""
         self._rebuild()
+        self._sort_rows()
+        self._rebuild()
         self._substep(PRIME, self._collect(0, fresh=True))
-        self.passes.lists.enlarge(0, keep=0)  # poor first guesses of h will have swollen the pool
 
     def open_interval(self, end: float, max_step: float | None) -> None:
         clock = self.clock
+        if clock.updates >= clock.sorted_at + SORT_AFTER * self.rows:
+            self._rebuild()
+            self._sort_rows()
         clock.start, clock.end, clock.frame, clock.tick, clock.due = clock.time, end, 0, 0, 0
         clock.frames = max(math.ceil((end - clock.start) / max_step * (1 - 1e-12)), 1) if max_step else 1
 
@@ -142,6 +148,12 @@ class Engine:
         if due == FRAME:
             self.passes.schedule.next_frame(self.rows)
             clock.frame, clock.tick, clock.due = clock.frame + 1, 0, 0
+
+    def _sort_rows(self) -> None:
+        """Put the state in the grid's order too, which spares the cache. It is done between outputs only."""
+        order = np.argsort(self.passes.grid.slot_of.to_numpy()[: len(self.ids)], kind="stable")
+        self.load(self.fields.read(order), self.ids[order])
+        self.clock.sorted_at = self.clock.updates
 
     def _upload_bodies(self) -> None:
         values = {name: getattr(self.bodies, name) for name in BODY}
@@ -208,8 +220,10 @@ class Engine:
                 entries, members, self._stale, _ = map(int, self.passes.search(lists.pool, queue, int(everyone_active)))
                 if 0 <= entries <= lists.room:
                     break
-                lists.enlarge(entries, keep=self._entries)
+                lists.resize(entries, keep=self._entries)
             self._entries = entries
+            if everyone_active and lists.room > 1.5 * entries + 8192:
+                lists.resize(entries, keep=entries)
         if members > self._members:
             with self._timed("predict"):
                 self.passes.predict(self._members)

@@ -7,26 +7,18 @@ cells, and a search allows for how far the fastest of each cell can have moved.
 
 import taichi as ti
 
+from ..physics.elementary import larger, smaller
 from ..physics.types import HUGE, Ref, Vec3
 from ..storage import Storage
 
-CELL_PARTICLES = 32  # a fuller cell is split
+CELL_PARTICLES = 128  # a fuller cell is split
 MAX_DEPTH = 40  # coincident particles can never be separated
 NONE = -1
 
 # `reach` is how far a particle may interact until its next step, and is zero once it is gone.
 ANCHOR = {"position": 3, "reach": float}
-CELL = {
-    "low": 3,
-    "high": 3,
-    "reach": float,
-    "speed": float,
-    "child": int,  # the first one, or NONE
-    "after": int,  # where a search goes when it is done with this cell
-    "first": int,
-    "count": int,
-}
-FRAME = {"centre": 3, "parent": int, "children": int}
+BOX = {"low": 3, "high": 3, "reach": float, "speed": float}  # bounds on a cell's particles
+CELL = {"children": int, "first": int, "count": int, "parent": int, "centre": 3}  # children come in eights
 PLACE = {"position": 3, "reach": float, "speed": float, "cell": int, "rank": int}
 
 
@@ -38,13 +30,14 @@ class Grid:
         self.locate = locate
         self.max_cells = capacity // 2 + 512
         self.cells = storage.records(CELL, self.max_cells)
-        self.frames = storage.records(FRAME, self.max_cells)
-        self.anchors = storage.records(ANCHOR, capacity)  # by slot
+        self.boxes = storage.columns(BOX, self.max_cells + 8)
+        self.anchors = storage.columns(ANCHOR, capacity + 8)  # by slot; a search reads past the end
         self.row_of = storage.array(int, capacity)  # by slot
         self.slot_of = storage.array(int, capacity)  # by row
         self.places = storage.records(PLACE, capacity)  # by row
         self.half_size = storage.array(float, 1)  # of the cells being split
         self.cells_used = storage.array(int, 1)
+        self.octants = storage.array(int, 1)  # 8, but hidden from the compiler so that loops vectorise
 
     def build(self, rows: int) -> int:
         """Place every particle that has a reach, and return how many there are."""
@@ -62,44 +55,43 @@ class Grid:
         """Give a particle a new reach and top speed."""
         self.anchors[self.slot_of[row]].reach = reach
         cell = self.places[row].cell
-        while cell != NONE and (reach > self.cells[cell].reach or speed > self.cells[cell].speed):
-            ti.atomic_max(self.cells[cell].reach, reach)
-            ti.atomic_max(self.cells[cell].speed, speed)
-            cell = self.frames[cell].parent
+        while cell != NONE and (reach > self.boxes[cell].reach or speed > self.boxes[cell].speed):
+            ti.atomic_max(self.boxes[cell].reach, reach)
+            ti.atomic_max(self.boxes[cell].speed, speed)
+            cell = self.cells[cell].parent
 
     @ti.func
     def may_touch(self, cell: int, position: Vec3, reach: float, elapsed: float) -> int:
-        box = self.cells[cell]
-        gap = ti.max(box.low - position, position - box.high, 0.0)
-        return gap.norm_sqr() < (ti.max(reach, box.reach) + box.speed * elapsed) ** 2
+        box = self.boxes[cell]
+        gap_sqr = 0.0
+        for axis in ti.static(range(3)):
+            gap_sqr += (larger(box.low[axis], smaller(position[axis], box.high[axis])) - position[axis]) ** 2
+        near = gap_sqr < (larger(reach, box.reach) + box.speed * elapsed) ** 2
+        return ti.cast(near, int) & ti.cast(box.reach > 0, int)
 
     @ti.func
     def _open_cell(self, cell: int, parent: int, centre: Vec3) -> None:
-        self.frames[cell] = ti.Struct(centre=centre, parent=parent, children=NONE)
-        for axis in ti.static(range(3)):
-            self.cells[cell].low[axis], self.cells[cell].high[axis] = HUGE, -HUGE
-        self.cells[cell].reach, self.cells[cell].speed = 0.0, 0.0
-        self.cells[cell].child, self.cells[cell].after = NONE, NONE
-        self.cells[cell].first, self.cells[cell].count = 0, 0
+        self.cells[cell] = ti.Struct(children=NONE, first=0, count=0, parent=parent, centre=centre)
+        self.boxes[cell] = ti.Struct(low=ti.Vector([HUGE] * 3), high=ti.Vector([-HUGE] * 3), reach=0.0, speed=0.0)
 
     @ti.func
     def _enclose(self, cell: int, low: Vec3, high: Vec3) -> None:
         """Looking first spares nearly all of the atomic operations."""
         for axis in ti.static(range(3)):
-            if low[axis] < self.cells[cell].low[axis]:
-                ti.atomic_min(self.cells[cell].low[axis], low[axis])
-            if high[axis] > self.cells[cell].high[axis]:
-                ti.atomic_max(self.cells[cell].high[axis], high[axis])
+            if low[axis] < self.boxes[cell].low[axis]:
+                ti.atomic_min(self.boxes[cell].low[axis], low[axis])
+            if high[axis] > self.boxes[cell].high[axis]:
+                ti.atomic_max(self.boxes[cell].high[axis], high[axis])
 
     @ti.func
     def _reserve_children(self, cell: int) -> None:
         if self.cells[cell].count > CELL_PARTICLES:
-            self.frames[cell].children = ti.atomic_add(self.cells_used[0], 8)
+            self.cells[cell].children = ti.atomic_add(self.cells_used[0], 8)
 
     @ti.kernel
     def _start(self, rows: int) -> int:
         self._open_cell(0, NONE, ti.Vector.zero(float, 3))
-        self.cells_used[0] = 1
+        self.cells_used[0], self.octants[0] = 1, 8
         ti.loop_config(block_dim=512)
         for row in range(rows):
             found = self.locate(row)
@@ -109,8 +101,8 @@ class Grid:
                 self._enclose(0, found.position, found.position)
             self.places[row] = place
         if self.cells[0].count > 0:
-            self.frames[0].centre = 0.5 * (self.cells[0].low + self.cells[0].high)
-            self.half_size[0] = 0.5 * (self.cells[0].high - self.cells[0].low).max()
+            self.cells[0].centre = 0.5 * (self.boxes[0].low + self.boxes[0].high)
+            self.half_size[0] = 0.5 * (self.boxes[0].high - self.boxes[0].low).max()
         self._reserve_children(0)
         return self.cells_used[0]
 
@@ -119,32 +111,28 @@ class Grid:
         """Split the full cells among begin..end by a counting sort."""
         self.half_size[0] *= 0.5
         for cell in range(begin, end):
-            frame = self.frames[cell]
-            if frame.children != NONE:
+            parent = self.cells[cell]
+            if parent.children != NONE:
                 for octant in range(8):
                     side = ti.Vector([octant & 1, (octant >> 1) & 1, octant >> 2]) * 2 - 1
-                    self._open_cell(frame.children + octant, cell, frame.centre + side * self.half_size[0])
+                    self._open_cell(parent.children + octant, cell, parent.centre + side * self.half_size[0])
         ti.loop_config(block_dim=512)
         for row in range(rows):
             cell = self.places[row].cell
             if cell >= begin:
-                frame = self.frames[cell]
-                if frame.children != NONE:
-                    above = ti.select(self.places[row].position > frame.centre, 1, 0)
-                    child = frame.children + above.x + 2 * above.y + 4 * above.z
+                parent = self.cells[cell]
+                if parent.children != NONE:
+                    above = ti.select(self.places[row].position > parent.centre, 1, 0)
+                    child = parent.children + above.x + 2 * above.y + 4 * above.z
                     self.places[row].cell = child
                     self.places[row].rank = ti.atomic_add(self.cells[child].count, 1)
         for cell in range(begin, end):
-            if self.frames[cell].children != NONE:
-                following, stop = self.cells[cell].after, self.cells[cell].first + self.cells[cell].count
-                for back in range(8):
-                    child = self.frames[cell].children + 7 - back
-                    if self.cells[child].count > 0:
-                        stop -= self.cells[child].count
-                        self.cells[child].first, self.cells[child].after = stop, following
-                        self._reserve_children(child)
-                        following = child
-                self.cells[cell].child = following
+            if self.cells[cell].children != NONE:
+                first = self.cells[cell].first
+                for child in range(self.cells[cell].children, self.cells[cell].children + 8):
+                    self.cells[child].first = first
+                    first += self.cells[child].count
+                    self._reserve_children(child)
         return self.cells_used[0]
 
     @ti.kernel
@@ -156,7 +144,9 @@ class Grid:
             if place.cell != NONE:
                 self.row_of[self.cells[place.cell].first + place.rank] = row
         for cell in range(cells):
-            if self.cells[cell].child == NONE and self.cells[cell].count > 0:
+            if self.cells[cell].children >= cells:  # it was to be split, but the build ended
+                self.cells[cell].children = NONE
+            if self.cells[cell].children == NONE and self.cells[cell].count > 0:
                 self._order_by_row(self.cells[cell].first, self.cells[cell].count)
                 self._bound(cell)
         return self.cells[0].count
@@ -187,4 +177,4 @@ class Grid:
         cell = leaf
         while cell != NONE:
             self._enclose(cell, low, high)
-            cell = self.frames[cell].parent
+            cell = self.cells[cell].parent

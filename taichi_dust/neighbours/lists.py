@@ -6,15 +6,22 @@ several images of one particle, or of the particle itself, can be neighbours.
 
 import taichi as ti
 
+from ..physics.elementary import larger, smaller
 from ..errors import SimulationError
 from ..physics.types import Nothing, Array, Ref, Vec3
 from ..storage import Storage
-from .grid import NONE, Grid
+from .grid import MAX_DEPTH, NONE, Grid
 
 IMAGE_BITS = 10
 IMAGE_ZERO = 1 << (IMAGE_BITS - 1)
 MAX_ENTRIES = 2**31 - 2**20
 SPAN = {"first": int, "count": int}
+BATCH = 28  # a multiple of four that fits the bits of an int, and is also the mask for such counts
+
+
+@ti.func
+def lowest_bit(bits: int) -> int:
+    return ti.math.popcnt(~bits & (bits - 1))
 
 
 @ti.data_oriented
@@ -29,7 +36,7 @@ class Lists:
         self.pool: Array = None
         self.room = 0
 
-    def enlarge(self, entries: int, keep: int) -> None:
+    def resize(self, entries: int, keep: int) -> None:
         """The pool is an ndarray rather than a field, so that growing it recompiles nothing."""
         if not 0 <= entries * self.width <= MAX_ENTRIES:
             raise SimulationError("The neighbour lists exceed 2³¹ entries. Use fewer particles, or more MPI ranks.")
@@ -86,9 +93,9 @@ class Lists:
 
     @ti.func
     def _search_images(self, pool: Ref, position: Vec3, reach: float, elapsed: float, first: int, allotment: int) -> int:
-        output = ti.Struct(first=first, last=allotment - 1, count=0, image=0)
+        output = ti.Struct(first=first, last=allotment - 1, count=0, image=0, stack=ti.Vector.zero(int, 2 * MAX_DEPTH))
         if ti.static(self.periodic):
-            period, root = self.period(), self.grid.cells[0]
+            period, root = self.period(), self.grid.boxes[0]
             extent = ti.max(reach, root.reach) + root.speed * elapsed
             laps = ti.select(period > 0, 1 / ti.select(period > 0, period, 1.0), 0.0)
             lowest = ti.cast(ti.ceil((position - extent - root.high) * laps), int)
@@ -105,22 +112,42 @@ class Lists:
 
     @ti.func
     def _search(self, pool: Ref, position: Vec3, reach: float, elapsed: float, output: Ref) -> None:
-        cell = 0
-        while cell != NONE:
-            box = self.grid.cells[cell]
-            following = box.after
-            if self.grid.may_touch(cell, position, reach, elapsed):
-                if box.child != NONE:
-                    following = box.child
-                else:
-                    slack = box.speed * elapsed
-                    for other in range(box.first, box.first + box.count):
-                        # Writing every candidate and counting only the hits avoids a branch.
-                        entry = output.first + ti.min(output.count, output.last)
-                        pool[entry * self.width] = other
-                        if ti.static(self.periodic):
-                            pool[2 * entry + 1] = output.image
-                        anchor = self.grid.anchors[other]
-                        near = (anchor.position - position).norm_sqr() < (ti.max(reach, anchor.reach) + slack) ** 2
-                        output.count += ti.cast(near, int) & ti.cast(anchor.reach > 0, int)
-            cell = following
+        """Depth first. `pending` has a bit for each of eight sibling cells that is still to be visited."""
+        siblings, pending, depth = 0, self.grid.may_touch(0, position, reach, elapsed), 0
+        while pending != 0:
+            cell = siblings + lowest_bit(pending)
+            pending &= pending - 1
+            children = self.grid.cells[cell].children
+            if children == NONE:
+                self._search_leaf(pool, cell, position, reach, elapsed, output)
+            else:
+                if pending != 0:
+                    output.stack[2 * depth], output.stack[2 * depth + 1] = siblings, pending
+                    depth += 1
+                siblings, pending = children, 0
+                for octant in range(self.grid.octants[0] & BATCH):  # see Fields.lanes
+                    pending |= self.grid.may_touch(children + octant, position, reach, elapsed) << octant
+            if pending == 0 and depth > 0:
+                depth -= 1
+                siblings, pending = output.stack[2 * depth], output.stack[2 * depth + 1]
+
+    @ti.func
+    def _search_leaf(self, pool: Ref, leaf: int, position: Vec3, reach: float, elapsed: float, output: Ref) -> None:
+        """Candidates are tested in batches, each giving one bit, in a loop that vectorises."""
+        first, left = self.grid.cells[leaf].first, self.grid.cells[leaf].count
+        slack = self.grid.boxes[leaf].speed * elapsed
+        while left > 0:
+            batch, hits = ti.min(left, BATCH), 0
+            for k in range((batch + 3) & BATCH):
+                anchor = self.grid.anchors[first + k]
+                near = (anchor.position - position).norm_sqr() < (larger(reach, anchor.reach) + slack) ** 2
+                hits |= (ti.cast(near, int) & ti.cast(anchor.reach > 0, int)) << k
+            hits &= (1 << batch) - 1
+            while hits != 0:
+                entry = output.first + ti.min(output.count, output.last)
+                pool[entry * self.width] = first + lowest_bit(hits)
+                if ti.static(self.periodic):
+                    pool[2 * entry + 1] = output.image
+                output.count += 1
+                hits &= hits - 1
+            first, left = first + batch, left - batch

@@ -2,6 +2,7 @@
 
 import taichi as ti
 
+from .elementary import larger, smaller
 from .types import TINY, Ref, Vec3
 
 SPENDABLE = 0.9  # the share of a phase that may leave a particle in one step
@@ -18,22 +19,16 @@ def spendable(stock: float, floor: float, total_weight: float) -> float:
 
 
 @ti.func
-def flux_bounds(pair: Ref, a: Ref, b: Ref, duration: float) -> Ref:
-    """The largest flux out of a and into a, per unit of the donor's budget.
-
-    Gas must leave to make room for dust, so the receiver's gas bounds the flux too.
-    """
-    rate = pair.weight / ti.max(duration, TINY)
-    return ti.Struct(
-        outward=rate * ti.min(b.gas_budget / ti.max(a.dust_budget, b.gas_budget, TINY), 1.0),
-        inward=rate * ti.min(a.gas_budget / ti.max(b.dust_budget, a.gas_budget, TINY), 1.0),
-    )
+def flux_bound(pair: Ref, donor: Ref, receiver: Ref, duration: float) -> float:
+    """The largest flux per unit of the donor's budget. The receiver's gas must be able to make room."""
+    room = smaller(receiver.gas_budget, donor.dust_budget) / (donor.dust_budget + TINY)
+    return room * pair.weight / (duration + TINY)
 
 
 @ti.func
 def bounded(flux: float, bounds: Ref, dust_a: Ref, dust_b: Ref) -> float:
     """Both particles find the same bound, so what one loses the other gains."""
-    return ti.min(ti.max(flux, -bounds.outward * dust_a.budget), bounds.inward * dust_b.budget)
+    return smaller(larger(flux, -bounds.outward * dust_a.budget), bounds.inward * dust_b.budget)
 
 
 @ti.func
@@ -43,15 +38,14 @@ def drift_speed(pair: Ref, dust_a: Ref, dust_b: Ref) -> float:
 
 
 @ti.func
-def density_jump(a: Ref, b: Ref, dust_a: Ref, dust_b: Ref) -> float:
-    """(ρ_da − ρ_db)/ρ̄."""
-    share_a = 2 * a.density / (a.density + b.density)
+def density_jump(share_a: float, dust_a: Ref, dust_b: Ref) -> float:
+    """(ρ_da − ρ_db)/ρ̄, given ρ_a/ρ̄."""
     return share_a * dust_a.fraction - (2 - share_a) * dust_b.fraction
 
 
 @ti.func
 def upwind_flux(pair: Ref, jump: float, dust_a: Ref, dust_b: Ref) -> float:
-    return -pair.weight * ti.max(dust_a.switch, dust_b.switch) * drift_speed(pair, dust_a, dust_b) * jump
+    return -pair.weight * larger(dust_a.switch, dust_b.switch) * drift_speed(pair, dust_a, dust_b) * jump
 
 
 @ti.func
@@ -60,12 +54,11 @@ def viscous_push(par: Ref, pair: Ref, mean_sound_speed: float, recession: float,
 
     The sound speed fades out with the drift: dust that follows the gas feels the gas's viscosity.
     """
-    switch = ti.max(dust_a.switch, dust_b.switch)
+    switch = larger(dust_a.switch, dust_b.switch)
     speed = drift_speed(pair, dust_a, dust_b)
-    closing_speed = switch * ti.min(mean_sound_speed, 4 * speed) - par.dust_beta * recession
+    closing_speed = switch * smaller(mean_sound_speed, 4 * speed) - par.dust_beta * recession
     signal = switch * speed + ti.select(recession < 0, closing_speed, 0.0)
-    harmonic = 2 * dust_a.fraction * dust_b.fraction / (dust_a.fraction + dust_b.fraction + TINY)
-    return -pair.weight * harmonic * signal * recession
+    return -(pair.weight * smaller(dust_a.fraction, dust_b.fraction) * recession) * signal
 
 
 @ti.func

@@ -10,10 +10,13 @@ import math
 
 import taichi as ti
 
-from .elementary import decay, polynomial
+from .elementary import larger, smaller, decay, polynomial
 from .types import TINY, Ref
 
 MAX_SWEEPS = 30  # convergence is quadratic, and three or four are usual
+SMALL_ANGLE = 6e-3
+TANGENT_SERIES = (1, -1, 2, -5)
+COSINE_SERIES = (1, -1 / 2, 11 / 8, -69 / 16)
 SERIES_BELOW = 0.5
 MEAN_SERIES = tuple((-1) ** n / math.factorial(n + 1) for n in range(14))
 SQUARE_SERIES = tuple((-1) ** n * (2 ** (n + 2) - 2) / math.factorial(n + 3) for n in range(17))
@@ -25,15 +28,15 @@ BORDER = 7
 @ti.func
 def mean_decay(x: float, decayed: float) -> float:
     """(1 − e⁻ˣ)/x, given e⁻ˣ."""
-    series = polynomial(MEAN_SERIES, ti.min(x, SERIES_BELOW))
-    return ti.select(x < SERIES_BELOW, series, (1 - decayed) / ti.max(x, SERIES_BELOW))
+    series = polynomial(MEAN_SERIES, smaller(x, SERIES_BELOW))
+    return ti.select(x < SERIES_BELOW, series, (1 - decayed) / larger(x, SERIES_BELOW))
 
 
 @ti.func
 def overlap(gap: float, half_decayed_p: float, half_decayed_q: float) -> float:
     """(e⁻ᵖ − e⁻ᑫ)/(q − p), given gap = q − p, e^(−p/2) and e^(−q/2). It holds at p = q."""
     near = ti.abs(gap) < 0.1
-    series = half_decayed_p * half_decayed_q * polynomial(SINH_SERIES, ti.min(gap**2, 1.0))
+    series = half_decayed_p * half_decayed_q * polynomial(SINH_SERIES, smaller(gap**2, 1.0))
     return ti.select(near, series, (half_decayed_p**2 - half_decayed_q**2) / ti.select(near, 1.0, gap))
 
 
@@ -42,21 +45,30 @@ def mode_heat(rate: float, decayed: float, start_sqr: float, cross: float, forci
     """∫₀¹ |y|² ds for dy/ds = −rate y + a, given |y₀|², y₀·a and |a|²."""
     mean = mean_decay(rate, decayed)
     mean_squared = 0.5 * mean * (1 + decayed)
-    series = polynomial(SQUARE_SERIES, ti.min(rate, SERIES_BELOW))
-    closed = (1 - 2 * mean + mean_squared) / ti.max(rate, SERIES_BELOW) ** 2
+    series = polynomial(SQUARE_SERIES, smaller(rate, SERIES_BELOW))
+    closed = (1 - 2 * mean + mean_squared) / larger(rate, SERIES_BELOW) ** 2
     return start_sqr * mean_squared + cross * mean**2 + forcing_sqr * ti.select(rate < SERIES_BELOW, series, closed)
+
+
+@ti.func
+def rotation(off: float, gap: float) -> Ref:
+    """The tangent and cosine of the angle that zeroes `off`, between diagonals that differ by `gap`."""
+    tangent, cosine = 0.0, 1.0
+    if ti.abs(off) < SMALL_ANGLE * ti.abs(gap):  # the usual case, and it needs no square root
+        x = off / gap
+        tangent, cosine = x * polynomial(TANGENT_SERIES, x * x), polynomial(COSINE_SERIES, x * x)
+    else:
+        tangent = 2 * ti.select(gap < 0, -off, off) / (ti.abs(gap) + ti.sqrt(gap**2 + 4 * off**2))
+        cosine = 1 / ti.sqrt(1 + tangent**2)
+    return ti.Vector([tangent, cosine])
 
 
 @ti.func
 def rotate(matrix: Ref, p: int, q: int) -> None:
     """One Jacobi rotation, which zeroes matrix[p, q]."""
     off, first, second = matrix[p, q], matrix[p, p], matrix[q, q]
-    half_gap = 0.5 * (second - first)
-    radius = ti.sqrt(half_gap**2 + off**2)
-    long_side = ti.abs(half_gap) + radius
-    signed_off = ti.select(half_gap < 0, -off, off)
-    scale = 1 / ti.sqrt(2 * radius * long_side)
-    cosine, sine, shift = long_side * scale, signed_off * scale, off * signed_off / long_side
+    tangent, cosine = rotation(off, second - first)
+    sine, shift = tangent * cosine, tangent * off
     for k in range(matrix.m):
         row_p, row_q = matrix[p, k], matrix[q, k]
         matrix[p, k] = cosine * row_p - sine * row_q
@@ -107,7 +119,7 @@ def solve(precision: Ref, mix: Ref) -> float:
     transient = ti.Matrix.zero(float, 3, count)
     eigenvalue, half_decayed = ti.Vector.zero(float, count), ti.Vector.zero(float, count)
     for k in range(count):
-        eigenvalue[k] = ti.max(matrix[k, k], TINY)
+        eigenvalue[k] = larger(matrix[k, k], TINY)
         half_decayed[k] = decay(0.5 * eigenvalue[k])
         start = ti.Vector([matrix[k, count + 1 + axis] for axis in ti.static(range(3))])
         forcing = ti.Vector([matrix[k, count + 4 + axis] for axis in ti.static(range(3))])

@@ -11,6 +11,29 @@ EXP_SERIES = tuple((-1) ** n / math.factorial(n) for n in range(13))
 
 
 @ti.func
+def larger(x: float, y: float) -> float:
+    """For inner loops: one instruction, where ti.max takes three to look out for NaN."""
+    return ti.select(x > y, x, y)
+
+
+@ti.func
+def smaller(x: float, y: float) -> float:
+    return ti.select(x < y, x, y)
+
+
+@ti.func
+def rank_of(x: float) -> int:
+    """An integer that orders as x ≥ 0 does. A loop that finds the largest vectorises only with integers."""
+    return ti.bit_cast(ti.cast(x, ti.f32), ti.i32)
+
+
+@ti.func
+def ranked(rank: int) -> float:
+    """The number with that rank, to f32 precision."""
+    return ti.cast(ti.bit_cast(rank, ti.f32), float)
+
+
+@ti.func
 def polynomial(coefficients: Ref, x: float) -> float:
     """Σ coefficients[n] xⁿ."""
     total = 0.0

@@ -2,7 +2,7 @@
 
 import taichi as ti
 
-from .elementary import power
+from .elementary import larger, smaller, power
 from .types import TINY, Ref, Vec3
 
 SWITCH_DECAY = 0.1  # the viscosity switch falls over h/(0.1 c_s)
@@ -21,7 +21,7 @@ def sound_speed(adiabatic: Ref, par: Ref, position: Vec3, energy: float) -> floa
 @ti.func
 def viscous_pressure(par: Ref, own: Ref, pair: Ref, recession: float) -> float:
     """q/ρ on one side of a pair, where `recession` is v_g,ab·r̂ (eq:qav_v, as a pressure)."""
-    approach = ti.min(recession, 0.0)
+    approach = smaller(recession, 0.0)
     linear = ti.select(par.disc_viscosity > 0, recession * own.h * pair.inverse_distance, approach)
     return 0.5 * own.gas_fraction * (par.beta * approach**2 - own.alpha * own.sound_speed * linear)
 
@@ -29,11 +29,9 @@ def viscous_pressure(par: Ref, own: Ref, pair: Ref, recession: float) -> float:
 @ti.func
 def conduction_speed(par: Ref, a: Ref, b: Ref, pair: Ref) -> float:
     """α_u v_sig,u. Under gravity a pressure difference is no sign of a discontinuity."""
-    speed = ti.abs((a.velocity - b.velocity).dot(pair.unit))
-    if par.bodies == 0:
-        jump = a.specific_pressure * a.density - b.specific_pressure * b.density
-        speed = ti.sqrt(2 * ti.abs(jump) / (a.density + b.density))
-    return par.conductivity * speed
+    jump = a.specific_pressure * a.density - b.specific_pressure * b.density
+    by_pressure = ti.sqrt(2 * ti.abs(jump) / (a.density + b.density))
+    return par.conductivity * ti.select(par.bodies > 0, ti.abs((a.velocity - b.velocity).dot(pair.unit)), by_pressure)
 
 
 @ti.func

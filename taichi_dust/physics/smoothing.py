@@ -2,6 +2,7 @@
 
 import taichi as ti
 
+from .elementary import larger, smaller
 from .types import TINY, Ref, Vec3
 
 
@@ -10,7 +11,7 @@ def shape(kernel: Ref, q: float) -> float:
     """h³ W at q = r/h."""
     total = 0.0
     for coefficient, knot, power in ti.static(kernel.terms):
-        total += (kernel.norm * coefficient) * ti.max(knot - q, 0.0) ** power
+        total += (kernel.norm * coefficient) * larger(knot - q, 0.0) ** power
     return total
 
 
@@ -19,7 +20,7 @@ def steepness(kernel: Ref, q: float) -> float:
     """−d shape/dq, which is never negative."""
     total = 0.0
     for coefficient, knot, power in ti.static(kernel.terms):
-        total += (kernel.norm * coefficient * power) * ti.max(knot - q, 0.0) ** (power - 1)
+        total += (kernel.norm * coefficient * power) * larger(knot - q, 0.0) ** (power - 1)
     return total
 
 
@@ -31,7 +32,8 @@ def make_pair(kernel: Ref, a: Ref, b: Ref, mass_b: float, separation: Vec3) -> R
     `weight` is their mean. So ∇X ≈ Σ_b weight_a (X_a − X_b) unit.
     """
     distance = separation.norm()
-    inverse_distance = 1 / ti.max(distance, TINY)
+    inverse_distance = 1 / (distance + TINY)
+    mass_b = ti.select(distance > 0, mass_b, 0.0)  # particles in one spot do not interact
     weight_a = mass_b * a.gradient_scale * steepness(kernel, distance * a.inverse_h)
     weight_b = mass_b * b.gradient_scale * steepness(kernel, distance * b.inverse_h)
     return ti.Struct(

@@ -95,7 +95,7 @@ def with_smoothing_lengths(scene: Scene, particles: Particles, domain: Domain, e
     """Fill in a first guess of h and ρ, erring a little high so that one neighbour search is enough."""
     h, position = particles.smoothing_length.copy(), domain.wrap(particles.position)
     known = (h == 0) & (particles.density > 0)
-    h[known] = 1.1 * scene.h_factor * (particles.mass[known] / particles.density[known]) ** (1 / 3)
+    h[known] = 1.03 * scene.h_factor * (particles.mass[known] / particles.density[known]) ** (1 / 3)
     if (unknown := h == 0).any():
         count = min(GUESS_NEIGHBOURS, len(particles))
         radius = KDTree(position).query(position[unknown], [count], workers=-1)[0][:, 0]

@@ -52,18 +52,18 @@ DUST_STATE: Members = {
 }
 
 POINT: Members = {"position": 3, "mass": float}
-WORKING: Members = {
-    "h": float,
+WORKING: Members = {  # in order of use, since the survey reads only the first two cache lines
     "inverse_h": float,
     "gradient_scale": float,  # 1/(Ω ρ h⁴)
-    "density": float,
-    "specific_pressure": float,  # P/ρ
     "sound_speed": float,
-    "gas_fraction": float,
-    "velocity": 3,
-    "gas_velocity": 3,
     "transport_speed": float,  # how fast dust can cross the particle
     "step_limit": float,
+    "velocity": 3,
+    "gas_velocity": 3,
+    "density": float,
+    "specific_pressure": float,  # P/ρ
+    "h": float,
+    "gas_fraction": float,
     "alpha": float,
     "since": float,  # time from the start of the step to now
     "ahead": float,  # from now to the end that was planned
@@ -92,16 +92,17 @@ class Fields:
     def __init__(self, storage: Storage, options: Options, capacity: int, parameters: dict[str, float]) -> None:
         self.options, self.capacity = options, capacity
         self.real = np.float64 if options.precision == "f64" else np.float32
+        # These come first, so that they start on a cache line.
+        lanes = {"fraction": float} | SCHEME_LANES[options.scheme]
+        self.dust = storage.lanes(lanes, capacity if options.species else 16, options.lanes)
+        self.points = storage.records(POINT, capacity)
+        self.working = storage.records(WORKING, capacity)
         self.values = dict(parameters)
         self._names = tuple(parameters)
         self._parameters = storage.array(float, len(parameters))
         self.clock = storage.records(CLOCK, 1)
         self.state = storage.records(STATE, capacity)
         self.dust_state = storage.records(DUST_STATE, capacity if options.species else 1, max(options.species, 1))
-        self.points = storage.records(POINT, capacity)
-        self.working = storage.records(WORKING, capacity)
-        lanes = {"fraction": float} | SCHEME_LANES[options.scheme]
-        self.dust = storage.lanes(lanes, capacity if options.species else 1, options.lanes)
         self.grains = storage.records(GRAIN, options.lanes)
         self.bodies = storage.records(BODY, MAX_BODIES)
         self.state_mirror = Mirror(self.state, STATE, self.real)

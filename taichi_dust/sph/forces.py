@@ -7,19 +7,14 @@ own side, which needs no atomic operation.
 
 import taichi as ti
 
+from ..physics.elementary import larger, smaller
 from ..neighbours.lists import Lists
 from ..physics import dissipation, gas, paper_dissipation, phases, terminal_velocity
 from ..physics.smoothing import make_pair
 from ..physics.types import HUGE, Ref, Vec3
 from .fields import HELD, Fields
+from .links import BATCH, ROWS, Links, recall, stash
 from .predict import Predictor
-
-
-@ti.func
-def pair_times(a: Ref, b: Ref) -> Ref:
-    """A pair has its own leapfrog: it pays up to now, then up to halfway to its next visit."""
-    unpaid = 0.5 * (ti.min(a.since, b.since) - ti.min(a.ahead, b.ahead))
-    return ti.Struct(closing=ti.max(unpaid, 0.0), whole=ti.max(unpaid + 0.5 * ti.min(a.next, b.next), 0.0))
 
 
 @ti.data_oriented
@@ -28,6 +23,7 @@ class Forces:
         self.fields, self.lists, self.predictor, self.options = fields, lists, predictor, fields.options
         self.points, self.working, self.dust = fields.points, fields.working, fields.dust
         self.state, self.dust_state = fields.state, fields.dust_state
+        self.links = Links(fields, lists)
         self.drifting = self.options.species > 0 and not self.options.terminal
 
     @ti.func
@@ -37,13 +33,11 @@ class Forces:
         # Forces are per unit mass of mixture, and so is `heat`.
         sums = ti.Struct(pressure=zero, viscosity=zero, stress=zero, advection=zero, mixing=zero, inflow=0.0, heat=0.0)
         dust = self._dust_sums()
-        for entry in range(span.first, span.first + ti.select(self.state[row].status & HELD, 0, span.count)):
-            other = self.lists.slot(pool, entry)
-            b, pair = self.working[other], self._pair(pool, entry, slot, other)
-            self._add_gas_terms(par, a, b, pair, sums)
-            if ti.static(self.options.species):
-                gas_inflow = -self._add_dust_terms(par, a, b, pair, slot, other, dust)
-                self._add_gas_exchange(a, b, pair, gas_inflow, sums)
+        scratch = ti.Matrix.zero(float, ROWS + 1, BATCH)
+        left = ti.select(self.state[row].status & HELD, 0, span.count)
+        while left > 0:
+            self._add_batch(par, pool, slot, span.first + span.count - left, ti.min(left, BATCH), scratch, sums, dust)
+            left -= BATCH
 
         self.state[row].acceleration = sums.pressure + sums.viscosity + sums.stress + sums.mixing
         for j in range(self.options.species):
@@ -63,33 +57,47 @@ class Forces:
         a, span, shortest = self.working[slot], self.lists.spans[slot], HUGE
         booked = ti.Vector.zero(float, self.options.lanes)
         for entry in range(span.first, span.first + span.count):
-            other = self.lists.slot(pool, entry)
-            b = self.working[other]
-            shortest = ti.min(shortest, ti.select(b.next > 0, b.next, HUGE))
-            if ti.static(self.options.species):
-                pair = self._pair(pool, entry, slot, other)
-                link = self._link(par, a, b, pair)
-                for j in range(self.fields.lanes()):
-                    booked[j] += link.times.whole * self._flux(a, b, pair, link, self.dust[slot, j], self.dust[other, j])
+            link, other = self.links.make(par, pool, entry, slot), self.lists.slot(pool, entry)
+            if link.pair.weight > 0:
+                b = self.working[other]
+                shortest = smaller(shortest, ti.select(b.next > 0, b.next, HUGE))
+                if ti.static(self.options.species):
+                    for j in range(self.fields.lanes()):
+                        booked[j] += link.whole * self._flux(a, b, link, self.dust[slot, j], self.dust[other, j])
         if not self.state[row].status & HELD:
             for j in range(self.options.species):
                 self.dust_state[row, j].stock += booked[j]
         return shortest
 
     @ti.func
-    def _pair(self, pool: Ref, entry: int, slot: int, other: int) -> Ref:
-        separation = self.points[slot].position - self.points[other].position - self.lists.shift(pool, entry)
-        return make_pair(self.options.kernel, self.working[slot], self.working[other], self.points[other].mass, separation)
+    def _add_batch(self, par: Ref, pool: Ref, slot: int, first: int, count: int, batch: Ref, sums: Ref, dust: Ref) -> None:
+        """Three short loops, because the first and last vectorise across neighbours and the second across species."""
+        a = self.working[slot]
+        for k in range(count):
+            link = self.links.make(par, pool, first + k, slot)
+            self._add_gas_terms(par, a, self.working[self.lists.slot(pool, first + k)], link, sums)
+            if ti.static(self.options.species):
+                stash(batch, k, link)
+        if ti.static(self.options.species):
+            for k in range(count):
+                link, other = recall(batch, k), self.lists.slot(pool, first + k)
+                batch[ROWS, k] = 0.0
+                if link.pair.weight > 0:
+                    batch[ROWS, k] = self._add_dust_terms(par, a, self.working[other], link, slot, other, dust)
+            for k in range(count):
+                b = self.working[self.lists.slot(pool, first + k)]
+                self._add_gas_exchange(a, b, recall(batch, k).pair, -batch[ROWS, k], sums)
 
     @ti.func
-    def _add_gas_terms(self, par: Ref, a: Ref, b: Ref, pair: Ref, sums: Ref) -> None:
+    def _add_gas_terms(self, par: Ref, a: Ref, b: Ref, link: Ref, sums: Ref) -> None:
+        pair = link.pair
         recession = (a.gas_velocity - b.gas_velocity).dot(pair.unit)
         viscous_a, viscous_b = gas.viscous_pressure(par, a, pair, recession), gas.viscous_pressure(par, b, pair, recession)
         sums.pressure += (pair.weight_a * a.specific_pressure + pair.weight_b * b.specific_pressure) * pair.unit
         sums.viscosity += (pair.weight_a * viscous_a + pair.weight_b * viscous_b) * pair.unit
         if ti.static(self.options.adiabatic):
             sums.heat -= pair.weight_a * (a.specific_pressure + viscous_a) * recession
-            sums.heat -= pair.weight * gas.conduction_speed(par, a, b, pair) * (a.energy - b.energy)
+            sums.heat -= pair.weight * link.diffusion_speed * (a.energy - b.energy)
 
     @ti.func
     def _add_gas_exchange(self, a: Ref, b: Ref, pair: Ref, inflow: float, sums: Ref) -> None:
@@ -98,7 +106,7 @@ class Forces:
             sums.heat += 0.5 * inflow * (b.energy - a.energy)
         else:
             drift_a, drift_b = a.gas_velocity - a.velocity, b.gas_velocity - b.velocity
-            arriving = ti.max(inflow, 0.0)
+            arriving = larger(inflow, 0.0)
             mixed = dissipation.mixing(arriving, a.gas_velocity - b.gas_velocity)
             sums.stress += phases.stress_force(pair, a, b)
             sums.advection += phases.advection(pair, a.velocity - b.velocity, drift_a, drift_b)
@@ -124,19 +132,9 @@ class Forces:
         )
 
     @ti.func
-    def _link(self, par: Ref, a: Ref, b: Ref, pair: Ref) -> Ref:
-        """What all the species of a pair share."""
-        times = pair_times(a, b)
-        return ti.Struct(
-            times=times,
-            bounds=dissipation.flux_bounds(pair, a, b, times.whole),
-            diffusion_speed=gas.conduction_speed(par, a, b, pair),
-        )
-
-    @ti.func
-    def _flux(self, a: Ref, b: Ref, pair: Ref, link: Ref, dust_a: Ref, dust_b: Ref) -> float:
+    def _flux(self, a: Ref, b: Ref, link: Ref, dust_a: Ref, dust_b: Ref) -> float:
         """This pair's part of the rate of one species' stock."""
-        flux = 0.0
+        pair, flux = link.pair, 0.0
         if ti.static(self.options.scheme == "paper"):
             flux = paper_dissipation.root_rate(pair, link.diffusion_speed, dust_a, dust_b)
         else:
@@ -145,20 +143,21 @@ class Forces:
             else:
                 flux = phases.central_flux(pair, dust_a, dust_b)
             if ti.static(self.options.scheme == "conservative"):
-                flux += dissipation.upwind_flux(pair, dissipation.density_jump(a, b, dust_a, dust_b), dust_a, dust_b)
-            flux = dissipation.bounded(flux, link.bounds, dust_a, dust_b)
+                jump = dissipation.density_jump(link.density_share, dust_a, dust_b)
+                flux += dissipation.upwind_flux(pair, jump, dust_a, dust_b)
+            flux = dissipation.bounded(flux, link, dust_a, dust_b)
         return flux
 
     @ti.func
-    def _add_dust_terms(self, par: Ref, a: Ref, b: Ref, pair: Ref, slot: int, other: int, sums: Ref) -> float:
+    def _add_dust_terms(self, par: Ref, a: Ref, b: Ref, link: Ref, slot: int, other: int, sums: Ref) -> float:
         """The loop over species, which the compiler vectorises. Returns the dust that displaces gas."""
-        link, velocity_ab, displacing = self._link(par, a, b, pair), a.velocity - b.velocity, 0.0
+        pair, velocity_ab, displacing = link.pair, a.velocity - b.velocity, 0.0
         for j in range(self.fields.lanes()):
             dust_a, dust_b = self.dust[slot, j], self.dust[other, j]
-            flux = self._flux(a, b, pair, link, dust_a, dust_b)
+            flux = self._flux(a, b, link, dust_a, dust_b)
             sums.rate[j] += flux
-            sums.closing[j] += flux * link.times.closing
-            sums.whole[j] += flux * link.times.whole
+            sums.closing[j] += flux * link.closing
+            sums.whole[j] += flux * link.whole
             if ti.static(self.options.terminal):
                 displacing += flux
             else:
@@ -169,18 +168,18 @@ class Forces:
                 else:
                     added = flux - phases.central_flux(pair, dust_a, dust_b)
                     displacing += added
-                    acceleration += self._dissipate(par, a, b, pair, dust_a, dust_b, added, j, sums)
+                    acceleration += self._dissipate(par, a, b, link, dust_a, dust_b, added, j, sums)
                 for axis in ti.static(range(3)):
                     sums.acceleration[axis, j] += acceleration[axis]
         return displacing
 
     @ti.func
-    def _dissipate(self, par: Ref, a: Ref, b: Ref, pair: Ref, dust_a: Ref, dust_b: Ref, added: float, j: int, sums: Ref) -> Vec3:
+    def _dissipate(self, par: Ref, a: Ref, b: Ref, link: Ref, dust_a: Ref, dust_b: Ref, added: float, j: int, sums: Ref) -> Vec3:
         """Sum the conservative dissipation of one species. Returns any part that acts on Δv_j alone."""
-        velocity_ab = a.velocity - b.velocity + dust_a.drift - dust_b.drift
-        effect, acceleration = dissipation.mixing(ti.max(added, 0.0), velocity_ab), ti.Vector.zero(float, 3)
+        pair, velocity_ab = link.pair, a.velocity - b.velocity + dust_a.drift - dust_b.drift
+        effect, acceleration = dissipation.mixing(larger(added, 0.0), velocity_ab), ti.Vector.zero(float, 3)
         if ti.static(self.options.scheme == "conservative"):
-            recession, jump = velocity_ab.dot(pair.unit), dissipation.density_jump(a, b, dust_a, dust_b)
+            recession, jump = velocity_ab.dot(pair.unit), dissipation.density_jump(link.density_share, dust_a, dust_b)
             push = dissipation.viscous_push(par, pair, 0.5 * (a.sound_speed + b.sound_speed), recession, dust_a, dust_b)
             effect.force += push * pair.unit
             effect.heat -= 0.5 * push * recession
@@ -191,7 +190,7 @@ class Forces:
             acceleration = smoothing.acceleration
             effect.heat += smoothing.heat
         sums.added[j] += added
-        sums.inflow[j] += ti.max(added, 0.0)
+        sums.inflow[j] += larger(added, 0.0)
         if ti.static(self.options.adiabatic):
             sums.heat[j] += effect.heat
         for axis in ti.static(range(3)):

@@ -4,6 +4,7 @@ import taichi as ti
 
 from ..neighbours.lists import Lists
 from ..physics import dissipation, gas
+from ..physics.elementary import larger, rank_of, ranked
 from ..physics.smoothing import make_pair
 from ..physics.types import HUGE, TINY, Ref
 from .fields import Fields
@@ -17,32 +18,39 @@ class Survey:
 
     @ti.func
     def look_around(self, par: Ref, pool: Ref, slot: int) -> Ref:
-        """Trim the list to true neighbours, and sum what the switches and the step size need."""
-        a, span, centre = self.working[slot], self.lists.spans[slot], self.points[slot].position
+        """Sum what the switches and the step size need."""
+        a = self.working[slot]
         seen = ti.Struct(
             signal_speed=ti.max(a.sound_speed, a.transport_speed),
             step_limit=HUGE,
+            total_weight=0.0,
             divergence=0.0,
             gas_gradient=ti.Matrix.zero(float, 3, 3),
         )
-        kept, total_weight = span.first, 0.0
+        if par.disc_viscosity == 0:
+            self._sum(par, pool, slot, seen, True)
+        else:
+            self._sum(par, pool, slot, seen, False)
+        self.working[slot].total_weight = seen.total_weight
+        return seen
+
+    @ti.func
+    def _sum(self, par: Ref, pool: Ref, slot: int, seen: Ref, with_gradient: Ref) -> None:
+        a, span, centre = self.working[slot], self.lists.spans[slot], self.points[slot].position
+        fastest, strictest = rank_of(seen.signal_speed), rank_of(seen.step_limit)
         for entry in range(span.first, span.first + span.count):
             other = self.lists.slot(pool, entry)
             b, point = self.working[other], self.points[other]
             separation = centre - point.position - self.lists.shift(pool, entry)
             pair = make_pair(self.options.kernel, a, b, point.mass, separation)
-            interacts = ti.cast(pair.weight > 0, int) & ti.cast(separation.norm_sqr() > 0, int)
-            self.lists.move(pool, entry, kept)
-            kept += interacts
-            total_weight += pair.weight
+            seen.total_weight += pair.weight
             seen.divergence += pair.weight_a * (a.velocity - b.velocity).dot(pair.unit)
-            if par.disc_viscosity == 0:
+            if ti.static(with_gradient):
                 seen.gas_gradient += (a.gas_velocity - b.gas_velocity).outer_product(pair.weight_a * pair.unit)
-            seen.signal_speed = ti.max(seen.signal_speed, interacts * self._signal_speed(par, a, b, pair))
-            seen.step_limit = ti.min(seen.step_limit, ti.select(interacts, b.step_limit, HUGE))
-        self.lists.spans[slot].count = kept - span.first
-        self.working[slot].total_weight = total_weight
-        return seen
+            interacts = pair.weight > 0
+            fastest = ti.max(fastest, rank_of(ti.select(interacts, self._signal_speed(par, a, b, pair), 0.0)))
+            strictest = ti.min(strictest, rank_of(ti.select(interacts, b.step_limit, HUGE)))
+        seen.signal_speed, seen.step_limit = ranked(fastest), ranked(strictest)
 
     @ti.func
     def update_switch(self, par: Ref, slot: int, row: int, seen: Ref) -> None:
@@ -71,9 +79,9 @@ class Survey:
 
     @ti.func
     def _signal_speed(self, par: Ref, a: Ref, b: Ref, pair: Ref) -> float:
-        approach = ti.max((b.gas_velocity - a.gas_velocity).dot(pair.unit), 0.0)
-        sound = ti.max(a.sound_speed, b.sound_speed) * ti.max(par.alpha, a.alpha, 1.0)
-        speed = ti.max(sound, a.transport_speed, b.transport_speed) + ti.max(par.beta, 1.0) * approach
+        approach = larger((b.gas_velocity - a.gas_velocity).dot(pair.unit), 0.0)
+        sound = larger(a.sound_speed, b.sound_speed) * ti.max(par.alpha, a.alpha, 1.0)
+        speed = larger(sound, larger(a.transport_speed, b.transport_speed)) + ti.max(par.beta, 1.0) * approach
         if ti.static(self.options.adiabatic):
-            speed = ti.max(speed, 1.5 * gas.conduction_speed(par, a, b, pair) / a.gas_fraction)
+            speed = larger(speed, 1.5 / a.gas_fraction * gas.conduction_speed(par, a, b, pair))
         return speed
