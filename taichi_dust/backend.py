@@ -3,8 +3,11 @@
 import contextlib
 import io
 import os
+import subprocess
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import ClassVar
 
 from .errors import InputError, suggestion
@@ -35,6 +38,16 @@ class Device:
 def usable_cores() -> int:
     """The cores this process may run on, which under a queue system is fewer than the machine's."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def has_display() -> bool:
+    return not sys.platform.startswith("linux") or bool(os.environ.get("DISPLAY"))
+
+
+def vulkan_draws() -> bool:
+    """Whether GGUI has a Vulkan device. It is asked in a new process, since a missing one can abort."""
+    script = "import taichi_dust, taichi as ti; ti.init(ti.vulkan, enable_fallback=False, offline_cache=False)"
+    return subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
 
 
 class Runtime:
@@ -134,8 +147,6 @@ def _start(backend: str, precision: str | None, threads: int) -> Device:
 
 def _candidates() -> list[str]:
     """Back ends worth choosing unasked: a software Vulkan device is slower than the CPU itself."""
-    from pathlib import Path
-
     has_gpu = not Path("/proc").is_dir() or any(
         any(Path("/dev").glob(pattern)) for pattern in ("dri/renderD*", "nvidia[0-9]*", "dxg")
     )

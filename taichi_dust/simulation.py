@@ -208,7 +208,7 @@ class Simulation:
             "accreted_dust_mass": totals.accreted_dust_mass.tolist(),
             "changes": list(self._changes),
         }
-        return Snapshot(self.particles(), self._scene, self.domain, self._scene.code_units, record)
+        return Snapshot(self.particles(), self._stage_scene(), self.domain, self._scene.code_units, record)
 
     def save(self, path: str | Path) -> None:
         """Write a file that is both a snapshot and a checkpoint for `load`."""
@@ -283,9 +283,9 @@ class Simulation:
 
     def _checkpoint(self, **more_notes: Any) -> Checkpoint:
         notes = self._open.notes() | more_notes
-        notes |= {"relaxing": self._relaxing, "earlier_steps": self._earlier_steps}
+        notes |= {"relaxing": self._relaxing, "earlier_steps": self._earlier_steps, "precision": self.device.precision}
         notes["extensions"] = [name for name, function in self._extensions.items() if function]
-        return Checkpoint(self.snapshot(), self._read() | {"ids": self._open.engine.ids}, notes)
+        return Checkpoint(replace(self.snapshot(), scene=self._scene), self._read() | {"ids": self._open.engine.ids}, notes)
 
     def _step(self, until: float) -> None:
         if self._failure is not None:

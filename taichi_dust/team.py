@@ -1,6 +1,7 @@
 """The processes that share a run. This is the team of one; parallel/team.py has MPI's."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,6 +25,10 @@ class Team:
     def together(self, action: Callable[[], T]) -> T:
         """Do something that may fail on any member, so that it fails on all."""
         return action()
+
+    def guard(self) -> AbstractContextManager[None]:
+        """Around a whole run, so that an unforeseen error on one member cannot leave the rest waiting."""
+        return nullcontext()
 
     def total(self, value: Any) -> Any:
         return sum(self.gather(value))

@@ -13,6 +13,7 @@ SOLAR_MASS = 1.988409870698051e33
 AU = 1.495978707e13
 YEAR = 3.15576e7
 PROTON_MASS = 1.67262192e-24
+H2_CROSS_SECTION = 2.367e-15
 
 # Powers of (length, mass, time).
 DIMENSIONS = {
@@ -56,6 +57,12 @@ class Units:
     @property
     def gravitational_constant(self) -> float:
         return GRAVITATIONAL_CONSTANT * self.mass * self.time**2 / self.length**3
+
+    @property
+    def collision_column(self) -> float:
+        """The density of molecular hydrogen times its mean free path."""
+        column = 5 * math.pi / (64 * math.sqrt(2)) * 2 * PROTON_MASS / H2_CROSS_SECTION
+        return column / self.in_cgs("surface density")
 
     def parse(self, text: str, dimension: str) -> float:
         """A quantity in code units. A bare number is in code units already."""

@@ -1,1 +1,1 @@
-"""Profiles, maps and figures from snapshots."""
+"""Profiles and maps of snapshots, as arrays."""

@@ -22,7 +22,8 @@ from .passes import ACTIVE, ADVANCE, CLOSE, GROWN, PRIME, REGROWN, RESTING, STAL
 from .schedule import FRAME, NEVER
 
 # A step ends, and the grid is rebuilt, before either limit is passed.
-REBUILD_SHARE = 1 / 8
+REBUILD_SHARE = 1 / 32
+REBUILD_UPDATES = 500  # about what a build costs in launches alone
 MAX_SUBSTEPS = 256
 SORT_AFTER = 30  # updates per particle
 
@@ -128,7 +129,7 @@ class Engine:
                 break
             active = self._collect(built_at, fresh=False)
             later_updates += active
-            if self._anyone(later_updates > REBUILD_SHARE * self.slots):
+            if self._anyone(later_updates > REBUILD_SHARE * self.slots + REBUILD_UPDATES):
                 break
             self._move_to_due()
         clock.steps += 1

@@ -4,7 +4,7 @@ import taichi as ti
 
 from ..neighbours.grid import Grid
 from ..neighbours.lists import Lists
-from ..physics.types import Nothing, Array, Counts, Ref
+from ..physics.types import Nothing, Array, Counts, Ref, Vec3
 from ..sph.density import CONVERGED, OUTGROWN, Density
 from ..sph.fields import ACCRETED, GHOST, Fields
 from ..sph.forces import Forces
@@ -80,38 +80,40 @@ class Passes:
             row = self.grid.row_of[slot]
             if queue != RESTING or self._owned(row):
                 position = self.predictor.position(row, self.predictor.times(row))
-                elapsed, expected = self.fields.clock[0].since_build, self.state[row].candidates
-                self.state[row].candidates = self.lists.find(pool, slot, position, elapsed, expected)
-                self._sort_out(pool, queue, slot, everyone_active)
+                elapsed = self.fields.clock[0].since_build
+                # A resting particle deals with its active neighbours only.
+                least_stamp = ti.select(queue == RESTING, self.tally[0].stamp + 1, 0)
+                found = self.lists.find(pool, slot, position, elapsed, least_stamp, self.state[row].candidates)
+                if queue != RESTING:
+                    self.state[row].candidates = found
+                    if not everyone_active:
+                        self._involve_neighbours(pool, queue, slot, position)
         return ti.Vector([self.lists.used[0], self.tally[0].members, self.lengths[STALE], 0])
 
     @ti.func
-    def _sort_out(self, pool: Ref, queue: int, slot: int, everyone_active: int) -> None:
-        span = self.lists.spans[slot]
-        if queue == RESTING:  # it deals with active neighbours only
-            kept = span.first
-            for entry in range(span.first, span.first + span.count):
+    def _involve_neighbours(self, pool: Ref, queue: int, slot: int, position: Vec3) -> None:
+        """Drop the candidates that have moved out of reach, and make members of the rest."""
+        span, reach = self.lists.spans[slot], self.grid.anchors[slot].reach
+        kept = span.first
+        for entry in range(span.first, span.first + span.count):
+            other = self.lists.slot(pool, entry)
+            row, other_reach = self.grid.row_of[other], self.grid.anchors[other].reach
+            place = self.grid.anchors[other].position
+            if self.fields.clock[0].since_build > 0:
+                place = self.predictor.position(row, self.predictor.times(row))
+            distance_sqr = (position - place - self.lists.shift(pool, entry)).norm_sqr()
+            if distance_sqr < ti.max(reach, other_reach) ** 2:
                 self.lists.move(pool, entry, kept)
-                kept += self.schedule.is_active(self.lists.slot(pool, entry))
-            self.lists.spans[slot].count = kept - span.first
-        elif queue == STALE:
-            self.is_stale[slot] = 0
-        elif queue != ACTIVE or not everyone_active:
-            for entry in range(span.first, span.first + span.count):
-                other = self.lists.slot(pool, entry)
+                kept += 1
                 self.schedule.involve(other)
-                # A particle that has grown may be missing from its neighbours' lists.
-                if queue != ACTIVE and self.schedule.is_active(other):
-                    if self._out_of_reach(pool, entry, slot, other):
+                # A particle that has grown is missing from the lists of those that do not reach it.
+                if (queue == GROWN or queue == REGROWN) and self.schedule.is_active(other):  # noqa: SIM109
+                    if distance_sqr > 0.99 * other_reach**2:
                         if ti.atomic_max(self.is_stale[other], 1) == 0:
                             self.enqueue(STALE, other)
-
-    @ti.func
-    def _out_of_reach(self, pool: Ref, entry: int, slot: int, other: int) -> int:
-        """Whether `other` could have missed `slot` when it searched with its own reach."""
-        separation = self.fields.points[slot].position - self.fields.points[other].position
-        distance = (separation - self.lists.shift(pool, entry)).norm()
-        return distance > 0.999 * self.fields.options.kernel.support * self.working[other].h
+        self.lists.spans[slot].count = kept - span.first
+        if queue == STALE:
+            self.is_stale[slot] = 0
 
     @ti.kernel
     def predict(self, begin: int) -> Nothing:

@@ -39,7 +39,7 @@ class Schedule:
         self.fields, self.grid, self.state = fields, grid, fields.state
         self.tally = storage.records(TALLY, 1)
         self.members = storage.array(int, fields.capacity)  # slots
-        self.stamps = storage.array(int, fields.capacity)  # the stamp for a member, plus one if active
+        self.stamps = grid.stamps  # the stamp for a member, plus one if active
         self.block_due = storage.array(int, fields.capacity // BLOCK + 1)
         self.block_stamps = storage.array(int, fields.capacity // BLOCK + 1)  # when it last had an active slot
 
@@ -74,8 +74,6 @@ class Schedule:
         count, earliest = 0, NEVER
         for slot in range(block * BLOCK, end):
             state = self.state[self.grid.row_of[slot]]
-            if fresh:
-                self.stamps[slot] = 0
             if not state.status & ACCRETED:
                 if state.due <= tick:
                     self.stamps[slot] = self.tally[0].stamp + 1

@@ -32,6 +32,7 @@ class Grid:
         self.cells = storage.records(CELL, self.max_cells)
         self.boxes = storage.columns(BOX, self.max_cells + 8)
         self.anchors = storage.columns(ANCHOR, capacity + 8)  # by slot; a search reads past the end
+        self.stamps = storage.array(int, capacity + 8)  # by slot; a search can pass over the lower ones
         self.row_of = storage.array(int, capacity)  # by slot
         self.slot_of = storage.array(int, capacity)  # by row
         self.places = storage.records(PLACE, capacity)  # by row
@@ -170,7 +171,7 @@ class Grid:
         for slot in range(first, first + self.cells[leaf].count):
             row = self.row_of[slot]
             place = self.places[row]
-            self.slot_of[row] = slot
+            self.slot_of[row], self.stamps[slot] = slot, 0
             self.anchors[slot].position = place.position
             self.widen(row, place.reach, place.speed)
             low, high = ti.min(low, place.position), ti.max(high, place.position)

@@ -71,7 +71,7 @@ class Lists:
             pool[target * self.width + word] = pool[source * self.width + word]
 
     @ti.func
-    def find(self, pool: Ref, slot: int, position: Vec3, elapsed: float, expected: int) -> int:
+    def find(self, pool: Ref, slot: int, position: Vec3, elapsed: float, least_stamp: int, expected: int) -> int:
         """List all that may be within either particle's reach, and return how many that is.
 
         A list that outgrows its allotment is made again in a larger one. When the pool is full the
@@ -79,12 +79,13 @@ class Lists:
         """
         allotment, count = expected + expected // 8 + 6, 0
         self.spans[slot].count = 0
+        query = ti.Struct(position=position, reach=self.grid.anchors[slot].reach, elapsed=elapsed, least_stamp=least_stamp)
         while True:
             first = ti.atomic_add(self.used[0], allotment)
             if first < 0 or first + allotment > pool.shape[0] // self.width:
                 count = allotment
                 break
-            count = self._search_images(pool, position, self.grid.anchors[slot].reach, elapsed, first, allotment)
+            count = self._search_images(pool, query, first, allotment)
             if count < allotment:
                 self.spans[slot] = ti.Struct(first=first, count=count)
                 break
@@ -92,56 +93,57 @@ class Lists:
         return count
 
     @ti.func
-    def _search_images(self, pool: Ref, position: Vec3, reach: float, elapsed: float, first: int, allotment: int) -> int:
+    def _search_images(self, pool: Ref, query: Ref, first: int, allotment: int) -> int:
         output = ti.Struct(first=first, last=allotment - 1, count=0, image=0, stack=ti.Vector.zero(int, 2 * MAX_DEPTH))
         if ti.static(self.periodic):
             period, root = self.period(), self.grid.boxes[0]
-            extent = ti.max(reach, root.reach) + root.speed * elapsed
+            extent = ti.max(query.reach, root.reach) + root.speed * query.elapsed
             laps = ti.select(period > 0, 1 / ti.select(period > 0, period, 1.0), 0.0)
-            lowest = ti.cast(ti.ceil((position - extent - root.high) * laps), int)
-            highest = ti.cast(ti.floor((position + extent - root.low) * laps), int)
+            lowest = ti.cast(ti.ceil((query.position - extent - root.high) * laps), int)
+            highest = ti.cast(ti.floor((query.position + extent - root.low) * laps), int)
             for i in range(lowest.x, highest.x + 1):
                 for j in range(lowest.y, highest.y + 1):
                     for k in range(lowest.z, highest.z + 1):
                         x, y, z = ti.Vector([i, j, k]) + IMAGE_ZERO
                         output.image = x | (y << IMAGE_BITS) | (z << (2 * IMAGE_BITS))
-                        self._search(pool, position - ti.Vector([i, j, k]) * period, reach, elapsed, output)
+                        self._search(pool, query.position - ti.Vector([i, j, k]) * period, query, output)
         else:
-            self._search(pool, position, reach, elapsed, output)
+            self._search(pool, query.position, query, output)
         return output.count
 
     @ti.func
-    def _search(self, pool: Ref, position: Vec3, reach: float, elapsed: float, output: Ref) -> None:
+    def _search(self, pool: Ref, position: Vec3, query: Ref, output: Ref) -> None:
         """Depth first. `pending` has a bit for each of eight sibling cells that is still to be visited."""
-        siblings, pending, depth = 0, self.grid.may_touch(0, position, reach, elapsed), 0
+        siblings, pending, depth = 0, self.grid.may_touch(0, position, query.reach, query.elapsed), 0
         while pending != 0:
             cell = siblings + lowest_bit(pending)
             pending &= pending - 1
             children = self.grid.cells[cell].children
             if children == NONE:
-                self._search_leaf(pool, cell, position, reach, elapsed, output)
+                self._search_leaf(pool, cell, position, query, output)
             else:
                 if pending != 0:
                     output.stack[2 * depth], output.stack[2 * depth + 1] = siblings, pending
                     depth += 1
                 siblings, pending = children, 0
                 for octant in range(self.grid.octants[0] & BATCH):  # see Fields.lanes
-                    pending |= self.grid.may_touch(children + octant, position, reach, elapsed) << octant
+                    pending |= self.grid.may_touch(children + octant, position, query.reach, query.elapsed) << octant
             if pending == 0 and depth > 0:
                 depth -= 1
                 siblings, pending = output.stack[2 * depth], output.stack[2 * depth + 1]
 
     @ti.func
-    def _search_leaf(self, pool: Ref, leaf: int, position: Vec3, reach: float, elapsed: float, output: Ref) -> None:
+    def _search_leaf(self, pool: Ref, leaf: int, position: Vec3, query: Ref, output: Ref) -> None:
         """Candidates are tested in batches, each giving one bit, in a loop that vectorises."""
         first, left = self.grid.cells[leaf].first, self.grid.cells[leaf].count
-        slack = self.grid.boxes[leaf].speed * elapsed
+        slack = self.grid.boxes[leaf].speed * query.elapsed
         while left > 0:
             batch, hits = ti.min(left, BATCH), 0
             for k in range((batch + 3) & BATCH):
                 anchor = self.grid.anchors[first + k]
-                near = (anchor.position - position).norm_sqr() < (larger(reach, anchor.reach) + slack) ** 2
-                hits |= (ti.cast(near, int) & ti.cast(anchor.reach > 0, int)) << k
+                near = (anchor.position - position).norm_sqr() < (larger(query.reach, anchor.reach) + slack) ** 2
+                wanted = ti.cast(anchor.reach > 0, int) & ti.cast(self.grid.stamps[first + k] >= query.least_stamp, int)
+                hits |= (ti.cast(near, int) & wanted) << k
             hits &= (1 << batch) - 1
             while hits != 0:
                 entry = output.first + ti.min(output.count, output.last)

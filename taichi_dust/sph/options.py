@@ -8,10 +8,8 @@ from typing import Any
 from ..kernels import Kernel
 from ..scene.constants import DRAG_LAWS
 from ..scene.model import Scene
-from ..units import PROTON_MASS
 
 SIMD_WIDTH = 4
-H2_CROSS_SECTION = 2.367e-15  # cm²
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,6 @@ def parameters(scene: Scene) -> dict[str, float]:
     """The run-time numbers. Those that depend on the particles start at zero."""
     dissipation, units, on = scene.dissipation, scene.code_units, float(scene.dissipation.enabled)
     dusty = on * (dissipation.dust_scheme != "none")
-    collision_column = 5 * math.pi / (64 * math.sqrt(2)) * 2 * PROTON_MASS / H2_CROSS_SECTION
     return {
         "gamma": scene.gas.effective_gamma,
         "sound_speed": scene.sound_speed,
@@ -69,7 +66,7 @@ def parameters(scene: Scene) -> dict[str, float]:
         "dust_beta": dusty * dissipation.beta,
         "drag_law": DRAG_LAWS.index(scene.drag.law),
         "drag_scale": scene.drag.scale,
-        "collision_column": collision_column / units.in_cgs("surface density"),
+        "collision_column": units.collision_column,
         "gravitational_constant": units.gravitational_constant,
         "bodies": 0.0,
         "column_radius": (scene.star and scene.star.column_radius) or 0.0,

@@ -37,7 +37,7 @@ class Survey:
     @ti.func
     def _sum(self, par: Ref, pool: Ref, slot: int, seen: Ref, with_gradient: Ref) -> None:
         a, span, centre = self.working[slot], self.lists.spans[slot], self.points[slot].position
-        fastest, strictest = rank_of(seen.signal_speed), rank_of(seen.step_limit)
+        fastest, closest, strictest = rank_of(seen.signal_speed), 0, rank_of(seen.step_limit)
         for entry in range(span.first, span.first + span.count):
             other = self.lists.slot(pool, entry)
             b, point = self.working[other], self.points[other]
@@ -48,9 +48,13 @@ class Survey:
             if ti.static(with_gradient):
                 seen.gas_gradient += (a.gas_velocity - b.gas_velocity).outer_product(pair.weight_a * pair.unit)
             interacts = pair.weight > 0
-            fastest = ti.max(fastest, rank_of(ti.select(interacts, self._signal_speed(par, a, b, pair), 0.0)))
+            approach = larger((b.gas_velocity - a.gas_velocity).dot(pair.unit), 0.0)
+            closest = ti.max(closest, rank_of(ti.select(interacts, approach, 0.0)))
+            fastest = ti.max(fastest, rank_of(ti.select(interacts, self._signal_speed(par, a, b, pair, approach), 0.0)))
             strictest = ti.min(strictest, rank_of(ti.select(interacts, b.step_limit, HUGE)))
-        seen.signal_speed, seen.step_limit = ranked(fastest), ranked(strictest)
+        # Shear brings neighbours together too, but only compression makes the β term stiff.
+        shock = ti.min(ranked(closest), self.options.kernel.support * a.h * ti.max(-seen.divergence, 0.0))
+        seen.signal_speed, seen.step_limit = ranked(fastest) + ti.max(par.beta - 1, 0.0) * shock, ranked(strictest)
 
     @ti.func
     def update_switch(self, par: Ref, slot: int, row: int, seen: Ref) -> None:
@@ -78,10 +82,9 @@ class Survey:
             self.working[slot].gas_budget = dissipation.spendable(gas_stock, dissipation.LEAST_GAS, total_weight)
 
     @ti.func
-    def _signal_speed(self, par: Ref, a: Ref, b: Ref, pair: Ref) -> float:
-        approach = larger((b.gas_velocity - a.gas_velocity).dot(pair.unit), 0.0)
+    def _signal_speed(self, par: Ref, a: Ref, b: Ref, pair: Ref, approach: float) -> float:
         sound = larger(a.sound_speed, b.sound_speed) * ti.max(par.alpha, a.alpha, 1.0)
-        speed = larger(sound, larger(a.transport_speed, b.transport_speed)) + ti.max(par.beta, 1.0) * approach
+        speed = larger(sound + approach, larger(a.transport_speed, b.transport_speed))
         if ti.static(self.options.adiabatic):
             speed = larger(speed, 1.5 / a.gas_fraction * gas.conduction_speed(par, a, b, pair))
         return speed

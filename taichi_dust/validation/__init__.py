@@ -1,1 +1,1 @@
-"""Test problems and their exact solutions."""
+"""The problems that `verify` runs."""

@@ -1,0 +1,90 @@
+"""Kernel-interpolated images of the particles. Each has a layer for every column of `masses`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import fftconvolve
+from scipy.spatial import KDTree
+
+from ..kernels import Kernel
+from ..particles import Particles
+
+H_STEP = 1.15  # particles whose h differ by less than this factor share one footprint
+
+
+@dataclass(frozen=True)
+class Window:
+    """A rectangle of square pixels, in the plane of two axes."""
+
+    axes: tuple[int, int]
+    centre: NDArray  # a point in space
+    pixel: float
+    shape: tuple[int, int]
+
+    @classmethod
+    def spanning(cls, axes: tuple[int, int], centre: NDArray, size: tuple[float, float], pixels: int = 256) -> "Window":
+        pixel = max(size) / pixels
+        return cls(axes, centre, pixel, (max(round(size[0] / pixel), 2), max(round(size[1] / pixel), 2)))
+
+    @property
+    def extent(self) -> NDArray:
+        """Left, right, bottom and top."""
+        half = 0.5 * self.pixel * np.array(self.shape)
+        return (self.centre[list(self.axes), None] + np.outer(half, [-1, 1])).ravel()
+
+    def in_pixels(self, position: NDArray) -> NDArray:
+        """Across, up and out of the plane. Pixel centres are at whole numbers."""
+        order = [*self.axes, 3 - sum(self.axes)]
+        return (position - self.centre)[:, order] / self.pixel + [*(np.array(self.shape) / 2 - 0.5), 0]
+
+
+def periodic_images(particles: Particles, period: NDArray, support: float) -> tuple[NDArray, NDArray]:
+    """Positions and rows, with a copy one box away of each particle that reaches the edge."""
+    position, rows = particles.position, np.arange(len(particles))
+    for axis in np.flatnonzero(period):
+        reach, x = support * particles.smoothing_length[rows], position[:, axis]
+        shift = period[axis] * np.eye(3)[axis]
+        low, high = x - reach < x.min(), x + reach > x.max()
+        position = np.concatenate([position, position[low] + shift, position[high] - shift])
+        rows = np.concatenate([rows, rows[low], rows[high]])
+    return position, rows
+
+
+def _by_size(h: NDArray) -> Iterator[tuple[NDArray, float]]:
+    levels = np.round(np.log(h) / np.log(H_STEP)).astype(int)
+    for level in np.unique(levels):
+        yield np.flatnonzero(levels == level), H_STEP**level
+
+
+def project(window: Window, position: NDArray, h: NDArray, masses: NDArray, kernel: Kernel) -> NDArray:
+    """Mass per area. A footprint is normalised on the pixels, so small particles lose no mass."""
+    place, image = window.in_pixels(position)[:, :2], np.zeros((masses.shape[1], *window.shape))
+    profile_at = np.linspace(0, kernel.support, 200)
+    profile = kernel.value(np.hypot(profile_at[:, None], profile_at + 0.5 * profile_at[1])).sum(axis=1)
+    for rows, size in _by_size(np.clip(h / window.pixel, 0.3, max(window.shape) / 4)):
+        reach = int(kernel.support * size) + 1
+        offsets = np.arange(-reach, reach + 1)
+        footprint = np.interp(np.hypot(offsets[:, None], offsets) / size, profile_at, profile, right=0)
+        edges = [np.arange(-reach, n + reach + 1) - 0.5 for n in window.shape]
+        for layer, weights in zip(image, masses[rows].T, strict=True):
+            points = np.histogram2d(*place[rows].T, bins=edges, weights=weights)[0]
+            layer += fftconvolve(points, footprint / footprint.sum(), mode="valid")
+    return np.maximum(image, 0) / window.pixel**2  # the transform leaves round-off of either sign
+
+
+def cross_section(window: Window, position: NDArray, h: NDArray, masses: NDArray, kernel: Kernel) -> NDArray:
+    """Σ m W in the plane of the window."""
+    place, h = window.in_pixels(position), h / window.pixel
+    near = np.abs(place[:, 2]) < kernel.support * h
+    place, h, masses = place[near], h[near], masses[near]
+    pixels = KDTree(np.column_stack([*np.indices(window.shape).reshape(2, -1), np.zeros(np.prod(window.shape))]))
+    image = np.zeros((masses.shape[1], pixels.n))
+    for rows, size in _by_size(h):
+        pairs = KDTree(place[rows]).sparse_distance_matrix(pixels, kernel.support * size * H_STEP**0.5, output_type="ndarray")
+        source = rows[pairs["i"]]
+        weight = kernel.value(pairs["v"] / h[source]) / h[source] ** 3
+        for layer, mass in zip(image, masses.T, strict=True):
+            layer += np.bincount(pairs["j"], weight * mass[source], pixels.n)
+    return image.reshape(-1, *window.shape) / window.pixel**3

@@ -1,0 +1,44 @@
+"""Messages for the terminal. Under MPI only the first rank speaks."""
+
+import json
+import logging
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..launcher import launched_rank
+
+
+class _Console(logging.Handler):
+    """Looks the streams up each time, so that a progress bar can redirect them."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno == logging.WARNING:
+            print(f"Warning: {record.getMessage()}", file=sys.stderr, flush=True)
+        elif record.levelno == logging.INFO:  # errors are printed once, by main
+            print(record.getMessage(), flush=True)
+
+
+def start_logging() -> bool:
+    """Returns whether this process is the one that speaks."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a job script's locale may be plain ASCII
+    log, speaks = logging.getLogger("taichi_dust"), launched_rank()[0] == 0
+    log.handlers = [_Console() if speaks else logging.NullHandler()]
+    log.setLevel(logging.INFO)
+    return speaks
+
+
+def check_writable(path: Path | None) -> None:
+    """Before long work, not after it."""
+    if path is not None and (path.is_dir() or not path.parent.is_dir()):
+        raise InputError(f"Cannot write {path}. Name a file in a folder that exists.")
+
+
+def write_json(path: Path | None, results: Any) -> None:
+    from ..io.atomic import write_bytes
+
+    if path is not None:
+        write_bytes(path, json.dumps(results, indent=2).encode() + b"\n")

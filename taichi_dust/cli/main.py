@@ -1,0 +1,199 @@
+"""The commands and their options. Each imports what it needs when it runs, which keeps --help quick."""
+
+import logging
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import InputError, SimulationError
+
+app = typer.Typer(
+    help="SPH for gas mixed with many sizes of dust, at any drag strength. Start with: taichi-dust run dustydisc",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Backend = Annotated[str, typer.Option(metavar="auto|cpu|cuda|vulkan|metal", help="Where to compute.")]
+Precision = Annotated[str | None, typer.Option(metavar="f64|f32", help="Default: f64 where the device has it.")]
+Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="CPU threads. Default: every core.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="section.key=VALUE", help="Change a key of the scene. Repeatable.")
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: runs/<scene>.")]
+MaxSteps = Annotated[int | None, typer.Option(min=0, metavar="N", help="Stop after this many more steps.")]
+WallTime = Annotated[float | None, typer.Option(min=0, metavar="SECONDS", help="Stop after this long.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Go on from the newest sound checkpoint, if there is one.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run in the folder.")]
+AcceptChanges = Annotated[bool, typer.Option("--accept-changes", help="Let --resume go on with changed physics.")]
+JsonFile = Annotated[Path | None, typer.Option("--json", metavar="FILE", help="Also write the results as JSON.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"taichi-dust {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    scene: Annotated[str, typer.Argument(help="A TOML file, or a name from `taichi-dust scenes`.")],
+    out: Out = None,
+    backend: Backend = "auto",
+    precision: Precision = None,
+    threads: Threads = None,
+    settings: Settings = None,
+    max_steps: MaxSteps = None,
+    wall_time: WallTime = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    accept_changes: AcceptChanges = False,
+    plot: Annotated[bool, typer.Option(help="Draw the figures when the run ends.")] = True,
+) -> None:
+    """Run a scene without a window, writing snapshots and checkpoints."""
+    from ..run.stopping import StopRequests
+
+    with StopRequests(wall_time, max_steps) as stops:
+        from ..run.batch import RunOptions
+        from .running import run_scene
+
+        options = RunOptions(backend, precision, threads, resume, overwrite, accept_changes)
+        run_scene(scene, settings or [], out, options, stops, plot)
+
+
+@app.command()
+def view(
+    source: Annotated[str, typer.Argument(metavar="SCENE|RUN_DIR", help="A scene to run, or a run to replay.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a batch run's files here.")] = None,
+    backend: Backend = "auto",
+    precision: Precision = None,
+    threads: Threads = None,
+    settings: Settings = None,
+    max_steps: MaxSteps = None,
+    wall_time: WallTime = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    accept_changes: AcceptChanges = False,
+    record: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the frames as .png, .gif or .mp4.")] = None,
+    frames: Annotated[int | None, typer.Option(min=1, metavar="N", help="Close after this many frames.")] = None,
+    offscreen: Annotated[bool, typer.Option("--offscreen", help="Draw without a window or a display.")] = False,
+    show: Annotated[str | None, typer.Option(metavar="VIEW", help="The first view, such as face-on.")] = None,
+    quantity: Annotated[str | None, typer.Option(metavar="NAME", help="What to colour by, such as stokes.")] = None,
+    species: Annotated[int | None, typer.Option(min=0, metavar="J", help="The first species; 0 is all.")] = None,
+    paused: Annotated[bool, typer.Option("--paused", help="Start paused.")] = False,
+) -> None:
+    """Run a scene in a window, or replay a run."""
+    from ..run.batch import RunOptions
+    from ..viewer.launch import ViewOptions, launch
+
+    options = RunOptions(backend, precision, threads, resume, overwrite, accept_changes)
+    viewing = ViewOptions(record, frames, offscreen, show, quantity, species, paused, max_steps, wall_time)
+    launch(source, settings or [], out, options, viewing)
+
+
+@app.command()
+def verify(
+    names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Default: every problem.")] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Smaller versions, of a minute or two each.")] = False,
+    json_file: JsonFile = None,
+    figures: Annotated[Path | None, typer.Option(metavar="DIR", help="Draw each problem's figure here.")] = None,
+    backend: Backend = "auto",
+    threads: Threads = None,
+) -> None:
+    """Check the code against exact solutions."""
+    from .checking import verify_problems
+
+    verify_problems(names or [], quick, json_file, figures, backend, threads)
+
+
+@app.command()
+def plot(
+    sources: Annotated[list[Path], typer.Argument(metavar="RUN_DIR|SNAPSHOT...", help="Several are compared.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: figures/ in the first run.")] = None,
+) -> None:
+    """Draw the figures that suit a run."""
+    from ..figures.choose import draw_figures
+
+    for path in draw_figures(sources, out):
+        print(path)
+
+
+@app.command()
+def bench(
+    json_file: JsonFile = None,
+    backend: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Default: auto.")] = None,
+    precision: Annotated[list[str] | None, typer.Option(metavar="f64|f32", help="Default: the device's best.")] = None,
+    method: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="jacobi, rational or tva_limited. Default: all three.")
+    ] = None,
+    particles: Annotated[list[int] | None, typer.Option(metavar="N", help="Default: 100000.")] = None,
+    species: Annotated[list[int] | None, typer.Option(metavar="N", help="Default: 10.")] = None,
+    threads: Annotated[list[int] | None, typer.Option(metavar="N", help="Default: every core.")] = None,
+    steps: Annotated[int, typer.Option(min=1, metavar="N", help="Global steps to time.")] = 10,
+) -> None:
+    """Time the paper's disc. Repeat an option to time every combination."""
+    from .benchmark import benchmark
+
+    choices = {"backend": backend, "precision": precision, "method": method}
+    benchmark(choices | {"particles": particles, "species": species, "threads": threads}, steps, json_file)
+
+
+@app.command()
+def scenes(name: Annotated[str | None, typer.Argument(help="A scene to print.")] = None) -> None:
+    """List the shipped scenes, or print one to edit."""
+    from .describing import show_scenes
+
+    show_scenes(name)
+
+
+@app.command()
+def info(snapshot: Annotated[Path, typer.Argument(help="A snapshot, checkpoint or Phantom dump.")]) -> None:
+    """Describe a particle file."""
+    from .inspecting import show_file
+
+    show_file(snapshot)
+
+
+@app.command()
+def convert(
+    source: Annotated[Path, typer.Argument(metavar="IN")],
+    target: Annotated[Path, typer.Argument(metavar="OUT", help="A name ending in .h5 is a snapshot.")],
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace OUT.")] = False,
+) -> None:
+    """Turn a Phantom dump into a snapshot, or a snapshot into a Phantom dump."""
+    from .inspecting import convert_file
+
+    convert_file(source, target, overwrite)
+
+
+@app.command()
+def doctor() -> None:
+    """Show which back ends and precisions work here, and how to mend the rest."""
+    from .doctor import examine
+
+    examine()
+
+
+def main() -> None:
+    from .console import start_logging
+
+    speaks = start_logging()
+    try:
+        app(prog_name="taichi-dust")
+    except (InputError, SimulationError) as error:
+        if speaks:
+            print(f"Error: {error}", file=sys.stderr)
+        logging.shutdown()
+        sys.exit(2 if isinstance(error, InputError) else 1)

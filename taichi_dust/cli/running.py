@@ -1,0 +1,46 @@
+"""The `run` command."""
+
+import logging
+import shlex
+import sys
+from pathlib import Path
+
+from ..launcher import launched_rank
+from ..run.batch import BatchRun, RunOptions, scene_and_folder
+from ..run.stopping import StopRequests
+from ..team import Team
+from .progress import Reporter
+
+log = logging.getLogger("taichi_dust")
+MAX_PLOTTED = 2_000_000  # beyond this the figures are slow enough to be asked for
+
+
+def run_scene(name: str, settings: list[str], out: Path | None, options: RunOptions, stops: StopRequests, plot: bool) -> None:
+    team = Team()
+    if launched_rank()[1] > 1:
+        from ..parallel.team import join_ranks
+
+        team, options = join_ranks(options)
+    with team.guard():
+        scene, folder = team.together(lambda: scene_and_folder(name, settings, out, options.resume))
+        with BatchRun(scene, folder, options, team) as run:
+            with Reporter(run.simulation, team.leads) as reporter:
+                reason = run.run(stops, reporter)
+            if reporter.rate:
+                log.info("%s particle updates per second.", f"{reporter.rate:,.0f}")
+            count = run.simulation.totals().particles
+            if reason:
+                log.info("To resume: %s", _resume_command(folder.scene, folder.path, team.size))
+    if not reason and plot and team.size == 1 and count <= MAX_PLOTTED:
+        from ..figures.choose import draw_figures
+
+        for path in draw_figures([folder.path], None):
+            print(path)
+    elif not reason:
+        log.info("For figures: %s", shlex.join(["taichi-dust", "plot", str(folder.path)]))
+    sys.stdout.flush()
+
+
+def _resume_command(scene: Path, folder: Path, ranks: int) -> str:
+    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+    return shlex.join([*launcher, "taichi-dust", "run", str(scene), "--out", str(folder), "--resume"])

@@ -1,0 +1,19 @@
+"""Whether an MPI launcher started this process, found without loading MPI."""
+
+import os
+
+# Open MPI; MPICH, Intel MPI and Slurm's PMI; MVAPICH.
+_VARIABLES = (
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("PMI_RANK", "PMI_SIZE"),
+    ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    ("PMIX_RANK", "SLURM_STEP_NUM_TASKS"),
+)
+
+
+def launched_rank() -> tuple[int, int]:
+    """This process's rank, and the number of ranks."""
+    for rank, size in _VARIABLES:
+        if rank in os.environ and size in os.environ:
+            return int(os.environ[rank]), int(os.environ[size])
+    return 0, 1

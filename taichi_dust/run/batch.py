@@ -1,0 +1,255 @@
+"""A batch run: it steps a simulation, writes its folder, and can be killed and resumed at any moment.
+
+Outputs are written before the checkpoint that counts them, so a resumed run at worst writes some of
+them again, identically.
+"""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..errors import InputError, SimulationError
+from ..io.atomic import write_bytes
+from ..io.checkpoint import Checkpoint, write_checkpoint
+from ..io.snapshot import write_snapshot
+from ..loading import load_scene
+from ..scene.model import Scene
+from ..scene.text import find_scene, flatten, override, parse_overrides, read_table
+from ..scene.validate import validate
+from ..simulation import Simulation, is_multiple
+from ..team import Team
+from ..totals import Totals, drifts
+from .folder import RunFolder
+from .stopping import StopRequests
+from .watch import Watch
+
+log = logging.getLogger("taichi_dust")
+FREE_KEYS = ("time.end", "time.snapshot_interval", "time.timeseries_interval", "time.checkpoint_seconds", "setup.path")
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    backend: str = "auto"
+    precision: str | None = None
+    threads: int | None = None
+    resume: bool = False
+    overwrite: bool = False
+    accept_changes: bool = False
+
+
+@dataclass
+class Progress:
+    """What a checkpoint records of the outputs so far."""
+
+    next_snapshot: int = 0
+    last_output_time: float | None = None
+    timeseries: str = ""
+    first_totals: dict[str, Any] | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def scene_and_folder(name: str, settings: list[str], out: Path | None, resume: bool) -> tuple[Scene, RunFolder]:
+    """What the command line names. To resume, a run's folder or its scene.toml is enough."""
+    given, overrides = Path(name), parse_overrides(settings)
+    if resume and given.is_dir():
+        given = given / "scene.toml"
+    if resume and given.name == "scene.toml" and given.is_file():
+        folder = RunFolder(out or given.parent)
+        if folder.scene.exists() and folder.scene.samefile(given) and folder.results():
+            # It is complete as it stands, even if the particle file that it started from has gone.
+            return validate(override(read_table(given), overrides)), folder
+    scene = load_scene(given, overrides)
+    return scene, RunFolder(out or Path("runs") / find_scene(given).stem)
+
+
+class BatchRun:
+    """Use it in a `with` block, which holds the folder's lock."""
+
+    def __init__(self, scene: Scene, folder: RunFolder, options: RunOptions, team: Team | None = None) -> None:
+        self.scene, self.folder, self.options, self.team = scene, folder, options, team or Team()
+        self.progress = Progress()
+        self._cleanup = ExitStack()
+        self._checkpointed = (-1, time.monotonic())  # the step and the moment
+        self.simulation: Simulation
+
+    def __enter__(self) -> "BatchRun":
+        with ExitStack() as cleanup:
+            folder, options, team = self.folder, self.options, self.team
+            if options.resume and options.overwrite:
+                raise InputError("Choose --resume or --overwrite, not both.")
+            if options.accept_changes and not options.resume:
+                raise InputError("--accept-changes goes with --resume.")
+            team.by_leader(folder.lock)
+            cleanup.callback(folder.unlock)
+            if not (options.resume or options.overwrite) and team.by_leader(folder.results):
+                raise InputError(f"{folder.path} already holds a run. Add --resume or --overwrite, or choose another --out.")
+            team.by_leader(lambda: folder.stop.unlink(missing_ok=True))
+            checkpoint = folder.newest_checkpoint(team) if options.resume else None
+            if checkpoint:
+                self._check_changes(checkpoint)
+                self.progress = Progress(**checkpoint.notes.get("progress", {}))
+            # The old run is removed only once the new one is known to start.
+            self.simulation = cleanup.enter_context(
+                Simulation(
+                    self.scene,
+                    backend=options.backend,
+                    precision=options.precision or (checkpoint.notes["precision"] if checkpoint else None),
+                    threads=options.threads,
+                    _checkpoint=checkpoint,
+                    _team=team,
+                )
+            )
+            team.by_leader(lambda: self._prepare(resumed=checkpoint is not None))
+            if team.leads:
+                cleanup.enter_context(_logging_to(folder))
+            self._describe(resumed=checkpoint is not None)
+            self._cleanup = cleanup.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def run(self, stops: StopRequests, after_step: Callable[[Simulation], None] = lambda _: None) -> str | None:
+        """Returns why the run stopped early, or None if it reached its end."""
+        simulation, first_step = self.simulation, self.simulation.steps
+        try:
+            self._write_what_is_due()
+            while not simulation.finished:
+                reasons = self.team.gather(stops.reason(simulation.steps - first_step, self.folder.stop))
+                if reason := next(filter(None, reasons), None):
+                    self._write_checkpoint()
+                    self.team.by_leader(lambda: self.folder.stop.unlink(missing_ok=True))
+                    log.info("Stopped by %s at time %.6g, after step %d.", reason, simulation.time, simulation.steps)
+                    return reason
+                simulation.step()
+                self._write_what_is_due()
+                after_step(simulation)
+        except SimulationError as error:
+            log.error("%s", error)
+            if self.folder.checkpoint.exists():
+                raise SimulationError(f"{error}\nThe last good state is in {self.folder.checkpoint}.") from error
+            raise
+        found = drifts(self.scene, simulation.domain, self._first_totals(), simulation.totals())
+        summary = ", ".join(f"{name} {drift:.1e}" for name, drift in found.items())
+        log.info("Finished at time %.6g, after %d steps.%s", simulation.time, simulation.steps, summary and f" Drifts: {summary}.")
+        return None
+
+    def _check_changes(self, checkpoint: Checkpoint) -> None:
+        assert checkpoint.snapshot.scene
+        old, new = (flatten(scene.resolved()) for scene in (checkpoint.snapshot.scene, self.scene))
+        changed = [key for key in sorted(old.keys() | new.keys()) if old.get(key) != new.get(key) and key not in FREE_KEYS]
+        listed = "; ".join(f"{key} was {old.get(key)} and is now {new.get(key)}" for key in changed[:5])
+        if changed and not self.options.accept_changes:
+            raise InputError(f"The scene differs from the run in {self.folder.path}: {listed}. Add --accept-changes to go on.")
+        if changed:
+            log.warning("The physics changes here: %s.", listed)
+        reached = checkpoint.notes["clock"]["end"]
+        if not checkpoint.notes["relaxing"] and self.scene.time.end < reached * (1 - 1e-12):
+            raise InputError(f"time.end is {self.scene.time.end:g}, but the run is at or on its way to {reached:g}.")
+
+    def _prepare(self, resumed: bool) -> None:
+        folder = self.folder
+        if resumed:
+            folder.rewind(self.progress.next_snapshot)
+            folder.sweep()
+            if self.progress.timeseries:
+                write_bytes(folder.timeseries, self.progress.timeseries.encode())
+        else:
+            kept = {self.scene.relax.path, getattr(self.scene.setup, "path", None)}
+            if inputs := [path for path in folder.results() if str(path.resolve()) in kept]:
+                raise InputError(f"The scene starts from {inputs[0]}, which this run would erase. Choose another --out.")
+            folder.clear()
+        text = self.scene.to_toml().encode()
+        # The user's own file, with its comments, may well be the one in the folder.
+        if not resumed and folder.scene.exists() and not folder.scene.read_bytes().startswith(text[:40]):
+            folder.scene.replace(folder.scene.with_name("scene.original.toml"))
+        write_bytes(folder.scene, text)
+
+    def _describe(self, resumed: bool) -> None:
+        simulation, scene = self.simulation, self.scene
+        ranks = f", on each of {self.team.size} ranks" * (self.team.size > 1)
+        log.info(
+            "taichi-dust %s %s %s: %s particles, %d dust species (%s), %s%s.",
+            __version__,
+            f"resumes at time {simulation.time:.6g} in" if resumed else "writes to",
+            self.folder.path,
+            f"{simulation.totals().particles:,}",
+            scene.species,
+            scene.dust.method,
+            simulation.device,
+            ranks,
+        )
+        if scene.dissipation.alpha_ss is not None and scene.dissipation.enabled:
+            alpha = simulation.snapshot().record["viscosity_alpha"]
+            log.info("alpha_ss = %g gives a disc viscosity of alpha = %.3g.", scene.dissipation.alpha_ss, alpha)
+
+    def _write_what_is_due(self) -> None:
+        simulation, scene, progress = self.simulation, self.scene, self.progress
+        now, wrote = simulation.time, False
+        if simulation.relaxing and simulation.synchronised and now >= scene.relax.duration:
+            write_snapshot(self.folder.relaxed, simulation.snapshot(), self.team)
+            log.info("The gas is relaxed, and kept in %s. The clock restarts with the dust.", self.folder.relaxed)
+            wrote = True
+        elif simulation.synchronised and not simulation.relaxing and now != progress.last_output_time:
+            wrote = progress.next_snapshot == 0 or simulation.finished or is_multiple(now, scene.snapshot_interval)
+            if wrote or is_multiple(now, scene.timeseries_interval):
+                self._write_outputs(with_snapshot=wrote)
+        waited = time.monotonic() - self._checkpointed[1]
+        if wrote or not self.team.by_leader(lambda: waited < scene.time.checkpoint_seconds and self.folder.checkpoint.exists()):
+            self._write_checkpoint()
+
+    def _write_outputs(self, with_snapshot: bool) -> None:
+        progress, totals, snapshot = self.progress, self.simulation.totals(), self.simulation.snapshot()
+        if with_snapshot:
+            write_snapshot(self.folder.snapshot(progress.next_snapshot), snapshot, self.team)
+            log.debug("Wrote snapshot %d at time %.6g.", progress.next_snapshot, totals.time)
+            progress.next_snapshot += 1
+        progress.last_output_time, columns = totals.time, totals.columns()
+        progress.timeseries = progress.timeseries or ",".join(columns) + "\n"
+        progress.timeseries += ",".join(map(repr, columns.values())) + "\n"
+        self.team.by_leader(lambda: write_bytes(self.folder.timeseries, progress.timeseries.encode()))
+        if progress.first_totals is None:
+            progress.first_totals = {name: np.asarray(value).tolist() for name, value in asdict(totals).items()}
+        Watch(self.team, progress.warnings).check(snapshot, self._first_totals(), totals)
+        if not totals.particles and "empty" not in progress.warnings:
+            progress.warnings.append("empty")
+            log.warning("Every particle has been accreted by time %g.", totals.time)
+
+    def _first_totals(self) -> Totals:
+        assert self.progress.first_totals is not None
+        values: dict[str, Any] = {
+            name: np.array(value) if isinstance(value, list) else value for name, value in self.progress.first_totals.items()
+        }
+        return Totals(**values)
+
+    def _write_checkpoint(self) -> None:
+        folder = self.folder
+        if self.simulation.steps != self._checkpointed[0]:
+            checkpoint = self.simulation._checkpoint(progress=asdict(self.progress))
+            write_checkpoint(folder.checkpoint, checkpoint, self.team, keep_old_as=folder.previous_checkpoint)
+            if self.team.size > 1:
+                self.team.by_leader(folder.sweep)
+        self._checkpointed = (self.simulation.steps, time.monotonic())
+
+
+@contextmanager
+def _logging_to(folder: RunFolder) -> Iterator[None]:
+    handler, level = logging.FileHandler(folder.log, encoding="utf-8"), log.level
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    handler.handleError = lambda record: None  # type: ignore[method-assign]  # a full disk is reported elsewhere
+    log.addHandler(handler)
+    log.setLevel(logging.DEBUG)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        with suppress(OSError):
+            handler.close()

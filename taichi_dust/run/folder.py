@@ -1,0 +1,106 @@
+"""A run's folder: its names, its lock, and finding where a run left off."""
+
+import logging
+import re
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from ..errors import InputError
+from ..io import hdf5
+from ..io.atomic import PARTIAL
+from ..io.checkpoint import Checkpoint, read_checkpoint
+from ..team import Team
+
+log = logging.getLogger("taichi_dust")
+_SNAPSHOT = re.compile(r"snapshot_(\d{5,})\.h5")
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.scene = path / "scene.toml"
+        self.timeseries = path / "timeseries.csv"
+        self.log = path / "run.log"
+        self.relaxed = path / "relaxed.h5"
+        self.checkpoint = path / "checkpoint.h5"
+        self.previous_checkpoint = path / "checkpoint_previous.h5"
+        self.stop = path / "stop"
+        self.figures = path / "figures"
+        self._lock = FileLock(path / ".lock", timeout=0)
+
+    def snapshot(self, number: int) -> Path:
+        return self.path / f"snapshot_{number:05d}.h5"
+
+    def snapshots(self) -> list[Path]:
+        return sorted(path for path in self.path.glob("snapshot_*.h5") if _SNAPSHOT.fullmatch(path.name))
+
+    def results(self) -> list[Path]:
+        """Every file of results that a run has left here."""
+        named = (self.timeseries, self.relaxed, self.checkpoint, self.previous_checkpoint)
+        return self.snapshots() + [path for path in named if path.exists()]
+
+    def lock(self) -> None:
+        """The system releases the lock however the process ends, so none is ever stale."""
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            self._lock.acquire()
+        except Timeout:
+            raise InputError(f"Another process is writing to {self.path}. Stop it, or choose another --out.") from None
+        except OSError as error:
+            raise InputError(f"Cannot use {self.path} for output: {error.strerror}. Choose another --out.") from error
+
+    def unlock(self) -> None:
+        self._lock.release()
+
+    def clear(self) -> None:
+        """Remove an earlier run's own files, checkpoints first, and leave anything else."""
+        for path in reversed(self.results()):
+            path.unlink()
+        self.log.unlink(missing_ok=True)
+        for figure in self.figures.glob("*.png"):
+            figure.unlink()
+        self.sweep()
+
+    def rewind(self, next_snapshot: int) -> None:
+        """Remove the snapshots that a resumed run is about to make again."""
+        for path in self.snapshots():
+            if int(path.stem.partition("_")[2]) >= next_snapshot:
+                path.unlink()
+
+    def sweep(self) -> None:
+        """Remove half-written files, and parts that no file draws on any more."""
+        parts = self.path / hdf5.PARTS
+        for folder in (self.path, parts):
+            for partial in folder.glob(f".*{PARTIAL}"):
+                partial.unlink()
+        if parts.is_dir():
+            used = {part for path in self.path.glob("*.h5") for part in hdf5.parts_of(path)}
+            for part in set(parts.glob("*.*.*.h5")) - used:
+                part.unlink()
+            with suppress(OSError):
+                parts.rmdir()
+
+    def newest_checkpoint(self, team: Team) -> Checkpoint | None:
+        """The newest that reads back whole. None if the run never got as far as its first."""
+        problems = []
+        for path in (self.checkpoint, self.previous_checkpoint):
+            if team.by_leader(path.exists):
+                try:
+                    checkpoint = team.together(lambda path=path: read_checkpoint(path, team))  # type: ignore[misc]
+                except InputError as error:
+                    problems.append(str(error))
+                    continue
+                if problems:
+                    log.warning("%s Going on from %s instead.", problems[0], path.name)
+                    # Or the next checkpoint would push the damaged one into the sound one's place.
+                    team.by_leader(lambda: shutil.move(self.checkpoint, self.path / "checkpoint.damaged"))
+                return checkpoint
+        if problems or team.by_leader(lambda: len(self.snapshots()) > 1):
+            raise InputError(
+                f"{self.path} has no sound checkpoint. {' '.join(problems)} Start a new run from its last "
+                'snapshot, with [setup] kind = "file".'
+            )
+        return None

@@ -1,0 +1,50 @@
+"""Warnings, each given once, that a run has left its method's range or is drifting."""
+
+import logging
+
+import numpy as np
+
+from ..stokes import stokes_numbers
+from ..io.snapshot import Snapshot
+from ..team import Team
+from ..totals import Totals, drifts
+
+log = logging.getLogger("taichi_dust")
+TVA_STOKES_LIMIT = 0.1
+NOTABLE_SHARE = 0.01  # of a species' mass
+DRIFT_LIMITS = {"dust mass": 1e-4, "momentum": 1e-2, "angular momentum": 1e-2, "energy": 1e-2}
+
+
+class Watch:
+    def __init__(self, team: Team, given: list[str]) -> None:
+        self.team, self.given = team, given
+
+    def check(self, snapshot: Snapshot, first: Totals, now: Totals) -> None:
+        scene, particles = snapshot.scene, snapshot.particles
+        assert scene is not None
+        for name, drift in drifts(scene, snapshot.domain, first, now).items():
+            if drift > DRIFT_LIMITS[name]:
+                self._warn(name, f"The {name} has drifted by {drift:.1e} by time {now.time:g}. Try a smaller time.courant.")
+        if scene.dust.method != "full" and scene.species:
+            dust = particles.mass[:, None] * particles.dust_fraction
+            beyond = self.team.total((dust * (stokes_numbers(scene, particles) > TVA_STOKES_LIMIT)).sum(axis=0))
+            if (species := np.flatnonzero(beyond > NOTABLE_SHARE * now.dust_mass) + 1).size:
+                self._warn(
+                    "stokes",
+                    f"Stokes numbers exceed {TVA_STOKES_LIMIT} for species {', '.join(map(str, species))}, where the "
+                    'terminal velocity approximation is wrong by 10 % or more. Use dust.method = "full".',
+                )
+        # Dust that dominates from the start is the user's choice, not a clump.
+        threshold = max(1.0, 10 * first.dust_mass.sum() / first.gas_mass)
+        ratio = (1 - particles.gas_fraction) / particles.gas_fraction
+        if clumped := self.team.total(np.count_nonzero(ratio > threshold)):
+            self._warn(
+                "clumps",
+                f"{clumped} particles are in dust-dominated clumps (dust-to-gas ratio above {threshold:g}) at time "
+                f"{now.time:g}. One fluid cannot hold crossing streams of dust, so distrust their density.",
+            )
+
+    def _warn(self, kind: str, message: str) -> None:
+        if kind not in self.given:
+            self.given.append(kind)
+            log.warning(message)

@@ -1,0 +1,4 @@
+"""Radial drift in the paper's disc."""
+from .trial import Trial
+def dustydisc(trial: Trial) -> None:
+    "x"

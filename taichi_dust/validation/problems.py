@@ -1,0 +1,22 @@
+"""Every validation problem, by name."""
+
+from . import disc, drag, settling, shocks, transport, waves
+
+PROBLEMS = {
+    problem.__name__: problem
+    for problem in (
+        drag.dustybox,
+        drag.collision,
+        waves.dustywave,
+        waves.dampedwave,
+        waves.terminal,
+        shocks.dustyshock,
+        shocks.steadyshock,
+        shocks.dustyblast,
+        transport.dustslab,
+        transport.duststreams,
+        transport.dustydiffuse,
+        settling.dustysettle,
+        disc.dustydisc,
+    )
+}

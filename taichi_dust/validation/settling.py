@@ -1,0 +1,83 @@
+"""Settling in a column of gas, by the full method and by both forms of the TVA."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from ..analysis.panels import Series, phase_name
+from ..analysis.profiles import profile_panels
+from ..exact.settling import settle
+from ..figures.drawing import panel_figure, time_label
+from ..figures.images import vertical_sections
+from ..io.snapshot import Snapshot, write_snapshot
+from ..setups.discs import column_scale_height
+from ..units import AU, YEAR
+from .trial import Trial
+
+YEARS = (35.35, 70.7, 353.5)
+FRONT = 2.5  # layers that started above this many scale heights make up the settling front
+
+
+def _error(snapshot: Snapshot, series: Series) -> float:
+    """Within two scale heights, and behind the front."""
+    scene = snapshot.scene
+    assert scene is not None
+    layers, height = settle(scene, series.phase - 1, snapshot.particles.time), column_scale_height(scene)
+    top = min(2 * height, np.interp(FRONT * height, layers.start, layers.height))
+    return series.error(np.abs(series.x) < top * scene.code_units.length / AU)
+
+
+def _speed_ratio(snapshot: Snapshot) -> float:
+    """The largest grains' settling speed over the reference's."""
+    series = profile_panels(snapshot)[1].series[-1]
+    assert series.exact is not None
+    exact = np.where(np.abs(series.x) < 5, series.exact(series.x), np.nan)
+    return float(np.nansum(series.y * exact) / np.nansum(exact**2))
+
+
+def _histories(trial: Trial) -> dict[str, list[Snapshot]]:
+    """One relaxed gas serves every method."""
+    size = {} if trial.quick else {"setup.particles": 85248, "setup.rows": 24}
+    histories: dict[str, list[Snapshot]] = {}
+    with tempfile.TemporaryDirectory() as folder:
+        relaxed = Path(folder) / "relaxed.h5"
+        with trial.start("dustysettle", size) as simulation:
+            while not (simulation.synchronised and simulation.time >= simulation.scene.relax.duration):
+                simulation.step()
+            write_snapshot(relaxed, simulation.snapshot())
+        for method in ("full", "tva_limited", "tva"):
+            with trial.start("dustysettle", size | {"dust.method": method, "relax.path": relaxed}) as simulation:
+                for years in YEARS[: 2 if trial.quick else 3]:
+                    simulation.advance(years * YEAR / simulation.scene.code_units.time)
+                    histories.setdefault(method, []).append(simulation.snapshot())
+    return histories
+
+
+def dustysettle(trial: Trial) -> None:
+    """Five species settle towards the mid-plane, against a 1D reference."""
+    histories = _histories(trial)
+    for index, snapshot in enumerate(histories["full"]):
+        density, velocity = profile_panels(snapshot)
+        for name, chosen in (("density", density.series[1:4]), ("velocity", velocity.series[4:] if index < 2 else [])):
+            for series in chosen:
+                label = f"{time_label(snapshot)}: L2 of {name}, {phase_name(snapshot.scene, series.phase)}"
+                trial.check(label, _error(snapshot, series), 0.05)
+    trial.check("35 yr, largest grains: TVA's speed over the true one", _speed_ratio(histories["tva"][0]), at_least=1.2)
+    trial.check("71 yr, largest grains: limited TVA's speed over the true one", _speed_ratio(histories["tva_limited"][1]), 0.5)
+
+    full, terminal = (histories[method][-1].particles for method in ("full", "tva"))
+    full, terminal = full.select(np.argsort(full.ids)), terminal.select(np.argsort(terminal.ids))
+    scene = histories["full"][0].scene
+    assert scene is not None
+    low = np.abs(full.position[:, 2]) < 1.5 * column_scale_height(scene)  # where the three small species have St < 0.01
+    for name, ours, theirs in (
+        ("fraction", full.dust_fraction[low, :3], terminal.dust_fraction[low, :3]),
+        ("Δv", full.delta_v[low, :3, 2], terminal.delta_v[low, :3, 2]),
+    ):
+        difference = np.sqrt(np.mean((ours - theirs) ** 2, axis=0)) / np.abs(ours).max(axis=0)
+        trial.check(f"TVA against the full method for St < 0.01: L2 of {name}", difference.max(), 0.02)
+
+    runs = [(method, history[1]) for method, history in histories.items()]
+    trial.draw("dustysettle", lambda: panel_figure([(name, profile_panels(each)) for name, each in runs], scene, time_label(runs[0][1])))
+    trial.draw("dustysettle_sections", lambda: vertical_sections(runs))

@@ -1,0 +1,96 @@
+"""Shocks and blasts."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..analysis.panels import Series, phase_name
+from ..analysis.profiles import profile_panels
+from ..figures.drawing import panel_figure
+from .trial import Outcome, Trial
+
+
+def _free_species_errors(outcome: Outcome) -> NDArray:
+    """Volume-weighted rms errors in the density and velocity of species 3, which should not move."""
+    low, high = outcome.snapshot.domain.held_outside or (-np.inf, np.inf)
+    x = outcome.particles.position[:, 0]
+    particles = outcome.particles.select((low < x) & (x < high))
+    errors = np.column_stack([particles.dust_density[:, 2] / 0.125 - 1, particles.dust_velocity[:, 2, 0]])
+    return np.sqrt(np.average(errors**2, axis=0, weights=particles.mass / particles.density))
+
+
+def dustyshock(trial: Trial) -> None:
+    """The paper's shock tube, with the default dissipation and with the paper's."""
+    scene = "dustyshock" if trial.quick else "dustyshock-paper"
+    ours = trial.run(scene)
+    density, velocity, pressure, _ = panels = profile_panels(ours.snapshot)
+    for name, panel, bound in (("density", density, 0.03), ("velocity", velocity, 0.06), ("pressure", pressure, 0.03)):
+        for series in panel.series[:2]:
+            trial.check(f"L2 of {name}, {phase_name(None, series.phase)}", series.error(), bound)
+    trial.check("least dust fraction", ours.particles.dust_fraction.min(), at_least=0)
+    columns, errors = [("conservative (the default)", panels)], _free_species_errors(ours)
+    trial.check("rms error in density, free species", errors[0], 0.05)
+    trial.check("rms error in velocity, free species", errors[1], 0.01)
+    if not trial.quick:
+        papers = trial.run(scene, {"dissipation.dust_scheme": "paper"})
+        columns.append(("the paper's dissipation", profile_panels(papers.snapshot)))
+        for name, ratio in zip(("density", "velocity"), _free_species_errors(papers) / errors, strict=True):
+            trial.check(f"the paper's scheme's error over ours, {name}", ratio, at_least=5)
+    trial.draw("dustyshock", lambda: panel_figure(columns, None))
+
+
+def binned(series: Series, edges: NDArray) -> Series:
+    """Averages over slices, which leave out the particles' own scatter."""
+    counts = np.histogram(series.x, edges)[0]
+    x, y = (np.histogram(series.x, edges, weights=values)[0][counts > 0] / counts[counts > 0] for values in (series.x, series.y))
+    return Series(series.phase, x, y, series.exact)
+
+
+def steadyshock(trial: Trial) -> None:
+    """A standing shock with one species and with three (Benítez-Llambay et al. 2019)."""
+    cases: dict[str, dict[str, Any]] = {"one species": {"drag.values": [1.0], "dust.dust_to_gas": 1.0, "time.end": 14.0}}
+    if not trial.quick:
+        cases["three species"] = {}
+    columns = []
+    for name, changes in cases.items():
+        snapshot = trial.run("steadyshock", changes | ({"setup.particles": 12000} if trial.quick else {})).snapshot
+        columns.append((name, profile_panels(snapshot)))
+        front = 4 * np.median(snapshot.particles.smoothing_length[np.abs(snapshot.particles.position[:, 0]) < 0.5])
+        for panel in columns[-1][1]:
+            # Everything up to x = 4 has come through the shock during the run.
+            slices = [binned(series, np.arange(front, 4, 0.25)) for series in panel.series]
+            worst = max(np.abs(each.y / each.exact(each.x) - 1).max() for each in slices if each.exact)
+            trial.check(f"{name}: worst error in {panel.y_label}", worst, 0.06 if trial.quick else 0.03)
+    trial.draw("steadyshock", lambda: panel_figure(columns, None))
+
+
+def dustyblast(trial: Trial) -> None:
+    """A Sedov blast in dusty gas, and what it conserves."""
+    size = {"setup.particles": 8000} if trial.quick else {}
+    outcome = trial.run("dustyblast", size | {"time.stepping": "global"})
+    panels = profile_panels(outcome.snapshot)
+    for name in ("dust mass", "momentum"):
+        trial.check(f"{name} drift", outcome.drifts[name], 1e-12)
+    trial.check("energy drift", outcome.drifts["energy"], 1e-3)
+    trial.check("least dust fraction", outcome.particles.dust_fraction.min(), at_least=0)
+    shell = binned(panels[0].series[0], np.linspace(0, 0.5, 51))
+    assert shell.exact is not None
+    radii = np.linspace(0, 0.5, 2001)
+    radius_error = shell.x[shell.y.argmax()] / radii[shell.exact(radii).argmax()] - 1
+    trial.check("error in the radius of the shell", abs(radius_error), 0.1)
+    trial.draw("dustyblast", lambda: panel_figure([("dustyblast, t = 0.06", panels)], None))
+
+    halved = trial.run("dustyblast", size | {"time.stepping": "global", "time.courant": 0.15, "time.force_factor": 0.125})
+    trial.check("order of the energy error in the step", np.log2(outcome.drifts["energy"] / halved.drifts["energy"]), at_least=1.8)
+    individual = trial.run("dustyblast", size)
+    trial.check("individual steps: dust mass drift", individual.drifts["dust mass"], 1e-12)
+    trial.check("individual steps: energy drift", individual.drifts["energy"], 5e-3)
+    trial.check("individual against global steps: rms of density", density_difference(individual, outcome), 0.01)
+    trial.check("global against halved steps: rms of density", density_difference(halved, outcome))
+
+
+def density_difference(first: Outcome, second: Outcome) -> float:
+    """Particle by particle."""
+    _, here, there = np.intersect1d(first.particles.ids, second.particles.ids, return_indices=True)
+    return float(np.sqrt(np.mean((first.particles.density[here] / second.particles.density[there] - 1) ** 2)))

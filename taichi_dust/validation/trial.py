@@ -1,0 +1,76 @@
+"""What a validation problem works with: simulations to run, and checks and figures to report."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ..figures.drawing import save
+from ..io.snapshot import Snapshot
+from ..loading import SceneSource
+from ..particles import Particles
+from ..simulation import Simulation
+from ..totals import drifts
+
+
+@dataclass(frozen=True)
+class Check:
+    """A figure with no bound is only reported."""
+
+    name: str
+    value: float
+    at_most: float | None = None
+    at_least: float | None = None
+
+    @property
+    def passed(self) -> bool:
+        low = -math.inf if self.at_least is None else self.at_least
+        return low <= self.value <= (math.inf if self.at_most is None else self.at_most)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    snapshot: Snapshot
+    drifts: dict[str, float]
+
+    @property
+    def particles(self) -> Particles:
+        return self.snapshot.particles
+
+
+@dataclass
+class Trial:
+    quick: bool = False
+    backend: str = "auto"
+    threads: int | None = None
+    figures: Path | None = None
+    on_check: Callable[[Check], None] = lambda check: None
+    checks: list[Check] = field(default_factory=list)
+
+    def start(
+        self, scene: SceneSource, overrides: Mapping[str, Any] | None = None, particles: Particles | None = None, **more: Any
+    ) -> Simulation:
+        return Simulation(scene, particles, overrides=overrides, backend=self.backend, threads=self.threads, **more)
+
+    def run(
+        self, scene: SceneSource, overrides: Mapping[str, Any] | None = None, particles: Particles | None = None, **more: Any
+    ) -> Outcome:
+        with self.start(scene, overrides, particles, **more) as simulation:
+            return finish(simulation)
+
+    def check(self, name: str, value: float, at_most: float | None = None, at_least: float | None = None) -> None:
+        self.checks.append(Check(name, float(value), at_most, at_least))
+        self.on_check(self.checks[-1])
+
+    def draw(self, name: str, make: Callable[[], Figure]) -> None:
+        if self.figures is not None:
+            save(make(), self.figures / f"{name}.png")
+
+
+def finish(simulation: Simulation) -> Outcome:
+    first = simulation.totals()
+    simulation.advance()
+    return Outcome(simulation.snapshot(), drifts(simulation.scene, simulation.domain, first, simulation.totals()))
