@@ -25,6 +25,7 @@ from .sph.options import Options, parameters
 from .team import Team
 from .totals import Totals, add_up
 
+TRACE_SHARE = 1e-6  # of a species' largest initial fraction
 MAX_SHADER_BYTES = 2**31  # Vulkan and Metal address a tree of fields with 32 bits
 
 
@@ -98,25 +99,26 @@ class Stage:
         particles = with_smoothing_lengths(self.scene, particles, self.domain, extent)
         state = initial_state(self.scene, particles, self.domain, self.engine.fields.values["alpha"])
         # No h needs to span more than the whole system, even one that expands a good deal.
-        notes = {"clock": asdict(Clock(particles.time, particles.time)), "h_max": 10 * extent}
+        notes: dict[str, Any] = {"clock": asdict(Clock(particles.time, particles.time)), "h_max": 10 * extent}
+        notes["peak_fractions"] = np.max(self.team.gather(particles.dust_fraction.max(axis=0, initial=0)), axis=0).tolist()
         self.restore(state | {"ids": particles.ids}, notes)
         self.engine.prime()
 
     def restore(self, state: State, notes: dict[str, Any]) -> None:
         scene, engine = self.scene, self.engine
+        self._peak_fractions = notes["peak_fractions"]
         if scene.species:
             values = np.array(scene.drag.values if scene.drag.law != "physical" else 0.0)
-            present = notes.get("present") or self.team.total(np.count_nonzero(state["dust_stock"], axis=0)).tolist()
-            self._present = [bool(flag) for flag in present]
+            peaks = np.array(self._peak_fractions)
+            # The paper's Δv equation acts even where there is no dust, so there it always limits the step.
+            trace = -1.0 if engine.fields.options.scheme.startswith("paper") else TRACE_SHARE * peaks
             grains = {
                 "size": scene.grain_sizes if scene.grain_sizes.size else 0.0,
                 "density": scene.grain_densities,
                 "coefficient": 1 / values if scene.drag.law == "stopping_time" else values,
-                "present": self._present,
+                "trace": np.where(peaks > 0, trace, 1.0),
             }
             engine.fields.grain_mirror.write(np.arange(scene.species), grains)
-        else:
-            self._present = []
         engine.fields.set(h_max=notes["h_max"])
         engine.clock = Clock(**notes["clock"])
         engine.load(state, state["ids"])
@@ -132,7 +134,7 @@ class Stage:
 
     def notes(self) -> dict[str, Any]:
         """With the state, all that `restore` needs."""
-        return {"clock": asdict(self.engine.clock), "h_max": self.engine.fields.values["h_max"], "present": self._present}
+        return {"clock": asdict(self.engine.clock), "h_max": self.engine.fields.values["h_max"], "peak_fractions": self._peak_fractions}
 
     def particles(self, state: State) -> Particles:
         every = particles_at(self.engine.clock, self.scene, state, self.engine.ids)

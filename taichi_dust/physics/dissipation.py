@@ -3,11 +3,11 @@
 import taichi as ti
 
 from .elementary import larger, smaller
-from .types import TINY, Ref, Vec3
+from .types import TINY, Ref
 
 SPENDABLE = 0.9  # the share of a phase that may leave a particle in one step
 LEAST_GAS = 1e-4  # gas stops leaving at this fraction, long before 1 − Σε is lost to round-off
-NOISE_FLOOR = 0.02  # the switch ignores relative ripples well below this
+NOISE_FLOOR = 0.01  # the switch ignores relative ripples well below this
 FULL_ROUGHNESS = 0.25  # the roughness at which the switch is fully on
 SWITCH_DECAY = 0.2  # the switch falls over h/(0.2 × signal speed)
 
@@ -33,8 +33,8 @@ def bounded(flux: float, bounds: Ref, dust_a: Ref, dust_b: Ref) -> float:
 
 @ti.func
 def drift_speed(pair: Ref, dust_a: Ref, dust_b: Ref) -> float:
-    """s_j: how fast the species crosses between the two particles."""
-    return 0.5 * (ti.abs(dust_a.drift.dot(pair.unit)) + ti.abs(dust_b.drift.dot(pair.unit)))
+    """How fast the species crosses between two particles. The lesser ignores an empty one's velocity."""
+    return smaller(ti.abs(dust_a.drift.dot(pair.unit)), ti.abs(dust_b.drift.dot(pair.unit)))
 
 
 @ti.func
@@ -49,28 +49,23 @@ def upwind_flux(pair: Ref, jump: float, dust_a: Ref, dust_b: Ref) -> float:
 
 
 @ti.func
-def viscous_push(par: Ref, pair: Ref, mean_sound_speed: float, recession: float, dust_a: Ref, dust_b: Ref) -> float:
-    """ε_ja f_dj along r̂, where `recession` is v_dj,ab·r̂.
+def friction(par: Ref, pair: Ref, mean_sound_speed: float, recession: float, dust_a: Ref, dust_b: Ref) -> float:
+    """The species' own viscosity: ε_ja f_dj = −friction (v_dj,ab·r̂) r̂, for approaching pairs.
 
     The sound speed fades out with the drift: dust that follows the gas feels the gas's viscosity.
     """
-    switch = larger(dust_a.switch, dust_b.switch)
-    speed = drift_speed(pair, dust_a, dust_b)
-    closing_speed = switch * smaller(mean_sound_speed, 4 * speed) - par.dust_beta * recession
-    signal = switch * speed + ti.select(recession < 0, closing_speed, 0.0)
-    return -(pair.weight * smaller(dust_a.fraction, dust_b.fraction) * recession) * signal
+    linear = larger(dust_a.switch, dust_b.switch) * smaller(mean_sound_speed, 4 * drift_speed(pair, dust_a, dust_b))
+    signal = ti.select(recession < 0, linear - par.beta * recession, 0.0)
+    return pair.weight * smaller(dust_a.fraction, dust_b.fraction) * signal
 
 
 @ti.func
-def mixing(inflow: float, velocity_ab: Vec3) -> Ref:
-    """Mass that arrives with its donor's velocity: the force on its phase, and the heat of mixing."""
-    return ti.Struct(force=-inflow * velocity_ab, heat=0.5 * inflow * velocity_ab.norm_sqr())
+def inertia(a: Ref, fraction: float, stiffness: float) -> float:
+    """The mass that a phase's exchanges act on. In a near-empty particle it is the mass arriving.
 
-
-@ti.func
-def inertia(fraction: float, inflow: float, duration: float) -> float:
-    """The mass that a phase's forces act on. In a near-empty particle it is the mass arriving."""
-    return ti.max(fraction, 2 * inflow * duration, TINY)
+    `stiffness` is the force per unit of velocity difference, so no step can overshoot.
+    """
+    return ti.max(fraction, stiffness * 0.75 * (a.since + a.next), TINY)
 
 
 @ti.func

@@ -18,6 +18,17 @@ def central_flux(pair: Ref, dust_a: Ref, dust_b: Ref) -> float:
 
 
 @ti.func
+def carriage(flux: float, mixing: float, velocity_ab: Vec3) -> Ref:
+    """What a flux of mass into a does to its phase's velocity, as a force, and the heat that it makes.
+
+    With no `mixing` the mass moves at the pair's mean velocity, which conserves kinetic energy. With
+    mixing = |flux| it moves at its donor's.
+    """
+    rate = 0.5 * (flux + mixing)
+    return ti.Struct(rate=rate, force=-rate * velocity_ab, heat=0.25 * mixing * velocity_ab.norm_sqr())
+
+
+@ti.func
 def advection(pair: Ref, velocity_ab: Vec3, drift_a: Vec3, drift_b: Vec3) -> Vec3:
     """This pair's part of −(w·∇)(v + w). The quadratic term is what conserves energy."""
     drift_ab = drift_a - drift_b

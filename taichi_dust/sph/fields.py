@@ -82,7 +82,8 @@ SCHEME_LANES: dict[str, Members] = {
     "tva": {"mobility": float, "budget": float},
     "tva_limited": {"mobility": float, "budget": float},
 }
-GRAIN: Members = {"size": float, "density": float, "coefficient": float, "present": float}
+# Where a species' fraction is no more than `trace`, its drift does not limit the step.
+GRAIN: Members = {"size": float, "density": float, "coefficient": float, "trace": float}
 BODY: Members = {"position": 3, "mass": float, "softening": float, "accretion_radius": float}
 CLOCK: Members = {"tick": int, "tick_time": float, "time": float, "since_build": float, "lanes": int}
 

@@ -29,7 +29,10 @@ class Options:
     @classmethod
     def of(cls, scene: Scene, periodic: bool, precision: str, **extensions: Any) -> "Options":
         scheme = scene.dissipation.dust_scheme if scene.dust.method == "full" else scene.dust.method
-        scheme = "conservative" if scheme == "none" or not scene.species else scheme
+        if scheme == "none" or (scheme == "conservative" and not scene.dissipation.enabled):
+            scheme = "paper_conservative"  # with a coefficient of zero
+        if not scene.species:
+            scheme = "conservative"
         return cls(
             scene.species, scene.kernel, scene.gas.adiabatic, periodic, scheme, scene.drag_solver, precision, **extensions
         )
@@ -47,7 +50,6 @@ class Options:
 def parameters(scene: Scene) -> dict[str, float]:
     """The run-time numbers. Those that depend on the particles start at zero."""
     dissipation, units, on = scene.dissipation, scene.code_units, float(scene.dissipation.enabled)
-    dusty = on * (dissipation.dust_scheme != "none")
     return {
         "gamma": scene.gas.effective_gamma,
         "sound_speed": scene.sound_speed,
@@ -61,9 +63,7 @@ def parameters(scene: Scene) -> dict[str, float]:
         "beta": on * dissipation.beta,
         "disc_viscosity": on * dissipation.acts_as_disc_viscosity,
         "conductivity": on * dissipation.conductivity,
-        "dust_switch": dusty,
-        "dust_alpha": dusty * dissipation.dust_alpha,
-        "dust_beta": dusty * dissipation.beta,
+        "dust_alpha": on * dissipation.dust_alpha * (dissipation.dust_scheme == "paper_conservative"),
         "drag_law": DRAG_LAWS.index(scene.drag.law),
         "drag_scale": scene.drag.scale,
         "collision_column": units.collision_column,

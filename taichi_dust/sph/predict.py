@@ -11,7 +11,6 @@ from .fields import ACCRETED, Fields
 REACH_MARGIN = 1.04  # lets h converge a little above its prediction without a new search
 CROSSING_FACTOR = 3.0  # keeps the bound on dust fluxes idle in smooth flow
 DIFFUSION_FACTOR = 1 / 0.3  # with a Courant factor of 0.3, Δt < 0.09 h²/diffusivity
-TRACE = 1e-8  # under the TVA, a species scarcer than this does not limit the step
 
 
 @ti.data_oriented
@@ -158,9 +157,11 @@ class Predictor:
             drift = self.dust[slot, j].drift + gas_drift
             self.dust[slot, j].drift = drift
             stress += phases.stress_of(self.dust[slot, j].fraction, drift)
-            fastest = ti.max(fastest, self.fields.grains[j].present * drift.norm_sqr())
+            if self.dust[slot, j].fraction > self.fields.grains[j].trace:
+                fastest = ti.max(fastest, drift.norm_sqr())
         self.working[slot].gas_velocity += gas_drift
-        self.working[slot].stress = stress
+        if ti.static(self.options.scheme != "conservative"):
+            self.working[slot].stress = stress
         self.working[slot].transport_speed = ti.max(
             CROSSING_FACTOR * ti.sqrt(fastest), self.working[slot].sound_speed + gas_drift.norm()
         )
@@ -172,7 +173,7 @@ class Predictor:
             fraction = self.dust[slot, j].fraction
             self.dust[slot, j].mobility = fraction * self.stopping_time(par, a, slot, j)
             mean_time += self.dust[slot, j].mobility
-            if fraction > TRACE:
+            if fraction > self.fields.grains[j].trace:
                 fastest = ti.max(fastest, self.dust_state[row, j].delta_v.norm_sqr())
         for j in range(self.options.species):
             self.dust[slot, j].mobility -= self.dust[slot, j].fraction * mean_time

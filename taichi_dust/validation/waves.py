@@ -48,7 +48,7 @@ def dampedwave(trial: Trial) -> None:
         "sph": {"kernel": "quintic"},
         "time": {"end": end, "stepping": "global"},
     }
-    filled = load_scene(table, _thin(64) | {"setup.kind": "wave", "dust.dust_to_gas": 2.24})
+    filled = load_scene(table, _thin(128) | {"setup.kind": "wave", "dust.dust_to_gas": 2.24})
     assert isinstance(filled.setup, WaveSetup)
     start, domain = linear_wave(filled, filled.setup, Team(), amplitude * DAMPED_DENSITY / background, amplitude * DAMPED_VELOCITY)
     particles = trial.run(table | {"domain": domain.model_dump(exclude_none=True)}, particles=start).particles
