@@ -5,10 +5,10 @@ import io
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from .errors import InputError, suggestion
 
@@ -50,13 +50,25 @@ def vulkan_draws() -> bool:
     return subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
 
 
-class Runtime:
-    """A share in Taichi's runtime, of which a process has only one.
+@dataclass
+class _Started:
+    """Taichi as it is running now."""
 
-    The first share starts it and the last shuts it down, which frees the compiled kernels too.
+    device: Device
+    program: Any  # Taichi's own, by which a user's ti.init or ti.reset can be noticed
+    shares: int = 0
+    used: bool = False
+    spare: tuple[Hashable, Any] | None = None
+
+
+class Runtime:
+    """A share in Taichi's runtime. A process has only one, so this class holds the package's only global.
+
+    Taichi frees compiled kernels only when it restarts. So it is restarted whenever new ones are
+    needed and nobody else is using it, which also lets them be found in its cache on disk.
     """
 
-    _shares: ClassVar[list["Runtime"]] = []
+    _started: ClassVar[_Started | None] = None
 
     def __init__(self, backend: str = "auto", precision: str | None = None, threads: int | None = None) -> None:
         backend, precision = backend.lower(), precision and precision.lower()
@@ -68,28 +80,61 @@ class Runtime:
             raise InputError(f"The number of threads must be at least 1, not {threads}.")
         if threads is not None and backend not in ("auto", "cpu"):
             raise InputError(f"The number of threads applies to the cpu back end only, not to {backend}.")
-        self.device: Device
-        if self._shares:
-            self.device = running = self._shares[0].device
-            if (
-                backend not in ("auto", running.backend)
-                or precision not in (None, running.precision)
-                or threads not in (None, running.threads)
-            ):
-                raise InputError(
-                    f"An open simulation uses {running}, and a process has one back end. Close it first."
-                )
+        started = Runtime._started
+        if started and started.program is not _program():
+            started = None
+        if started and started.shares:
+            running = started.device
+            if backend not in ("auto", running.backend) or precision not in (None, running.precision) or threads not in (None, running.threads):
+                raise InputError(f"An open simulation uses {running}, and a process has one back end. Close it first.")
         else:
-            self.device = _start("cpu" if threads else backend, precision, threads or usable_cores())
-        self._shares.append(self)
+            backends = ["cpu"] if threads else _candidates() if backend == "auto" else [backend]
+            threads = threads or usable_cores()
+            if not started or started.device != Device(backends[0], precision or "f64", threads):
+                Runtime._started = None
+                device = _start(backends, precision, threads)
+                started = Runtime._started = _Started(device, _program())
+        self._share: _Started | None = started
+        self.device = started.device
+        started.shares += 1
+
+    @property
+    def is_alive(self) -> bool:
+        """False once the user has restarted Taichi. A field touched after that crashes the process."""
+        return self._share is not None and self._share.program is _program()
+
+    def take_spare(self, key: Hashable) -> Any:
+        """The object that was left under this key, or else None and room to build a new one."""
+        started = self._share
+        assert started is not None
+        spare, started.spare = started.spare, None
+        if spare and spare[0] == key:
+            return spare[1]
+        if spare:
+            spare[1].free()
+        if started.used and started.shares == 1:
+            _start([self.device.backend], self.device.precision, self.device.threads)
+            started.program = _program()
+        started.used = True
+        return None
+
+    def leave_spare(self, key: Hashable, spare: Any) -> None:
+        """Keep one object with compiled kernels for the next simulation like it. It must have `free`."""
+        assert self._share is not None
+        if self._share.spare:
+            self._share.spare[1].free()
+        self._share.spare = (key, spare)
 
     def close(self) -> None:
-        if self in self._shares:
-            self._shares.remove(self)
-            if not self._shares:
-                import taichi as ti
+        if self._share is not None:
+            self._share.shares -= 1
+            self._share = None
 
-                ti.reset()
+
+def _program() -> Any:
+    from taichi.lang.impl import get_runtime
+
+    return get_runtime().prog
 
 
 @contextlib.contextmanager
@@ -107,7 +152,7 @@ def quiet() -> Iterator[None]:
             os.close(copy)
 
 
-def _start(backend: str, precision: str | None, threads: int) -> Device:
+def _start(backends: list[str], precision: str | None, threads: int) -> Device:
     try:
         import taichi as ti
     except ImportError as error:
@@ -116,7 +161,7 @@ def _start(backend: str, precision: str | None, threads: int) -> Device:
     os.environ.pop("TI_ARCH", None)  # it would override the choice made here
     os.environ.pop("TI_DEFAULT_FP", None)
     problem = ""
-    for name in _candidates() if backend == "auto" else (backend,):
+    for name in backends:
         for real in (precision,) if precision else PRECISIONS:
             try:
                 with quiet():

@@ -101,9 +101,7 @@ def _inheritance(start: Snapshot) -> Table:
         inherited["gas"]["sound_speed"] = start.scene.sound_speed
     if inherited["dissipation"].pop("alpha_ss", None) is not None:
         inherited["dissipation"] |= {"alpha": start.record["viscosity_alpha"], "disc_viscosity": True}
-    bodies = start.particles.bodies
-    names = ("mass", "position", "velocity", "softening", "accretion_radius")
-    if placed := [{name: getattr(bodies, name)[k].tolist() for name in names} for k in range(len(bodies))]:
+    if placed := start.particles.bodies.as_tables():
         inherited["star"] |= placed[0]
         inherited["planets"] = placed[1:]
     return inherited

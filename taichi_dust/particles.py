@@ -23,6 +23,11 @@ class Bodies:
     def __len__(self) -> int:
         return len(self.mass)
 
+    def as_tables(self) -> list[dict[str, Any]]:
+        """Each body as the keys of [star] or [[planets]]."""
+        names = ("mass", "position", "velocity", "softening", "accretion_radius")
+        return [{name: getattr(self, name)[k].tolist() for name in names} for k in range(len(self))]
+
 
 @dataclass(frozen=True, init=False)
 class Particles:

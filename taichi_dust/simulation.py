@@ -216,7 +216,7 @@ class Simulation:
 
     def close(self) -> None:
         if self._stage is not None:
-            self._stage.engine.free()
+            self._stage.close()
         self._stage = self._state = None
         self._runtime.close()
 
@@ -235,6 +235,8 @@ class Simulation:
     def _open(self) -> Stage:
         if self._stage is None:
             raise SimulationError("This simulation has been closed.")
+        if not self._runtime.is_alive:
+            raise SimulationError("ti.init or ti.reset has destroyed this simulation. Leave starting Taichi to it.")
         return self._stage
 
     def _read(self) -> State:
@@ -248,9 +250,9 @@ class Simulation:
     def _new_stage(self, domain: Domain, bodies: Bodies, count: int) -> Stage:
         if self._stage is not None:
             self._earlier_steps = self.steps
-            self._stage.engine.free()
+            self._stage.close()
         self._stage = self._state = None
-        self._stage = Stage(self._stage_scene(), domain, bodies, count, self.device, self._team, self._extensions)
+        self._stage = Stage(self._stage_scene(), domain, bodies, count, self._runtime, self._team, self._extensions)
         return self._stage
 
     def _begin(self, particles: Particles | None) -> None:

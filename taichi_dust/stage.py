@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 from numpy.typing import NDArray
 
-from .backend import Device
+from .backend import Device, Runtime
 from .errors import InputError
 from .integrate.engine import Clock, Engine, capacity_for
 from .integrate.state import State, initial_state, particles_at
@@ -25,6 +25,7 @@ from .sph.options import Options, parameters
 from .team import Team
 from .totals import Totals, add_up
 
+MAX_SPARE_PARTICLES = 40_000  # a larger engine is worth more as free memory than as compiled kernels
 TRACE_SHARE = 1e-6  # of a species' largest initial fraction
 MAX_SHADER_BYTES = 2**31  # Vulkan and Metal address a tree of fields with 32 bits
 
@@ -73,24 +74,34 @@ class Stage:
         domain: Domain,
         bodies: Bodies,
         count: int,
-        device: Device,
+        runtime: Runtime,
         team: Team,
         extensions: dict[str, Callable[..., Any] | None],
     ) -> None:
         self.scene, self.domain, self.team = scene, domain, team
-        options = Options.of(scene, any(domain.periodic), device.precision, **extensions)
+        options = Options.of(scene, any(domain.periodic), runtime.device.precision, **extensions)
         low, high = domain.held_outside or (-HUGE, HUGE)
         values = parameters(scene) | {"alpha": viscosity_alpha(scene), "held_below": low, "held_above": high}
         for axis, corner, period in zip("xyz", domain.corner, domain.period, strict=True):
             values |= {f"corner_{axis}": corner, f"period_{axis}": period}
-        live = scene.star is not None and scene.star.motion == "live"
-        individual = scene.time.stepping == "individual"
+        live_bodies = len(bodies) if scene.star and scene.star.motion == "live" else 0
+        self._runtime, self._key = runtime, (options, tuple(values), capacity_for(count), live_bodies)
         if team.size == 1:
-            self.engine = Engine(options, values, capacity_for(count), bodies, live, individual)
+            self.engine: Engine = runtime.take_spare(self._key) or Engine(*self._key)
         else:
             from .parallel.engine import SharedEngine
 
-            self.engine = SharedEngine(options, values, team.total(count), bodies, live, individual, team, domain)
+            runtime.take_spare(None)
+            self.engine = SharedEngine(options, tuple(values), team.total(count), live_bodies, team, domain)
+        self.engine.configure(values, bodies, individual=scene.time.stepping == "individual")
+
+    def close(self) -> None:
+        if not self._runtime.is_alive:
+            return
+        if self.team.size == 1 and self.engine.fields.capacity <= MAX_SPARE_PARTICLES:
+            self._runtime.leave_spare(self._key, self.engine)
+        else:
+            self.engine.free()
 
     def start(self, particles: Particles) -> None:
         corners = [(particles.position.min(axis=0), particles.position.max(axis=0))] if len(particles) else []

@@ -88,6 +88,7 @@ def view(
     accept_changes: AcceptChanges = False,
     record: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the frames as .png, .gif or .mp4.")] = None,
     frames: Annotated[int | None, typer.Option(min=1, metavar="N", help="Close after this many frames.")] = None,
+    frame_interval: Annotated[str | None, typer.Option(metavar="TIME", help="Between offscreen frames. Default: one step.")] = None,
     offscreen: Annotated[bool, typer.Option("--offscreen", help="Draw without a window or a display.")] = False,
     show: Annotated[str | None, typer.Option(metavar="VIEW", help="The first view, such as face-on.")] = None,
     quantity: Annotated[str | None, typer.Option(metavar="NAME", help="What to colour by, such as stokes.")] = None,
@@ -99,7 +100,7 @@ def view(
     from ..viewer.launch import ViewOptions, launch
 
     options = RunOptions(backend, precision, threads, resume, overwrite, accept_changes)
-    viewing = ViewOptions(record, frames, offscreen, show, quantity, species, paused, max_steps, wall_time)
+    viewing = ViewOptions(record, frames, frame_interval, offscreen, show, quantity, species, paused, max_steps, wall_time)
     launch(source, settings or [], out, options, viewing)
 
 

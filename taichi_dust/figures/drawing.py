@@ -70,12 +70,12 @@ def add_legend(figure: Figure, scene: Scene | None, species: int, with_exact: bo
     figure.legend(handles=handles, loc="outside right upper", frameon=False, fontsize="small")
 
 
-def panel_figure(columns: Sequence[tuple[str, Sequence[Panel]]], scene: Scene | None, title: str = "") -> Figure:
-    """Each named list of panels is a column. A lone list is laid out two abreast."""
+def panel_figure(columns: Sequence[tuple[str, Sequence[Panel]]], scene: Scene | None, title: str = "", stacked: bool = False) -> Figure:
+    """Each named list of panels is a column. A lone list fills a row, or if `stacked` a column, or two."""
     panels = [panel for _, column in columns for panel in column]
     species = max(series.phase for panel in panels for series in panel.series)
     if len(columns) == 1:
-        across = len(panels) if len(panels) <= 3 else -(-len(panels) // 2)
+        across = (1 if stacked else len(panels)) if len(panels) <= 3 else -(-len(panels) // 2)
         figure, grid = grid_of_axes(-(-len(panels) // across), across)
         title = title or columns[0][0]
         for spare in grid.ravel()[len(panels) :]:

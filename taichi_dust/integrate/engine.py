@@ -66,15 +66,16 @@ def capacity_for(count: int) -> int:
 class Engine:
     """Owns the device's copy of the particles. Row i belongs to the particle `ids[i]`."""
 
-    def __init__(
-        self, options: Options, parameters: dict[str, float], capacity: int, bodies: Bodies, live: bool, individual: bool
-    ) -> None:
+    def __init__(self, options: Options, parameter_names: tuple[str, ...], capacity: int, live_bodies: int) -> None:
         self.storage = Storage()
-        self.fields = Fields(self.storage, options, capacity, parameters)
+        self.fields = Fields(self.storage, options, capacity, parameter_names)
         self.passes = Passes(self.storage, self.fields)
-        self.reaction = point_masses.Reaction(self.storage, self.passes, len(bodies)) if live else None
+        self.reaction = point_masses.Reaction(self.storage, self.passes, live_bodies) if live_bodies else None
         self._add_fields()
         self.storage.allocate()
+
+    def configure(self, parameters: dict[str, float], bodies: Bodies, individual: bool) -> None:
+        """Start afresh. An engine can serve any number of simulations, one after another."""
         self.individual = individual
         self.bodies = bodies
         self.clock = Clock(0.0, 0.0)
@@ -82,7 +83,7 @@ class Engine:
         self.rows = self.slots = 0
         self._members = self._entries = self._stale = 0  # counts within a sub-step
         self.seconds: Counter[str] | None = None  # set it to time each stage
-        self.fields.set(bodies=len(bodies))
+        self.fields.set(**parameters | {"bodies": len(bodies)})
         self._upload_bodies()
 
     def load(self, state: dict[str, NDArray], ids: NDArray) -> None:

@@ -120,16 +120,16 @@ class BatchRun:
         """Returns why the run stopped early, or None if it reached its end."""
         simulation, first_step = self.simulation, self.simulation.steps
         try:
-            self._write_what_is_due()
+            self.write_what_is_due()
             while not simulation.finished:
                 reasons = self.team.gather(stops.reason(simulation.steps - first_step, self.folder.stop))
                 if reason := next(filter(None, reasons), None):
-                    self._write_checkpoint()
+                    self.write_checkpoint()
                     self.team.by_leader(lambda: self.folder.stop.unlink(missing_ok=True))
                     log.info("Stopped by %s at time %.6g, after step %d.", reason, simulation.time, simulation.steps)
                     return reason
                 simulation.step()
-                self._write_what_is_due()
+                self.write_what_is_due()
                 after_step(simulation)
         except SimulationError as error:
             log.error("%s", error)
@@ -190,7 +190,7 @@ class BatchRun:
             alpha = simulation.snapshot().record["viscosity_alpha"]
             log.info("alpha_ss = %g gives a disc viscosity of alpha = %.3g.", scene.dissipation.alpha_ss, alpha)
 
-    def _write_what_is_due(self) -> None:
+    def write_what_is_due(self) -> None:
         simulation, scene, progress = self.simulation, self.scene, self.progress
         now, wrote = simulation.time, False
         if simulation.relaxing and simulation.synchronised and now >= scene.relax.duration:
@@ -203,7 +203,7 @@ class BatchRun:
                 self._write_outputs(with_snapshot=wrote)
         waited = time.monotonic() - self._checkpointed[1]
         if wrote or not self.team.by_leader(lambda: waited < scene.time.checkpoint_seconds and self.folder.checkpoint.exists()):
-            self._write_checkpoint()
+            self.write_checkpoint()
 
     def _write_outputs(self, with_snapshot: bool) -> None:
         progress, totals, snapshot = self.progress, self.simulation.totals(), self.simulation.snapshot()
@@ -229,7 +229,7 @@ class BatchRun:
         }
         return Totals(**values)
 
-    def _write_checkpoint(self) -> None:
+    def write_checkpoint(self) -> None:
         folder = self.folder
         if self.simulation.steps != self._checkpointed[0]:
             checkpoint = self.simulation._checkpoint(progress=asdict(self.progress))

@@ -28,14 +28,14 @@ class StopRequests:
         for number, handler in self._handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
-    def reason(self, steps_taken: int, stop_file: Path) -> str | None:
+    def reason(self, steps_taken: int = 0, stop_file: Path | None = None) -> str | None:
         if self._signal:
             return self._signal
         if self._max_steps is not None and steps_taken >= self._max_steps:
             return "--max-steps"
         if self._deadline is not None and time.monotonic() >= self._deadline:
             return "--wall-time"
-        return "the stop file" if stop_file.exists() else None
+        return "the stop file" if stop_file and stop_file.exists() else None
 
     def _note(self, number: int, _: FrameType | None) -> None:
         self._signal = signal.Signals(number).name

@@ -90,7 +90,7 @@ CLOCK: Members = {"tick": int, "tick_time": float, "time": float, "since_build":
 
 @ti.data_oriented
 class Fields:
-    def __init__(self, storage: Storage, options: Options, capacity: int, parameters: dict[str, float]) -> None:
+    def __init__(self, storage: Storage, options: Options, capacity: int, parameter_names: tuple[str, ...]) -> None:
         self.options, self.capacity = options, capacity
         self.real = np.float64 if options.precision == "f64" else np.float32
         # These come first, so that they start on a cache line.
@@ -98,9 +98,9 @@ class Fields:
         self.dust = storage.lanes(lanes, capacity if options.species else 16, options.lanes)
         self.points = storage.records(POINT, capacity)
         self.working = storage.records(WORKING, capacity)
-        self.values = dict(parameters)
-        self._names = tuple(parameters)
-        self._parameters = storage.array(float, len(parameters))
+        self.values: dict[str, float] = {}
+        self._names = parameter_names
+        self._parameters = storage.array(float, len(parameter_names))
         self.clock = storage.records(CLOCK, 1)
         self.state = storage.records(STATE, capacity)
         self.dust_state = storage.records(DUST_STATE, capacity if options.species else 1, max(options.species, 1))

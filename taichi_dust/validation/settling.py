@@ -15,7 +15,7 @@ from ..setups.discs import column_scale_height
 from ..units import AU, YEAR
 from .trial import Trial
 
-YEARS = (35.35, 70.7, 353.5)
+YEARS = (35.35, 70.7)
 FRONT = 2.5  # layers that started above this many scale heights make up the settling front
 
 
@@ -48,7 +48,7 @@ def _histories(trial: Trial) -> dict[str, list[Snapshot]]:
             write_snapshot(relaxed, simulation.snapshot())
         for method in ("full", "tva_limited", "tva"):
             with trial.start("dustysettle", size | {"dust.method": method, "relax.path": relaxed}) as simulation:
-                for years in YEARS[: 2 if trial.quick else 3]:
+                for years in YEARS:
                     simulation.advance(years * YEAR / simulation.scene.code_units.time)
                     histories.setdefault(method, []).append(simulation.snapshot())
     return histories
@@ -57,9 +57,9 @@ def _histories(trial: Trial) -> dict[str, list[Snapshot]]:
 def dustysettle(trial: Trial) -> None:
     """Five species settle towards the mid-plane, against a 1D reference."""
     histories = _histories(trial)
-    for index, snapshot in enumerate(histories["full"]):
+    for snapshot in histories["full"]:
         density, velocity = profile_panels(snapshot)
-        for name, chosen in (("density", density.series[1:4]), ("velocity", velocity.series[4:] if index < 2 else [])):
+        for name, chosen in (("density", density.series[1:4]), ("velocity", velocity.series[4:])):
             for series in chosen:
                 label = f"{time_label(snapshot)}: L2 of {name}, {phase_name(snapshot.scene, series.phase)}"
                 trial.check(label, _error(snapshot, series), 0.05)

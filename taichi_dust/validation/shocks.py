@@ -22,8 +22,9 @@ def _free_species_errors(outcome: Outcome) -> NDArray:
 
 def dustyshock(trial: Trial) -> None:
     """The paper's shock tube, with the default dissipation and with the paper's."""
-    scene = "dustyshock" if trial.quick else "dustyshock-paper"
-    ours = trial.run(scene)
+    # The paper's spacing, in a tube half as wide. The flow is uniform across it.
+    size = {"setup.particles": 10842 if trial.quick else 43370}
+    ours = trial.run("dustyshock", size)
     density, velocity, pressure, _ = panels = profile_panels(ours.snapshot)
     for name, panel, bound in (("density", density, 0.03), ("velocity", velocity, 0.06), ("pressure", pressure, 0.03)):
         for series in panel.series[:2]:
@@ -33,7 +34,7 @@ def dustyshock(trial: Trial) -> None:
     trial.check("rms error in density, free species", errors[0], 0.05)
     trial.check("rms error in velocity, free species", errors[1], 0.01)
     if not trial.quick:
-        papers = trial.run(scene, {"dissipation.dust_scheme": "paper"})
+        papers = trial.run("dustyshock", size | {"dissipation.dust_scheme": "paper"})
         columns.append(("the paper's dissipation", profile_panels(papers.snapshot)))
         for name, ratio in zip(("density", "velocity"), _free_species_errors(papers) / errors, strict=True):
             trial.check(f"the paper's scheme's error over ours, {name}", ratio, at_least=5)

@@ -1,0 +1,168 @@
+"""What keys, the mouse and the panel do. They all call the same actions."""
+
+import itertools
+import math
+import textwrap
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import imageio.v3 as imageio
+
+from ..analysis.panels import phase_name
+from ..figures.drawing import time_label
+from .picture import Picture
+from .quantities import QUANTITIES
+from .raster import HEIGHT, WIDTH
+from .sources import Live, Replay, Source
+from .state import COLOUR_MAPS, CUTS, VIEWS, Look
+
+PANEL = 288  # pixels
+
+
+def _after(current: Any, choices: Sequence[Any], step: int = 1) -> Any:
+    return choices[(choices.index(current) + step) % len(choices)]
+
+
+class Controls:
+    def __init__(self, source: Source, picture: Picture, look: Look, folder: Path) -> None:
+        self.source, self.picture, self.look, self.folder = source, picture, look, folder
+        self._cursor: tuple[float, float] | None = None
+        self._dragging_picture = False
+        self._drag_scale = source.scene.drag.scale
+        self._viscosity: float | None = None
+        self._saved = 0
+        self.keys: dict[str, Callable[[], Any]] = {
+            " ": lambda: source.set_running(not source.running),
+            "n": source.step,
+            "r": self.reset,
+            "v": lambda: picture.stage.show(look, _after(look.view, VIEWS)),
+            "h": lambda: picture.stage.show(look, look.view),
+            "Right": lambda: self.change_quantity(1),
+            "Left": lambda: self.change_quantity(-1),
+            "Up": lambda: self.change_species(1),
+            "Down": lambda: self.change_species(-1),
+            "c": lambda: setattr(look, "cut", _after(look.cut, CUTS)),
+            "m": lambda: setattr(look, "colour_map", _after(look.colour_map, COLOUR_MAPS)),
+            "l": lambda: setattr(look, "logarithmic", not look.logarithmic),
+            "f": self.toggle_fixed_range,
+            "p": self.screenshot,
+            "s": self.save,
+        }
+
+    def reset(self) -> None:
+        self.source.reset()
+        self._drag_scale, self._viscosity = self.source.scene.drag.scale, None
+
+    def change_quantity(self, step: int) -> None:
+        offered = [name for name, each in QUANTITIES.items() if self.source.scene.species or not each.of_dust]
+        self.look.quantity, self.look.limits = _after(self.look.quantity, offered, step), None
+
+    def change_species(self, step: int) -> None:
+        self.look.species = (self.look.species + step) % (self.source.scene.species + 1)
+
+    def toggle_fixed_range(self) -> None:
+        self.look.limits = None if self.look.limits else (self.picture.scale.low, self.picture.scale.high)
+
+    def screenshot(self) -> None:
+        path = self._unused("screenshot", ".png")
+        try:
+            imageio.imwrite(path, self.picture.pixels())
+            self.source.note = f"Saved {path}."
+        except OSError as error:
+            self.source.note = f"Cannot write {path}: {error.strerror}."
+
+    def save(self) -> None:
+        if isinstance(self.source, Live):
+            self.source.save(self._unused("saved", ".h5"))
+
+    def _unused(self, stem: str, suffix: str) -> Path:
+        """The count goes on from the last, whose file the worker may not have written yet."""
+        self._saved = next(n for n in itertools.count(self._saved + 1) if not (self.folder / f"{stem}_{n:05d}{suffix}").exists())
+        return self.folder / f"{stem}_{self._saved:05d}{suffix}"
+
+    def follow_mouse(self, window: Any) -> None:
+        held = [button for button in ("LMB", "MMB", "RMB") if window.is_pressed(button)]
+        x, y = window.get_cursor_pos()
+        cursor, camera = (x * (PANEL + WIDTH) / HEIGHT, y), self.look.camera
+        if held and self._cursor is None:
+            self._dragging_picture = x * (PANEL + WIDTH) > PANEL
+        elif held and self._cursor is not None and self._dragging_picture:
+            right, up = cursor[0] - self._cursor[0], cursor[1] - self._cursor[1]
+            if held[0] == "RMB":
+                camera.magnify(up)
+            elif held[0] == "MMB" or window.is_pressed("Shift") or self.look.view != "particles":
+                camera.pan(right, up)
+            else:
+                camera.orbit(right, up)
+        self._cursor = cursor if held else None
+
+    def draw_panel(self, gui: Any, frame_rate: float) -> None:
+        with gui.sub_window("taichi-dust", 0, 0, PANEL / (PANEL + WIDTH), 1):
+            self._draw_status(gui, frame_rate)
+            self._draw_playback(gui)
+            self._draw_look(gui)
+            if isinstance(self.source, Live):
+                self._draw_physics(gui, self.source)
+                self._button(gui, "Save a snapshot [s]", "s")
+            self._button(gui, "Screenshot [p]", "p")
+            gui.text("\nDrag: orbit    Right drag: zoom\nShift drag: pan    Esc: quit\n")
+            gui.text(textwrap.fill(self.source.note, 38).replace("%", "%%"), (1.0, 0.8, 0.3))
+
+    def _button(self, gui: Any, label: str, key: str) -> None:
+        """What follows ### is the button's identity, which must outlast its changing label."""
+        if gui.button(f"{label.replace('µ', 'u')}###{key}"):
+            self.keys[key]()
+
+    def _draw_status(self, gui: Any, frame_rate: float) -> None:
+        frame = self.source.frame
+        assert frame is not None
+        state = "finished" if frame.finished else "running" if self.source.running else "paused"
+        gui.text(f"{time_label(frame.snapshot)}, {state}")
+        gui.text(f"{len(frame.snapshot.particles):,} particles, {frame_rate:.0f} frames/s")
+        if isinstance(self.source, Live):
+            gui.text(f"step {frame.step}, {frame.updates_per_second:,.0f} updates/s")
+        for name, drift in frame.drifts.items():
+            gui.text(f"{name} error {drift:.1e}")
+        gui.text("")
+
+    def _draw_playback(self, gui: Any) -> None:
+        self._button(gui, "Pause [space]" if self.source.running else "Run [space]", " ")
+        self._button(gui, "Single step [n]", "n")
+        self._button(gui, "Reset [r]", "r")
+        if isinstance(replay := self.source, Replay):
+            if (index := gui.slider_int("snapshot", replay.index, 0, len(replay.paths) - 1)) != replay.index:
+                replay.go_to(index)
+        gui.text("")
+
+    def _draw_look(self, gui: Any) -> None:
+        look, scene = self.look, self.source.scene
+        self._button(gui, f"View: {look.view} [v]", "v")
+        self._button(gui, f"Colour: {look.quantity} [left, right]", "Right")
+        self._button(gui, f"Species: {phase_name(scene, look.species) if look.species else 'all'} [up, down]", "Up")
+        self._button(gui, f"Cut away: {look.cut} [c]", "c")
+        self._button(gui, f"Colour map: {look.colour_map} [m]", "m")
+        self._button(gui, f"Scale: {'logarithmic' if look.logarithmic else 'linear'} [l]", "l")
+        self._button(gui, f"Range: {'fixed' if look.limits else 'automatic'} [f]", "f")
+        if look.limits:
+            top = math.log10(max(look.limits[1], 1e-30))
+            bottom = math.log10(max(look.limits[0], 1e-30))
+            moved = [gui.slider_float(f"log {name}", value, -20, 6) for name, value in (("least", bottom), ("most", top))]
+            if not math.isclose(sum(moved), bottom + top, abs_tol=1e-4) and moved[0] < moved[1]:
+                look.limits = (10 ** moved[0], 10 ** moved[1])
+        self._button(gui, "Home the camera [h]", "h")
+        gui.text("")
+
+    def _draw_physics(self, gui: Any, live: Live) -> None:
+        """A slider returns f32, so only a clear change counts as the user's."""
+        assert live.frame is not None
+        if live.scene.species and self._drag_scale > 0:
+            exponent = math.log10(self._drag_scale)
+            if abs((moved := gui.slider_float("log drag", exponent, -3, 3)) - exponent) > 1e-4:
+                self._drag_scale = 10**moved
+                live.adjust(drag_scale=self._drag_scale)
+        if live.scene.dissipation.enabled:
+            alpha = live.frame.snapshot.record["viscosity_alpha"] if self._viscosity is None else self._viscosity
+            if abs((moved := gui.slider_float("viscosity", alpha, 0, 2)) - alpha) > 1e-4:
+                self._viscosity = max(moved, 0.0)
+                live.adjust(viscosity=self._viscosity)

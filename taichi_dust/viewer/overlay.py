@@ -1,0 +1,77 @@
+"""Lettering over the picture: titles, the colour bar, a scale bar, and the star and planets."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.ticker import LogLocator, MaxNLocator
+from numpy.typing import NDArray
+from PIL import Image, ImageDraw, ImageFont
+
+from .raster import HEIGHT, WIDTH
+
+INK, BACKGROUND = (235, 235, 235), (16, 18, 24)
+BAR = (WIDTH // 2 - 260, HEIGHT - 50, 512, 14)  # left, top, width and height
+
+
+@dataclass(frozen=True)
+class Scale:
+    low: float
+    high: float
+    logarithmic: bool
+
+    def place(self, value: float) -> float:
+        """From 0 to 1 along the bar."""
+        warp = np.log if self.logarithmic else np.asarray
+        return float((warp(value) - warp(self.low)) / (warp(self.high) - warp(self.low)))
+
+    def ticks(self) -> list[float]:
+        decades = np.log10(self.high / self.low) if self.logarithmic else 0
+        locator = LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5), numticks=8) if decades > 0.8 else MaxNLocator(5)
+        return [float(tick) for tick in locator.tick_values(self.low, self.high) if self.low <= tick <= self.high]
+
+
+def palette(name: str) -> NDArray:
+    return np.asarray(mpl.colormaps[name](np.arange(256), bytes=True))[:, :3]
+
+
+class Overlay:
+    """Coordinates run down from the top left."""
+
+    def __init__(self) -> None:
+        path = Path(mpl.get_data_path()) / "fonts/ttf/DejaVuSans.ttf"
+        self._fonts = {size: ImageFont.truetype(path, size) for size in (13, 15, 20)}
+        self.clear()
+
+    def clear(self) -> None:
+        self._image = Image.new("RGBA", (WIDTH, HEIGHT))
+        self._pen = ImageDraw.Draw(self._image)
+
+    def pixels(self) -> NDArray:
+        return np.array(self._image)
+
+    def text(self, place: tuple[float, float], words: str, size: int = 15, anchor: str = "la") -> None:
+        self._pen.text(place, words, INK, self._fonts[size], anchor, stroke_width=2, stroke_fill=BACKGROUND)
+
+    def colour_bar(self, label: str, scale: Scale, colours: NDArray) -> None:
+        left, top, width, height = BAR
+        self._image.paste(Image.fromarray(colours[None]).resize((width, height), Image.Resampling.NEAREST), (left, top))
+        self.text((left + width / 2, top - 6), label, anchor="md")
+        ticks = scale.ticks()
+        digits = next((n for n in range(2, 9) if len({f"{tick:.{n}g}" for tick in ticks}) == len(ticks)), 9)
+        for tick in ticks:
+            x = left + scale.place(tick) * (width - 1)
+            self._pen.line([x, top + height, x, top + height + 4], INK)
+            self.text((x, top + height + 6), f"{tick:.{digits + 1}g}", 13, "ma")
+
+    def scale_bar(self, length_per_pixel: float, unit: str) -> None:
+        rough = 130 * length_per_pixel
+        decade = 10 ** np.floor(np.log10(rough))
+        length = max(step for step in (1, 2, 5) if step * decade <= rough) * decade
+        self._pen.line([24, HEIGHT - 40, 24 + length / length_per_pixel, HEIGHT - 40], INK, 3)
+        self.text((24, HEIGHT - 46), f"{length:g} {unit}", anchor="ld")
+
+    def marker(self, x: float, y: float, is_star: bool) -> None:
+        radius = 4 if is_star else 3
+        self._pen.ellipse([x - radius, y - radius, x + radius, y + radius], (255, 255, 255) if is_star else (0, 230, 255), BACKGROUND)

@@ -1,0 +1,53 @@
+"""The profile view: the run's own figure, drawn on a thread so that the window never waits for it."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from numpy.typing import NDArray
+
+from ..analysis.disc import disc_panels
+from ..analysis.profiles import profile_panels
+from ..figures.drawing import panel_figure, time_label
+from ..io.snapshot import Snapshot
+from .raster import HEIGHT, WIDTH
+
+DPI = 96
+
+
+def draw_profile(snapshot: Snapshot, is_disc: bool) -> NDArray:
+    """RGBA rows, from the top."""
+    if not len(snapshot.particles):
+        return np.full((HEIGHT, WIDTH, 4), 255, np.uint8)
+    if is_disc:
+        known = disc_panels(snapshot)
+        panels = [known[name] for name in ("surface", "midplane", "stokes", "drift")[: 4 if snapshot.particles.species else 2]]
+    else:
+        panels = profile_panels(snapshot)
+    figure = panel_figure([(time_label(snapshot), panels)], snapshot.scene, stacked=True)
+    figure.set_dpi(DPI)
+    figure.set_size_inches((WIDTH + 0.1) / DPI, (HEIGHT + 0.1) / DPI)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())
+
+
+class ProfilePainter:
+    def __init__(self) -> None:
+        self._threads = ThreadPoolExecutor(1)
+        self._drawing: Future[NDArray] | None = None
+        self._subject: Snapshot | None = None
+        self._latest: NDArray | None = None
+
+    def picture(self, snapshot: Snapshot, is_disc: bool, wait: bool) -> NDArray | None:
+        """The newest finished picture, which without `wait` may be of an earlier frame."""
+        if self._drawing and self._drawing.done():
+            self._latest, self._drawing = self._drawing.result(), None
+        if self._drawing is None and snapshot is not self._subject:
+            self._drawing, self._subject = self._threads.submit(draw_profile, snapshot, is_disc), snapshot
+        if self._drawing and wait:
+            self._latest, self._drawing = self._drawing.result(), None
+        return self._latest
+
+    def close(self) -> None:
+        self._threads.shutdown(cancel_futures=True)
