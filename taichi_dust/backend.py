@@ -88,7 +88,7 @@ class Runtime:
             if backend not in ("auto", running.backend) or precision not in (None, running.precision) or threads not in (None, running.threads):
                 raise InputError(f"An open simulation uses {running}, and a process has one back end. Close it first.")
         else:
-            backends = ["cpu"] if threads else _candidates() if backend == "auto" else [backend]
+            backends = ["cpu"] if threads else backends_for(backend)
             threads = threads or usable_cores()
             if not started or started.device != Device(backends[0], precision or "f64", threads):
                 Runtime._started = None
@@ -190,8 +190,10 @@ def _start(backends: list[str], precision: str | None, threads: int) -> Device:
     raise InputError(problem)
 
 
-def _candidates() -> list[str]:
-    """Back ends worth choosing unasked: a software Vulkan device is slower than the CPU itself."""
+def backends_for(choice: str) -> list[str]:
+    """The back ends to try. Without a GPU, Vulkan would be a software device, slower than the CPU itself."""
+    if choice != "auto":
+        return [choice]
     has_gpu = not Path("/proc").is_dir() or any(
         any(Path("/dev").glob(pattern)) for pattern in ("dri/renderD*", "nvidia[0-9]*", "dxg")
     )

@@ -26,7 +26,7 @@ from .team import Team
 from .totals import Totals, add_up
 
 MAX_SPARE_PARTICLES = 40_000  # a larger engine is worth more as free memory than as compiled kernels
-TRACE_SHARE = 1e-6  # of a species' largest initial fraction
+TRACE_SHARE = 1e-3  # of a species' mean fraction
 MAX_SHADER_BYTES = 2**31  # Vulkan and Metal address a tree of fields with 32 bits
 
 
@@ -92,7 +92,7 @@ class Stage:
             from .parallel.engine import SharedEngine
 
             runtime.take_spare(None)
-            self.engine = SharedEngine(options, tuple(values), team.total(count), live_bodies, team, domain)
+            self.engine = SharedEngine(options, tuple(values), team.total(count), live_bodies, team)
         self.engine.configure(values, bodies, individual=scene.time.stepping == "individual")
 
     def close(self) -> None:
@@ -111,23 +111,23 @@ class Stage:
         state = initial_state(self.scene, particles, self.domain, self.engine.fields.values["alpha"])
         # No h needs to span more than the whole system, even one that expands a good deal.
         notes: dict[str, Any] = {"clock": asdict(Clock(particles.time, particles.time)), "h_max": 10 * extent}
-        notes["peak_fractions"] = np.max(self.team.gather(particles.dust_fraction.max(axis=0, initial=0)), axis=0).tolist()
+        notes["mean_fractions"] = (self.team.total(particles.mass @ particles.dust_fraction) / self.team.total(particles.mass.sum())).tolist()
         self.restore(state | {"ids": particles.ids}, notes)
         self.engine.prime()
 
     def restore(self, state: State, notes: dict[str, Any]) -> None:
         scene, engine = self.scene, self.engine
-        self._peak_fractions = notes["peak_fractions"]
+        self._mean_fractions = notes["mean_fractions"]
         if scene.species:
             values = np.array(scene.drag.values if scene.drag.law != "physical" else 0.0)
-            peaks = np.array(self._peak_fractions)
+            means = np.array(self._mean_fractions)
             # The paper's Δv equation acts even where there is no dust, so there it always limits the step.
-            trace = -1.0 if engine.fields.options.scheme.startswith("paper") else TRACE_SHARE * peaks
+            trace = -1.0 if engine.fields.options.scheme.startswith("paper") else TRACE_SHARE * means
             grains = {
                 "size": scene.grain_sizes if scene.grain_sizes.size else 0.0,
                 "density": scene.grain_densities,
                 "coefficient": 1 / values if scene.drag.law == "stopping_time" else values,
-                "trace": np.where(peaks > 0, trace, 1.0),
+                "trace": np.where(means > 0, trace, 1.0),
             }
             engine.fields.grain_mirror.write(np.arange(scene.species), grains)
         engine.fields.set(h_max=notes["h_max"])
@@ -145,7 +145,7 @@ class Stage:
 
     def notes(self) -> dict[str, Any]:
         """With the state, all that `restore` needs."""
-        return {"clock": asdict(self.engine.clock), "h_max": self.engine.fields.values["h_max"], "peak_fractions": self._peak_fractions}
+        return {"clock": asdict(self.engine.clock), "h_max": self.engine.fields.values["h_max"], "mean_fractions": self._mean_fractions}
 
     def particles(self, state: State) -> Particles:
         every = particles_at(self.engine.clock, self.scene, state, self.engine.ids)

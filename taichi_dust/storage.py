@@ -1,5 +1,6 @@
 """Taichi fields that can be freed again, and copied to and from NumPy in one pass."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from .physics.types import Nothing, Array, Ref
 
 Members = dict[str, Any]  # each name with `float`, `int`, or the length of a vector of floats
+Tables = tuple[NDArray, NDArray]  # the floats and the ints of some records, packed
 
 
 class Storage:
@@ -17,6 +19,7 @@ class Storage:
     def __init__(self) -> None:
         self._builder = ti.FieldsBuilder()
         self._tree: Any = None
+        self.bytes = 0
 
     def array(self, kind: type, *shape: int) -> Any:
         return self._place(ti.field(kind), shape)
@@ -31,6 +34,7 @@ class Storage:
         for name in members:
             for scalar in _scalars(getattr(field, name)):
                 row.dense(ti.j, width).place(scalar)
+        self._count(field, count * width)
         return field
 
     def columns(self, members: Members, count: int) -> Any:
@@ -51,7 +55,12 @@ class Storage:
 
     def _place(self, field: Any, shape: tuple[int, ...]) -> Any:
         self._builder.dense(ti.ij if len(shape) == 2 else ti.i, shape).place(field)
+        self._count(field, math.prod(shape))
         return field
+
+    def _count(self, field: Any, length: int) -> None:
+        for member in [getattr(field, name) for name in field.keys] if hasattr(field, "keys") else [field]:
+            self.bytes += length * sum(8 if scalar.dtype == ti.f64 else 4 for scalar in _scalars(member))
 
 
 def _struct_field(members: Members) -> Any:
@@ -77,30 +86,38 @@ class Mirror:
         self._ints = tuple(scalar for scalar, is_int in scalars if is_int)
 
     def read(self, rows: NDArray) -> dict[str, NDArray]:
-        reals, ints, views = self._buffers(len(rows))
-        if len(rows):
-            self._copy(rows.astype(np.int32), reals, ints, 0)
-        return views
+        return self._by_name(self.read_tables(rows))
 
     def write(self, rows: NDArray, values: dict[str, Any]) -> None:
         """Members left out become zero."""
-        reals, ints, views = self._buffers(len(rows))
+        tables = self._blank(len(rows))
+        views = self._by_name(tables)
         for name, value in values.items():
             views[name][...] = value
-        if len(rows):
-            self._copy(rows.astype(np.int32), reals, ints, 1)
+        self.write_tables(rows, tables)
 
-    def _buffers(self, count: int) -> tuple[NDArray, NDArray, dict[str, NDArray]]:
-        width = self._inner[0] if self._inner else 1
-        reals: NDArray = np.zeros((count, width, max(len(self._reals), 1)), self._real)
-        ints = np.zeros((count, width, max(len(self._ints), 1)), np.int32)
-        views, used = {}, {True: 0, False: 0}
+    def read_tables(self, rows: NDArray) -> Tables:
+        tables = self._blank(len(rows))
+        if len(rows):
+            self._copy(rows.astype(np.int32), *tables, 0)
+        return tables
+
+    def write_tables(self, rows: NDArray, tables: Tables) -> None:
+        if len(rows):
+            self._copy(rows.astype(np.int32), *tables, 1)
+
+    def _blank(self, count: int) -> Tables:
+        shape = (count, self._inner[0] if self._inner else 1)
+        return np.zeros((*shape, max(len(self._reals), 1)), self._real), np.zeros((*shape, max(len(self._ints), 1)), np.int32)
+
+    def _by_name(self, tables: Tables) -> dict[str, NDArray]:
+        views, used = {}, [0, 0]
         for name, kind in self._members.items():
             first, size = used[kind is int], 1 if isinstance(kind, type) else kind
-            view = (ints if kind is int else reals)[..., first if size == 1 else slice(first, first + size)]
+            view = tables[kind is int][..., first if size == 1 else slice(first, first + size)]
             views[name] = view if self._inner else view[:, 0]
             used[kind is int] += size
-        return reals, ints, views
+        return views
 
     @ti.func
     def _exchange(self, scalars: Ref, table: Ref, i: int, j: int, row: int, to_device: int) -> None:
@@ -113,6 +130,7 @@ class Mirror:
 
     @ti.kernel
     def _copy(self, rows: Array, reals: Array, ints: Array, to_device: int) -> Nothing:
+        ti.loop_config(block_dim=512)
         for i, j in ti.ndrange(rows.shape[0], reals.shape[1]):
             self._exchange(self._reals, reals, i, j, rows[i], to_device)
             self._exchange(self._ints, ints, i, j, rows[i], to_device)

@@ -22,6 +22,10 @@ class Team:
         """Every member's value, in order of rank."""
         return [value]
 
+    def swap(self, parcels: list[Any]) -> list[Any]:
+        """Send each member its parcel, and return the one from each."""
+        return parcels
+
     def together(self, action: Callable[[], T]) -> T:
         """Do something that may fail on any member, so that it fails on all."""
         return action()

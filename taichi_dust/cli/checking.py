@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ def _show(check: Check) -> None:
 
 
 def verify_problems(
-    names: list[str], quick: bool, json_file: Path | None, figures: Path | None, backend: str, threads: int | None
+    names: list[str], settings: Trial, json_file: Path | None
 ) -> None:
     check_writable(json_file)
     names = [name.lower() for name in names] or list(PROBLEMS)
@@ -29,7 +29,7 @@ def verify_problems(
     results: dict[str, Any] = {}
     for name in names:
         print(f"{name}: {(PROBLEMS[name].__doc__ or '').splitlines()[0]}", flush=True)
-        trial, began = Trial(quick, backend, threads, figures, _show), time.monotonic()
+        trial, began = replace(settings, on_check=_show, checks=[]), time.monotonic()
         try:
             PROBLEMS[name](trial)
         except SimulationError as error:
@@ -39,7 +39,7 @@ def verify_problems(
             for check in trial.checks
         ]
         passed = all(check.passed for check in trial.checks)
-        results[name] = {"passed": passed, "quick": quick, "seconds": round(time.monotonic() - began, 1), "checks": checks}
+        results[name] = {"passed": passed, "quick": trial.quick, "seconds": round(time.monotonic() - began, 1), "checks": checks}
         print(f"  {'Passed' if passed else 'FAILED'} in {results[name]['seconds']:.0f} s.", flush=True)
         write_json(json_file, results)
     if failed := [name for name, result in results.items() if not result["passed"]]:

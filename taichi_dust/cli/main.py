@@ -110,13 +110,15 @@ def verify(
     quick: Annotated[bool, typer.Option("--quick", help="Smaller versions, of a minute or two each.")] = False,
     json_file: JsonFile = None,
     figures: Annotated[Path | None, typer.Option(metavar="DIR", help="Draw each problem's figure here.")] = None,
+    keep: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the disc's long run here, and resume it.")] = None,
     backend: Backend = "auto",
     threads: Threads = None,
 ) -> None:
     """Check the code against exact solutions."""
+    from ..validation.trial import Trial
     from .checking import verify_problems
 
-    verify_problems(names or [], quick, json_file, figures, backend, threads)
+    verify_problems(names or [], Trial(quick, backend, threads, figures, keep), json_file)
 
 
 @app.command()

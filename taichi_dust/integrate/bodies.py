@@ -10,7 +10,7 @@ from scipy.integrate import DOP853
 from ..errors import SimulationError
 from ..particles import Bodies
 from ..physics.gravity import pull
-from ..physics.types import Nothing, Array
+from ..physics.types import Nothing, Array, Ref, Vec3
 from ..sph.fields import ACCRETED, GHOST, HELD
 from ..storage import Storage
 from .passes import Passes
@@ -65,6 +65,12 @@ def receive(bodies: Bodies, gifts: NDArray) -> Bodies:
     return replace(bodies, mass=mass, position=position, velocity=momentum / mass[:, None], spin=spin)
 
 
+@ti.func
+def _add(gifts: Ref, place: Ref, vector: Vec3) -> None:
+    for axis in ti.static(range(3)):
+        gifts[place.start + axis] += vector[axis]
+
+
 @ti.data_oriented
 class Reaction:
     """Each kick of a particle is returned to the bodies at the same instant, in a fixed order."""
@@ -88,10 +94,12 @@ class Reaction:
                     state, a = self.fields.state[self.passes.grid.row_of[slot]], self.fields.working[slot]
                     if self.passes.schedule.is_active(slot) and not state.status & (GHOST | HELD):
                         gravity = pull(par, self.fields.bodies[k], state.position).acceleration
-                        total[0:3] -= state.mass * 0.5 * (a.since + a.next) * gravity
+                        _add(total, IMPULSE, -state.mass * 0.5 * (a.since + a.next) * gravity)
                         if state.status & ACCRETED and self.passes.kicker.accreting_body(par, state.position) == k:
-                            spin = state.position.cross(state.velocity)
-                            total[3:13] += state.mass * ti.Vector([1.0, *state.position, *state.velocity, *spin])
+                            total[MASS] += state.mass
+                            _add(total, MOMENT, state.mass * state.position)
+                            _add(total, MOMENTUM, state.mass * state.velocity)
+                            _add(total, ANGULAR_MOMENTUM, state.mass * state.position.cross(state.velocity))
             for item in ti.static(range(GIFTS)):
                 self.partial[block, k * GIFTS + item] = total[item]
         for column in range(self.bodies * GIFTS):

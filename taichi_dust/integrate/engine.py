@@ -56,6 +56,10 @@ class Clock:
     def time(self) -> float:
         return self.end if self.closed else self.start + (self.frame * FRAME + self.tick) * self.tick_time
 
+    @property
+    def due_time(self) -> float:
+        return self.time + (self.due - self.tick) * self.tick_time
+
 
 def capacity_for(count: int) -> int:
     """Rounded up, since compiled kernels are cached by the size of the fields."""
@@ -80,7 +84,7 @@ class Engine:
         self.bodies = bodies
         self.clock = Clock(0.0, 0.0)
         self.ids: NDArray = np.zeros(0, int)
-        self.rows = self.slots = 0
+        self.rows = self.slots = self._built_at = 0
         self._members = self._entries = self._stale = 0  # counts within a sub-step
         self.seconds: Counter[str] | None = None  # set it to time each stage
         self.fields.set(**parameters | {"bodies": len(bodies)})
@@ -95,6 +99,10 @@ class Engine:
     def state(self) -> dict[str, NDArray]:
         return self.fields.read(np.arange(len(self.ids)))
 
+    @property
+    def bytes_held(self) -> int:
+        return self.storage.bytes + 4 * self.passes.lists.room * self.passes.lists.width
+
     def free(self) -> None:
         self.passes.lists.pool = None
         self.storage.free()
@@ -104,7 +112,7 @@ class Engine:
         self._rebuild()
         self._sort_rows()
         self._rebuild()
-        self._substep(PRIME, self._collect(0, fresh=True))
+        self._substep(PRIME, self._collect(fresh=True))
 
     def open_interval(self, end: float, max_step: float | None) -> None:
         clock = self.clock
@@ -119,16 +127,12 @@ class Engine:
         clock = self.clock
         self._move_to_due()
         self._rebuild()
-        built_at, later_updates = clock.tick, 0
-        active = self._collect(built_at, fresh=True)
-        for remaining in reversed(range(MAX_SUBSTEPS)):
-            opening = clock.frame == clock.tick == 0
+        active, later_updates = self._collect(fresh=True), 0
+        for remaining in reversed(range(MAX_SUBSTEPS if self.individual else 1)):
             self._substep(CLOSE if clock.closed else ADVANCE, active)
-            clock.substeps += 1
-            clock.updates += 0 if opening else self._count_owned(active)
-            if clock.closed or clock.due >= FRAME or not (remaining and self.individual) or not self._may_go_on():
+            if clock.closed or clock.due >= FRAME or not remaining or not self._may_go_on():
                 break
-            active = self._collect(built_at, fresh=False)
+            active = self._collect(fresh=False)
             later_updates += active
             if self._anyone(later_updates > REBUILD_SHARE * self.slots + REBUILD_UPDATES):
                 break
@@ -164,25 +168,25 @@ class Engine:
     def _rebuild(self) -> None:
         with self._timed("grid"):
             self.passes.schedule.set_clock(self.clock.tick, self.clock.tick_time)
-            self.slots = self.passes.grid.build(self.rows)
+            self.slots, self._built_at = self.passes.grid.build(self.rows), self.clock.tick
 
-    def _collect(self, built_at: int, fresh: bool) -> int:
+    def _collect(self, fresh: bool) -> int:
+        """Gather the particles that are due next."""
         clock = self.clock
         with self._timed("grid"):
-            now = clock.time + (clock.due - clock.tick) * clock.tick_time
-            since_build = (clock.due - built_at) * clock.tick_time
-            return int(self.passes.schedule.collect(clock.due, since_build, now, self.slots, int(fresh)))
+            since_build = (clock.due - self._built_at) * clock.tick_time
+            return int(self.passes.schedule.collect(clock.due, since_build, clock.due_time, self.slots, int(fresh)))
 
     def _substep(self, mode: int, active: int) -> None:
+        active = self._find_densities(active)
         passes, clock = self.passes, self.clock
-        self._find_densities(active)
         if self._members > active:
             self._search(RESTING)
         with self._timed("survey"):
             shortest = passes.plan(passes.lists.pool, mode)
-            if mode == ADVANCE and not self.individual:
+            if mode == ADVANCE and not self.individual:  # equal steps, to the end of the frame
                 remaining = FRAME - clock.tick
-                passes.schedule.plan_all(-(-remaining // -(-remaining // max(self._least(shortest), 1))))
+                passes.schedule.plan_all(math.ceil(remaining / math.ceil(remaining / max(self._least(shortest), 1))))
         self._after_plan()
         with self._timed("forces"):
             passes.exchange(passes.lists.pool)
@@ -192,23 +196,31 @@ class Engine:
         if self.reaction is not None:
             self.bodies = point_masses.receive(self.bodies, self._total(self.reaction.gather(self.slots)))
             self._upload_bodies()
-        clock.due = self._after_kick(due) if mode == ADVANCE else 0
+        due, updated = self._after_kick(due, active)
+        clock.due = due if mode == ADVANCE else 0
+        if mode != PRIME and (clock.frame or clock.tick):  # the first sub-step of an interval ends no step
+            clock.substeps += 1
+            clock.updates += updated
 
-    def _find_densities(self, active: int) -> None:
-        self._members = self._entries = 0
-        self._search(ACTIVE, everyone_active=active == self.slots)
+    def _find_densities(self, active: int) -> int:
+        """Returns the number of active rows, which a new halo can change."""
+        self._start_lists(active)
         self._converge(ACTIVE)
+        self._relist_stale()
+        return active
+
+    def _start_lists(self, active: int) -> None:
+        self._members = self._entries = 0
+        self._search(ACTIVE, everyone_active=active == self.slots and self.clock.tick == self._built_at)
 
     def _converge(self, queue: int) -> None:
         while True:
             outgrown = REGROWN if queue == GROWN else GROWN
             with self._timed("density"):
-                count = self.passes.solve_density(self.passes.lists.pool, queue, outgrown)
-            if not count:
-                break
+                if not self.passes.solve_density(self.passes.lists.pool, queue, outgrown):
+                    return
             queue = outgrown
             self._search(queue)
-        self._relist_stale()
 
     def _relist_stale(self) -> None:
         if self._stale:
@@ -258,14 +270,12 @@ class Engine:
     def _after_plan(self) -> None:
         """Share the steps and budgets."""
 
-    def _after_kick(self, due: int) -> int:
-        return due
+    def _after_kick(self, due: int, active: int) -> tuple[int, int]:
+        """Returns the next tick at which any particle is due, and how many were updated."""
+        return due, active
 
     def _may_go_on(self) -> bool:
         return True
-
-    def _count_owned(self, active: int) -> int:
-        return active
 
     def _anyone(self, condition: bool) -> bool:
         return condition

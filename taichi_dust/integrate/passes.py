@@ -78,7 +78,8 @@ class Passes:
         for i in range(self._length(queue)):
             slot = self._queued(queue, i)
             row = self.grid.row_of[slot]
-            if queue != RESTING or self._owned(row):
+            # A ghost searches only to wake up our own particles.
+            if self._owned(row) or not (queue == RESTING or everyone_active):
                 position = self.predictor.position(row, self.predictor.times(row))
                 elapsed = self.fields.clock[0].since_build
                 # A resting particle deals with its active neighbours only.
@@ -120,7 +121,7 @@ class Passes:
         """Fill the working records of the members from `begin` on."""
         for i in range(begin, self.tally[0].members):
             par, slot = self.fields.parameters(), self.members[i]
-            self.predictor.predict(par, slot, self.grid.row_of[slot], i < self.tally[0].active)
+            self.predictor.predict(par, slot, self.grid.row_of[slot])
 
     @ti.kernel
     def solve_density(self, pool: Array, queue: int, outgrown: int) -> int:
@@ -155,6 +156,7 @@ class Passes:
                 seen = self.survey.look_around(par, pool, slot)
                 self.survey.set_budgets(slot, row)
                 if i < self.tally[0].active:
+                    self.predictor.shorten(row)
                     self.survey.update_switch(par, slot, row, seen)
                     self._choose_step(par, slot, row, seen, mode)
         return self.tally[0].shortest

@@ -9,7 +9,7 @@ from ..physics.types import TINY, Ref, Vec3
 from .fields import ACCRETED, Fields
 
 REACH_MARGIN = 1.04  # lets h converge a little above its prediction without a new search
-CROSSING_FACTOR = 3.0  # keeps the bound on dust fluxes idle in smooth flow
+CROSSING_FACTOR = 2.5  # keeps the bound on dust fluxes idle in smooth flow
 DIFFUSION_FACTOR = 1 / 0.3  # with a Courant factor of 0.3, Δt < 0.09 h²/diffusivity
 
 
@@ -68,7 +68,7 @@ class Predictor:
             self.state[row].planned = self.fields.clock[0].tick
 
     @ti.func
-    def predict(self, par: Ref, slot: int, row: int, active: int) -> None:
+    def predict(self, par: Ref, slot: int, row: int) -> None:
         """Everything that does not wait for the density."""
         times, state = self.times(row), self.state[row]
         position = self.position(row, times)
@@ -88,8 +88,6 @@ class Predictor:
             self._predict_fractions(slot, row, times.since)
             if ti.static(not self.options.terminal):
                 self._predict_drifts(slot, row, times.past_middle)
-        if active:
-            self.shorten(row)
 
     @ti.func
     def complete(self, par: Ref, slot: int, row: int) -> None:

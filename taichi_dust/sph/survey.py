@@ -84,7 +84,7 @@ class Survey:
     @ti.func
     def _signal_speed(self, par: Ref, a: Ref, b: Ref, pair: Ref, approach: float) -> float:
         sound = larger(a.sound_speed, b.sound_speed) * ti.max(par.alpha, a.alpha, 1.0)
-        speed = larger(sound + approach, larger(a.transport_speed, b.transport_speed))
+        speed = larger(sound + approach, 0.5 * b.transport_speed)
         if ti.static(self.options.adiabatic):
             speed = larger(speed, 1.5 / a.gas_fraction * gas.conduction_speed(par, a, b, pair))
         return speed

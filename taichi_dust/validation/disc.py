@@ -1,4 +1,100 @@
 """Radial drift in the paper's disc."""
-from .trial import Trial
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..analysis.disc import Rings, disc_panels, rings_of
+from ..analysis.panels import phase_name
+from ..figures.drawing import panel_figure, time_label
+from ..io.snapshot import Snapshot, read_snapshot
+from ..run.folder import RunFolder
+from .shocks import density_difference
+from .trial import Outcome, Trial
+
+COMPARED = np.linspace(20, 100, 11)  # the edges of the rings, in au
+FITTED = np.arange(12, 141, 8.0)  # more of them, so that the pressure gradient is known at both ends
+AVERAGED = 10  # the last so many snapshots span 400 yr
+BEYOND_TURNOVER = 2.0  # a Stokes number
+
+
+def _errors(history: list[Rings], relative_to_gas: bool = False) -> NDArray:
+    """The paper's L2 norm of the radial velocity, for each phase, after averaging over time."""
+    inside = (COMPARED[0] < history[0].radius) & (history[0].radius < COMPARED[-1])
+    measured = np.nanmean([rings.radial_velocity[inside] for rings in history], axis=0)
+    predicted = np.nanmean([rings.predicted_velocity[inside] for rings in history], axis=0)
+    if relative_to_gas:
+        measured, predicted = measured[:, 1:] - measured[:, :1], predicted[:, 1:] - predicted[:, :1]
+    yardstick = np.abs(np.nanmean([rings.pressure_drift[inside] for rings in history], axis=0))[:, None]
+    return np.sqrt(np.mean(((measured - predicted) / yardstick) ** 2, axis=0)) / np.abs(predicted / yardstick).max(axis=0)
+
+
+def _ejected(snapshot: Snapshot) -> int:
+    """Particles that are no longer bound to the star."""
+    assert snapshot.scene is not None
+    particles = snapshot.particles
+    depth = snapshot.scene.star_parameter / np.linalg.norm(particles.position, axis=1)
+    return int(np.count_nonzero(0.5 * (particles.velocity**2).sum(axis=1) > depth))
+
+
+def _check_accounts(trial: Trial, folder: RunFolder) -> None:
+    table = np.genfromtxt(folder.timeseries, delimiter=",", names=True)
+    masses = [name for name in table.dtype.names or () if name.startswith("dust_mass")]
+    trial.check("drift in any species' mass", max(np.abs(table[name] / table[name][0] - 1).max() for name in masses), 1e-10)
+    spin = np.column_stack([table[f"angular_momentum_{axis}"] for axis in "xyz"])
+    trial.check("drift in angular momentum", np.linalg.norm(spin - spin[0], axis=1).max() / np.linalg.norm(spin[0]), 1e-3)
+
+
+def _drift_beyond_turnover(snapshot: Snapshot) -> float:
+    """The largest grains' drift through the gas at St = 2, over the theory's."""
+    rings = rings_of(snapshot, FITTED)
+    measured, predicted = (each[:, -1] - each[:, 0] for each in (rings.radial_velocity, rings.predicted_velocity))
+    return float(np.interp(BEYOND_TURNOVER, rings.stokes[:, -1], measured / predicted))
+
+
 def dustydisc(trial: Trial) -> None:
-    "x"
+    """Ten species drift through the paper's disc, against the theory of Dipierro et al. 2018."""
+    settings = {"setup.particles": 100_000, "time.snapshot_interval": "39.8 yr"}
+    settings |= {"relax.duration": "600 yr", "relax.damping_time": "80 yr"}
+    if trial.quick:
+        settings = {"setup.particles": 8000, "time.end": "796 yr", "time.snapshot_interval": "19.9 yr"}
+        settings |= {"setup.inner_radius": "5 au", "star.accretion_radius": "5 au"}
+    with trial.batch("dustydisc", settings) as folder:
+        last_path, snapshots = folder.snapshots()[-1], [read_snapshot(path) for path in folder.snapshots()[-AVERAGED:]]
+        last, history = snapshots[-1], [rings_of(snapshot, FITTED) for snapshot in snapshots]
+        trial.check("particles ejected", _ejected(last), 0)
+        _check_accounts(trial, folder)
+        names = [phase_name(last.scene, phase) for phase in range(last.particles.species + 1)]
+        for name, error in list(zip(names[1:], _errors(history[-1:], relative_to_gas=True), strict=True))[5:]:
+            trial.check(f"L2 of the drift through the gas, {name}", error, 0.3 if trial.quick else 0.2)
+        if trial.quick:
+            return
+        for label, rings in (("at the end", history[-1:]), ("over the last 400 yr", history)):
+            for phase, error in enumerate(_errors(rings)):
+                bounded = phase > 5 and len(rings) == 1
+                trial.check(f"L2 of radial velocity {label}, {names[phase]}", error, 0.2 if bounded else None)
+        _compare_methods(trial, last, {"setup": {"kind": "file", "path": last_path}})
+    _compare_stepping(trial)
+
+
+def _compare_methods(trial: Trial, full: Snapshot, restart: dict) -> None:
+    """The terminal velocity is reached at once, so a year from the same state shows each form's drift."""
+    trial.check("drift at St = 2 over the theory's, full", _drift_beyond_turnover(full), 1.25, 0.75)
+    runs = {"full": full}
+    for method, at_most, at_least in (("tva_limited", 0.75, None), ("tva", None, 2.0)):
+        runs[method] = trial.run(restart, {"dust.method": method, "time.end": full.particles.time + 2 * np.pi}).snapshot
+        trial.check(f"drift at St = 2 over the theory's, {method}", _drift_beyond_turnover(runs[method]), at_most, at_least)
+    columns = [(method, [replace(disc_panels(each)["drift"], x_range=(15, 135))]) for method, each in runs.items()]
+    trial.draw("dustydisc", lambda: panel_figure(columns, full.scene, time_label(full)))
+
+
+def _compare_stepping(trial: Trial) -> None:
+    def run(stepping: str, courant: float = 0.3) -> Outcome:
+        changes = {"time.end": 50, "time.stepping": stepping, "time.courant": courant, "time.force_factor": courant / 1.2}
+        return trial.run("dustydisc", changes)
+
+    individual, together, halved = run("individual"), run("global"), run("individual", 0.15)
+    difference, truncation = density_difference(individual, together), density_difference(individual, halved)
+    trial.check("individual against global steps: rms of density", difference, 0.01)
+    trial.check("the same, over the change from halving the steps", difference / truncation, 2)

@@ -1,7 +1,9 @@
 """What a validation problem works with: simulations to run, and checks and figures to report."""
 
 import math
-from collections.abc import Callable, Mapping
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,8 +12,11 @@ from matplotlib.figure import Figure
 
 from ..figures.drawing import save
 from ..io.snapshot import Snapshot
-from ..loading import SceneSource
+from ..loading import SceneSource, load_scene
 from ..particles import Particles
+from ..run.batch import BatchRun, RunOptions
+from ..run.folder import RunFolder
+from ..run.stopping import StopRequests
 from ..simulation import Simulation
 from ..totals import drifts
 
@@ -47,6 +52,7 @@ class Trial:
     backend: str = "auto"
     threads: int | None = None
     figures: Path | None = None
+    keep: Path | None = None
     on_check: Callable[[Check], None] = lambda check: None
     checks: list[Check] = field(default_factory=list)
 
@@ -60,6 +66,17 @@ class Trial:
     ) -> Outcome:
         with self.start(scene, overrides, particles, **more) as simulation:
             return finish(simulation)
+
+    @contextmanager
+    def batch(self, scene: str, overrides: Mapping[str, Any]) -> Iterator[RunFolder]:
+        """Run a scene to its end, in a folder that lasts for the `with` block, or for good under `keep`."""
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = RunFolder((self.keep or Path(scratch)) / (scene + "-quick" * self.quick))
+            options = RunOptions(self.backend, threads=self.threads, resume=True)
+            with StopRequests() as stops, BatchRun(load_scene(scene, overrides), folder, options) as run:
+                if run.run(stops):
+                    raise KeyboardInterrupt
+            yield folder
 
     def check(self, name: str, value: float, at_most: float | None = None, at_least: float | None = None) -> None:
         self.checks.append(Check(name, float(value), at_most, at_least))

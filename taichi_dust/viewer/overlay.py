@@ -56,6 +56,7 @@ class Overlay:
 
     def colour_bar(self, label: str, scale: Scale, colours: NDArray) -> None:
         left, top, width, height = BAR
+        self._pen.rounded_rectangle([left - 24, top - 30, left + width + 24, HEIGHT - 8], 6, (*BACKGROUND, 225))
         self._image.paste(Image.fromarray(colours[None]).resize((width, height), Image.Resampling.NEAREST), (left, top))
         self.text((left + width / 2, top - 6), label, anchor="md")
         ticks = scale.ticks()

@@ -69,12 +69,14 @@ class Picture:
         quantity, overlay = list(QUANTITIES).index(name), self._overlay
         overlay.clear()
         tiles = self._tiles(look, name)
+        # A disc's few, large outer particles would hide the rest.
+        largest_dot = min(look.camera.zoom * 700 / max(self.cloud.count, 1) ** 0.45, 16) if self.stage.kind == "disc" else 16
         if look.view == "species":
             self.raster.clear()
         for species, corner, extent in tiles:
             pixels_per_length = self._aim(frame, look, corner, extent)
             if look.view == "particles":
-                self.raster.draw_dots(self.cloud.count, quantity, species, CUTS.index(look.cut), ti.Vector(self.stage.centre))
+                self.raster.draw_dots(self.cloud.count, quantity, species, CUTS.index(look.cut), ti.Vector(self.stage.centre), largest_dot)
             else:
                 self.raster.draw_map(self.cloud.count, quantity, species, int(look.view in ("mid-plane", "section")))
             self._mark_bodies(frame, look, corner + extent / 2, pixels_per_length)

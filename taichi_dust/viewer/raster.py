@@ -18,6 +18,7 @@ LEVELS = 6  # a large particle is smoothed on a coarser copy of the map, each ha
 FOOTPRINT = 7.0  # the largest radius, in pixels, on any but the coarsest
 MARGIN = 2  # pixels around each copy, for interpolation
 COLUMN_SAMPLES = 64
+LEAST_COVER = 0.2
 EMPTY = 2**31 - 1
 NOTHING = -1.0  # the value of a pixel that no particle covers
 # The camera, its pixels per length, and the tile of the picture to fill.
@@ -32,7 +33,7 @@ class Raster:
         self.values = storage.array(float, WIDTH, HEIGHT)  # what each pixel shows
         self.nearest = storage.array(int, WIDTH, HEIGHT)  # a depth
         self.winner = storage.array(int, WIDTH, HEIGHT)  # a particle
-        self.pyramid = storage.records({"sums": 2}, 2 * WIDTH + 2 * MARGIN * LEVELS, HEIGHT + 2 * MARGIN)
+        self.pyramid = storage.records({"sums": 3}, 2 * WIDTH + 2 * MARGIN * LEVELS, HEIGHT + 2 * MARGIN)
         self.column = storage.array(float, COLUMN_SAMPLES + 1)
 
     def prepare(self) -> None:
@@ -57,11 +58,11 @@ class Raster:
         return ti.Vector([offset.dot(view.right) + 0.5 * view.extent.x, offset.dot(view.up) + 0.5 * view.extent.y, offset.dot(view.inward)])
 
     @ti.func
-    def _dot(self, i: int, cut: int, centre: Vec3, claim: Ref) -> None:
+    def _dot(self, i: int, cut: int, centre: Vec3, largest: float, claim: Ref) -> None:
         particle, view = self.cloud.particles[i], self.viewport[0]
         place, offset = self._project(particle.position), particle.position - centre
         hidden = (cut == 1 and offset.z > 0.15 * particle.h) or (cut == 2 and offset.x > 0 and offset.y < 0)
-        radius = ti.min(ti.max(0.36 * particle.h * view.scale, 1.0), 16.0)
+        radius = ti.min(ti.max(0.36 * particle.h * view.scale, 1.0), largest)
         depth = ti.cast(ti.min(ti.max(place.z / view.scale, -100.0), 100.0) * 2**23, int)
         if not hidden and ti.abs(place.xy).max() < 4 * WIDTH:
             for x in range(ti.max(int(place.x - radius), 0), ti.min(int(place.x + radius) + 1, WIDTH)):
@@ -74,14 +75,14 @@ class Raster:
                             ti.atomic_min(self.nearest[x, y], depth)
 
     @ti.kernel
-    def draw_dots(self, count: int, quantity: int, species: int, cut: int, centre: Vec3) -> Nothing:
+    def draw_dots(self, count: int, quantity: int, species: int, cut: int, centre: Vec3, largest: float) -> Nothing:
         """Each pixel shows the nearest particle that covers it."""
         for x, y in self.values:
             self.nearest[x, y], self.winner[x, y] = EMPTY, EMPTY
         for i in range(count):
-            self._dot(i, cut, centre, False)
+            self._dot(i, cut, centre, largest, False)
         for i in range(count):
-            self._dot(i, cut, centre, True)
+            self._dot(i, cut, centre, largest, True)
         for x, y in self.values:
             self.values[x, y] = NOTHING
             if self.winner[x, y] != EMPTY:
@@ -133,10 +134,14 @@ class Raster:
     def draw_map(self, count: int, quantity: int, species: int, sliced: int) -> Nothing:
         """A density is per pixel of area, or of volume in a slice. Anything else is a mean weighted by mass."""
         for x, y in self.pyramid:
-            self.pyramid[x, y].sums = ti.Vector([0.0, 0.0])
+            self.pyramid[x, y].sums = ti.Vector.zero(float, 3)
         for i in range(count):
             particle, view = self.cloud.particles[i], self.viewport[0]
-            sums, support = self.cloud.share(i, quantity, species), self.kernel.support * particle.h * view.scale
+            # The third sum is near 1 inside the gas, and fades away outside it.
+            cover = particle.volume * view.scale**2 * ti.select(sliced, view.scale, 0.5 / particle.h)
+            above, below = self.cloud.share(i, quantity, species)
+            sums = ti.Vector([above, below, cover])
+            support = self.kernel.support * particle.h * view.scale
             # A slice through a periodic box also meets the images of particles on its far side.
             laps = ti.select(sliced and view.period.max() > 0, 27, 1)
             for image in range(laps):
@@ -147,16 +152,16 @@ class Raster:
                 if image == 0 or (ti.select(shift != 0, view.period, 1.0).min() > 0 and (ti.abs(shift) * outside).max() < support / view.scale):
                     self._smear(self._project(moved), support, sums, sliced)
         for x, y in ti.ndrange(int(self.viewport[0].extent.x), int(self.viewport[0].extent.y)):
-            above, below = self._gather(x, y)
+            above, below, cover = self._gather(x, y)
             is_density = quantity == GAS_DENSITY or quantity == DUST_DENSITY  # noqa: SIM109
             value = ti.select(is_density, above, above / ti.max(below, 1e-37))
             corner = ti.cast(self.viewport[0].corner, int)
-            self.values[corner.x + x, corner.y + y] = ti.select(below > 0, value, NOTHING)
+            self.values[corner.x + x, corner.y + y] = ti.select(below > 0 and cover > LEAST_COVER, value, NOTHING)
 
     @ti.func
     def _gather(self, x: int, y: int) -> Ref:
         """Add up the copies, each interpolated bilinearly."""
-        total = ti.Vector([0.0, 0.0])
+        total = ti.Vector.zero(float, 3)
         for level in ti.static(range(LEVELS)):
             place = (ti.Vector([x, y]) + 0.5) / (1 << level) - 0.5
             low = ti.cast(ti.floor(place), int)

@@ -90,9 +90,13 @@ class Stage:
 
     def show(self, look: Look, view: str) -> None:
         """Change the view, and point the camera to suit it."""
+        # A map is first of the dust's density, and dots are first of its fraction.
+        usual = {"particles": "fraction", "profile": "fraction"}
+        if look.quantity == usual.get(look.view, "dust-density") or (view == "species" and self.species):
+            look.quantity = usual.get(view, "dust-density")
         look.view, look.limits = view, None
         if view == "particles":
-            angles = {"disc": (0.0, 42.0, 1.2), "column": (20.0, 8.0, 1.0), "tube": (15.0, 20.0, 1.15)}
+            angles = {"disc": (0.0, 42.0, 1.1), "column": (20.0, 8.0, 1.0), "tube": (15.0, 20.0, 1.15)}
             azimuth, elevation, zoom = angles.get(self.kind, (35.0, 25.0, 0.85))
         else:
             elevation = _FIXED_ANGLES.get(view, 0.0 if self.kind == "column" else 90.0)

@@ -1,0 +1,70 @@
+"""The kernels that keep a rank's ghosts in step with their owners."""
+
+import taichi as ti
+
+from ..integrate.passes import GROWN, Passes
+from ..neighbours.grid import NONE, PLACE
+from ..physics.types import Array, Nothing
+from ..sph.fields import GHOST, WORKING
+from ..storage import Mirror, Storage
+
+# The halo is complete so long as every particle keeps within its allowance.
+ALLOWANCE = {"reach": float, "speed": float, "wanted_reach": float}
+
+
+@ti.data_oriented
+class Ghosts:
+    def __init__(self, storage: Storage, passes: Passes) -> None:
+        self.passes, self.grid, self.fields = passes, passes.grid, passes.fields
+        self.allowances = storage.records(ALLOWANCE, self.fields.capacity)  # by row
+        self.allowance_mirror = Mirror(self.allowances, ALLOWANCE, self.fields.real)
+        self.place_mirror = Mirror(self.grid.places, PLACE, self.fields.real)
+        self.working_mirror = Mirror(self.fields.working, WORKING, self.fields.real)
+
+    @ti.kernel
+    def look_up(self, rows: Array, slots: Array, roles: Array) -> Nothing:
+        """Each row's slot, and its role: 1 if active, 0 if a resting member, and negative otherwise."""
+        ti.loop_config(block_dim=1024)
+        for i in range(rows.shape[0]):
+            slot = self.grid.slot_of[rows[i]]
+            slots[i], roles[i] = slot, -1
+            if slot != NONE:
+                roles[i] = self.grid.stamps[slot] - self.passes.tally[0].stamp
+
+    @ti.kernel
+    def overstep(self, kicked: int) -> int:
+        """Whether an active particle has outgrown its allowance, in its new h or, once kicked, its new step."""
+        found = 0
+        ti.loop_config(block_dim=1024)
+        for i in range(self.passes.tally[0].active):
+            slot = self.passes.members[i]
+            row = self.grid.row_of[slot]
+            if not self.fields.state[row].status & GHOST:
+                needs, allowed = self.passes.predictor.bounds(row), self.allowances[row]
+                if not kicked:
+                    needs.reach, needs.speed = self.fields.options.kernel.support * self.fields.working[slot].h, 0.0
+                if needs.reach > allowed.reach or (needs.reach > 0 and needs.speed > allowed.speed):
+                    self.allowances[row].wanted_reach = needs.reach
+                    ti.atomic_max(found, 1)
+        return found
+
+    @ti.kernel
+    def queue_grown(self, slots: Array) -> int:
+        """Ghosts whose h has outgrown their reach go through the same search as their owners."""
+        self.passes.lengths[GROWN] = 0
+        for i in range(slots.shape[0]):
+            slot = slots[i]
+            if self.fields.options.kernel.support * self.fields.working[slot].h > self.grid.anchors[slot].reach:
+                self.passes.outgrow(slot, self.grid.row_of[slot], GROWN)
+        return self.passes.lengths[GROWN]
+
+    @ti.kernel
+    def set_budgets(self, slots: Array) -> Nothing:
+        for i in range(slots.shape[0]):
+            self.passes.survey.set_budgets(slots[i], self.grid.row_of[slots[i]])
+
+    @ti.kernel
+    def announce(self, rows: Array) -> Nothing:
+        for i in range(rows.shape[0]):
+            self.fields.state[rows[i]].status |= GHOST
+            self.passes.announce(self.grid.slot_of[rows[i]], rows[i])

@@ -1,0 +1,81 @@
+"""The team of MPI ranks."""
+
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from ..backend import backends_for, usable_cores
+from ..errors import InputError, SimulationError
+from ..launcher import launched_rank
+from ..run.batch import RunOptions
+from ..team import Team
+
+T = TypeVar("T")
+PATIENCE_SECONDS = 10  # for the other ranks to meet the same error
+
+
+class MpiTeam(Team):
+    def __init__(self) -> None:
+        try:
+            from mpi4py import MPI
+            from mpi4py.util.pkl5 import Intracomm
+        except (ImportError, RuntimeError) as error:
+            raise InputError('Running under mpiexec needs mpi4py and an MPI library: pip install ".[mpi]"') from error
+        self._world, self._alarm = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
+        self._bulk = Intracomm(MPI.COMM_WORLD.Dup())  # it sends arrays of any size without copying them
+        self.rank, self.size = self._world.rank, self._world.size
+        node = self._world.Split_type(MPI.COMM_TYPE_SHARED)
+        self.node_rank, self.node_size = node.rank, node.size
+
+    def gather(self, value: T) -> list[T]:
+        return list(self._world.allgather(value))
+
+    def swap(self, parcels: list[Any]) -> list[Any]:
+        return list(self._bulk.alltoall(parcels))
+
+    def together(self, action: Callable[[], T]) -> T:
+        failure: Exception | None = None
+        try:
+            result = action()
+        except (InputError, SimulationError) as error:
+            failure = (InputError if isinstance(error, InputError) else SimulationError)(str(error))
+        if first := next(filter(None, self.gather(failure)), None):
+            raise first
+        return result
+
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            foreseen = isinstance(error, InputError | SimulationError)
+            if foreseen and self._all_arrive():
+                raise
+            report = f"Error on rank {self.rank}: {error}" if foreseen else traceback.format_exc()
+            print(report, file=sys.stderr, flush=True)
+            self._world.Abort(2 if isinstance(error, InputError) else 1)
+
+    def _all_arrive(self) -> bool:
+        barrier, deadline = self._alarm.Ibarrier(), time.monotonic() + PATIENCE_SECONDS
+        while not (arrived := barrier.Test()) and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return arrived
+
+
+def join_ranks(options: RunOptions) -> tuple[Team, RunOptions]:
+    """The team, and options that give this rank its own GPU or its share of the node's cores."""
+    team = MpiTeam()
+    if team.size != launched_rank()[1]:
+        raise InputError("mpiexec and mpi4py use different MPI libraries. Use the mpiexec that mpi4py was built for.")
+    if devices := os.environ.get("CUDA_VISIBLE_DEVICES"):
+        os.environ["CUDA_VISIBLE_DEVICES"] = devices.split(",")[team.node_rank % len(devices.split(","))]
+    # A launcher that pins each rank has shared out the cores already.
+    cores = min(usable_cores(), max((os.cpu_count() or 1) // team.node_size, 1))
+    if options.threads is None and backends_for(options.backend) == ["cpu"]:
+        options = replace(options, threads=cores)
+    return team, options

@@ -1,0 +1,56 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from taichi_dust.cli.doctor import problem_with
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+COMMAND = [sys.executable, "-m", "taichi_dust"]
+# One small scene serves most tests of the commands, so that its kernels are compiled once.
+SMALL_DISC = ["dustydisc", "--set", "setup.particles=500", "--set", "time.end=60", "--set", "time.snapshot_interval=10"]
+
+
+def need(present, what):
+    """A user's machine may lack a device or a program. CI may not."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not available")
+
+
+def need_backend(name, precision):
+    if problem := problem_with(name, precision):
+        if name == "vulkan":
+            need(False, f"vulkan in {precision} ({problem})")
+        pytest.skip(f"no {name} device in {precision}")
+
+
+def command(*arguments, status=0, **options):
+    result = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
+    assert result.returncode == status, result.stdout + result.stderr
+    assert "Traceback" not in result.stderr
+    return result
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Runs a command in this process, which is much quicker, and returns all that it printed."""
+    import logging
+
+    from taichi_dust.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(logging.getLogger("taichi_dust"), "handlers", [])
+
+    def run(*arguments, status=0):
+        monkeypatch.setattr(sys, "argv", ["taichi-dust", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        printed = "".join(capsys.readouterr())
+        assert stop.value.code == status, printed
+        return printed
+
+    return run
