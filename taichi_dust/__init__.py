@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .errors import InputError, SimulationError
     from .io.snapshot import read_snapshot
-    from .particles import Particles
     from .loading import load_scene
+    from .particles import Particles
     from .simulation import Simulation
 
 __version__ = "0.1.0"

@@ -46,7 +46,9 @@ def has_display() -> bool:
 
 def vulkan_draws() -> bool:
     """Whether GGUI has a Vulkan device. It is asked in a new process, since a missing one can abort."""
-    script = "import taichi_dust, taichi as ti; ti.init(ti.vulkan, enable_fallback=False, offline_cache=False)"
+    script = (
+        "import taichi_dust, taichi as ti; ti.init(ti.vulkan, enable_fallback=False, offline_cache=False)"
+    )
     return subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
 
 
@@ -70,7 +72,9 @@ class Runtime:
 
     _started: ClassVar[_Started | None] = None
 
-    def __init__(self, backend: str = "auto", precision: str | None = None, threads: int | None = None) -> None:
+    def __init__(
+        self, backend: str = "auto", precision: str | None = None, threads: int | None = None
+    ) -> None:
         backend, precision = backend.lower(), precision and precision.lower()
         if backend not in ("auto", *BACKENDS):
             raise InputError(f"Unknown back end '{backend}'. {suggestion(backend, ('auto', *BACKENDS))}")
@@ -85,8 +89,14 @@ class Runtime:
             started = None
         if started and started.shares:
             running = started.device
-            if backend not in ("auto", running.backend) or precision not in (None, running.precision) or threads not in (None, running.threads):
-                raise InputError(f"An open simulation uses {running}, and a process has one back end. Close it first.")
+            if (
+                backend not in ("auto", running.backend)
+                or precision not in (None, running.precision)
+                or threads not in (None, running.threads)
+            ):
+                raise InputError(
+                    f"An open simulation uses {running}, and a process has one back end. Close it first."
+                )
         else:
             backends = ["cpu"] if threads else backends_for(backend)
             threads = threads or usable_cores()

@@ -1,7 +1,6 @@
 """Timing the paper's disc in this process."""
 
 import time
-from collections import Counter
 from statistics import median
 from typing import Any
 
@@ -18,18 +17,31 @@ METHODS = {
 
 
 def time_disc(
-    backend: str, precision: str | None, threads: int | None, method: str, particles: int, species: int, steps: int
+    backend: str,
+    precision: str | None,
+    threads: int | None,
+    method: str,
+    particles: int,
+    species: int,
+    steps: int,
 ) -> dict[str, Any]:
     """Take global steps. The times are medians over the steps, in µs per particle."""
-    changes: dict[str, Any] = {"setup.particles": particles, "dust.species": species, "time.stepping": "global"}
+    changes: dict[str, Any] = {
+        "setup.particles": particles,
+        "dust.species": species,
+        "time.stepping": "global",
+    }
     began, options = time.perf_counter(), {"backend": backend, "precision": precision, "threads": threads}
     with Simulation("dustydisc", overrides=changes | METHODS[method], **options) as simulation:  # type: ignore[arg-type]
         simulation.step()
-        result: dict[str, Any] = {"device": str(simulation.device), "first_step_seconds": time.perf_counter() - began}
+        result: dict[str, Any] = {
+            "device": str(simulation.device),
+            "first_step_seconds": time.perf_counter() - began,
+        }
         simulation.step()
         engine, stages, totals = simulation._open.engine, [], []
         for _ in range(steps):
-            engine.seconds, updates, began = Counter(), simulation.updates, time.perf_counter()
+            engine.seconds, updates, began = {}, simulation.updates, time.perf_counter()
             simulation.step()
             scale = 1e6 / (simulation.updates - updates)
             totals.append((time.perf_counter() - began) * scale)

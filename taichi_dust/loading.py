@@ -41,7 +41,11 @@ def load_scene(source: SceneSource, overrides: Mapping[str, Any] | None = None) 
     table = _anchored(table, Path(), also_in=folder)
 
     setup, start = table.get("setup"), None
-    if isinstance(setup, dict) and plain_word(setup.get("kind")) == "file" and isinstance(setup.get("path"), str):
+    if (
+        isinstance(setup, dict)
+        and plain_word(setup.get("kind")) == "file"
+        and isinstance(setup.get("path"), str)
+    ):
         start = read_particles(Path(setup["path"]), team=None)
     scene = validate(override(_inheritance(start), flatten(table)) if start else table)
     if start:
@@ -85,7 +89,7 @@ def _anchored(table: Table, folder: Path, also_in: Path | None = None) -> Table:
 
 def _inheritance(start: Snapshot) -> Table:
     """The physics that a file was made with. Its set-up, domain and times are the new scene's business."""
-    inherited: Table = {"dust": {"species": start.particles.species}}
+    inherited: Table = {"dust": {"species": start.particles.species} if start.particles.species else {}}
     if start.units:
         inherited["units"] = vars(start.units).copy()
     if start.scene is None:
@@ -108,7 +112,11 @@ def _inheritance(start: Snapshot) -> Table:
 
 
 def _check_start(scene: Scene, start: Snapshot) -> None:
-    if start.units and not np.allclose(list(vars(start.units).values()), list(vars(scene.code_units).values()), 1e-9, 0):
+    if start.units and not np.allclose(
+        list(vars(start.units).values()), list(vars(scene.code_units).values()), 1e-9, 0
+    ):
         raise InputError("units: the particle file has other units. Remove [units] to use the file's.")
     if any(start.domain.periodic) and not any(scene.domain.periodic):
-        log.warning("The particle file comes from a periodic box, but this scene has no [domain]: space is open.")
+        log.warning(
+            "The particle file comes from a periodic box, but this scene has no [domain]: space is open."
+        )

@@ -66,7 +66,12 @@ class Simulation:
         _checkpoint: Checkpoint | None = None,
         _team: Team | None = None,
     ) -> None:
-        if particles is not None and drag_law is not None and isinstance(scene, Mapping) and "drag" not in scene:
+        if (
+            particles is not None
+            and drag_law is not None
+            and isinstance(scene, Mapping)
+            and "drag" not in scene
+        ):
             scene = {**scene, "drag": {"law": "constant_k", "values": [1.0] * particles.species}}
         self._scene = load_scene(scene, overrides)
         self._team = _team or Team()
@@ -100,7 +105,10 @@ class Simulation:
             assert checkpoint.snapshot.scene
             return cls(_revised(checkpoint.snapshot.scene, overrides), _checkpoint=checkpoint, **options)
         snapshot = read_snapshot(path)
-        table = {"setup": {"kind": "file", "path": path}, "domain": snapshot.domain.model_dump(exclude_none=True)}
+        table = {
+            "setup": {"kind": "file", "path": path},
+            "domain": snapshot.domain.model_dump(exclude_none=True),
+        }
         if not any(snapshot.domain.periodic):
             table["domain"] = snapshot.domain.model_dump(include={"held_outside"}, exclude_none=True)
         if snapshot.scene:
@@ -168,7 +176,9 @@ class Simulation:
             self._step(end)
         promised = self._open.engine.clock.end
         if not math.isfinite(end) or end < promised - SAME_TIME * self._scene.snapshot_interval:
-            raise InputError(f"Cannot advance to {end:g}: the particles are at, or on their way to, {promised:g}.")
+            raise InputError(
+                f"Cannot advance to {end:g}: the particles are at, or on their way to, {promised:g}."
+            )
         while not self.synchronised or self.time < end:
             self._step(end)
 
@@ -229,14 +239,16 @@ class Simulation:
     def __repr__(self) -> str:
         if self._stage is None:
             return "<Simulation, closed>"
-        return f"<Simulation of {self._scene.setup.kind} at time {self.time:g}, {self._scene.species} species, on {self.device}>"
+        return f"<Simulation of {self._scene.species} dust species at time {self.time:g}, on {self.device}>"
 
     @property
     def _open(self) -> Stage:
         if self._stage is None:
             raise SimulationError("This simulation has been closed.")
         if not self._runtime.is_alive:
-            raise SimulationError("ti.init or ti.reset has destroyed this simulation. Leave starting Taichi to it.")
+            raise SimulationError(
+                "ti.init or ti.reset has destroyed this simulation. Leave starting Taichi to it."
+            )
         return self._stage
 
     def _read(self) -> State:
@@ -252,7 +264,9 @@ class Simulation:
             self._earlier_steps = self.steps
             self._stage.close()
         self._stage = self._state = None
-        self._stage = Stage(self._stage_scene(), domain, bodies, count, self._runtime, self._team, self._extensions)
+        self._stage = Stage(
+            self._stage_scene(), domain, bodies, count, self._runtime, self._team, self._extensions
+        )
         return self._stage
 
     def _begin(self, particles: Particles | None) -> None:
@@ -263,7 +277,11 @@ class Simulation:
             check_size(scene, len(particles), self.device, team)
             particles, domain = adopt(scene, particles), scene.domain
         else:
-            count = count_particles(Path(setup.path)) if isinstance(setup, FileSetup) else getattr(setup, "particles", 0)
+            count = (
+                count_particles(Path(setup.path))
+                if isinstance(setup, FileSetup)
+                else getattr(setup, "particles", 0)
+            )
             check_size(scene, count, self.device, team)
             particles, domain = build(scene, team)
         self._relaxing = scene.is_staged and scene.relax.path is None
@@ -285,9 +303,15 @@ class Simulation:
 
     def _checkpoint(self, **more_notes: Any) -> Checkpoint:
         notes = self._open.notes() | more_notes
-        notes |= {"relaxing": self._relaxing, "earlier_steps": self._earlier_steps, "precision": self.device.precision}
+        notes |= {
+            "relaxing": self._relaxing,
+            "earlier_steps": self._earlier_steps,
+            "precision": self.device.precision,
+        }
         notes["extensions"] = [name for name, function in self._extensions.items() if function]
-        return Checkpoint(replace(self.snapshot(), scene=self._scene), self._read() | {"ids": self._open.engine.ids}, notes)
+        return Checkpoint(
+            replace(self.snapshot(), scene=self._scene), self._read() | {"ids": self._open.engine.ids}, notes
+        )
 
     def _step(self, until: float) -> None:
         if self._failure is not None:
@@ -340,10 +364,21 @@ def _resumed_bodies(old: Scene, new: Scene, bodies: Bodies) -> Bodies:
         table["gas.eos"] = table["gas"]["eos"] == "adiabatic"
         table["time.stepping"] = table["time"]["stepping"]
         table["initial dust"] = [table["dust"].get(key) for key in ("fractions", "dust_to_gas", "slope")]
-    for key in ("units", "setup", "domain", "orbits", "dust.species", "sph.kernel", "gas.eos", "initial dust", "time.stepping"):
+    for key in (
+        "units",
+        "setup",
+        "domain",
+        "orbits",
+        "dust.species",
+        "sph.kernel",
+        "gas.eos",
+        "initial dust",
+        "time.stepping",
+    ):
         if before.get(key) != after.get(key):
             raise InputError(
-                f"A run in progress cannot change its {key}. Start a new run from one of its snapshots instead."
+                f"A run in progress cannot change its {key}. Start a new run from one of its "
+                "snapshots instead."
             )
     members = (new.star, *new.planets) if new.star else ()
     return replace(

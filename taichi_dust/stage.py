@@ -48,13 +48,19 @@ def check_size(scene: Scene, count: int, device: Device, team: Team) -> None:
     remedy = "Use fewer particles or species, --precision f32, or more MPI ranks on more nodes."
     if needed > available:
         raise InputError(
-            f"{count:,} particles with {scene.species} dust species need about {(on_host + on_device) / 1e9:.1f} GB "
+            f"{count:,} particles with {scene.species} dust species need about "
+            f"{(on_host + on_device) / 1e9:.1f} GB "
             f"of memory per process, but {available / 1e9:.1f} GB is free. {remedy}"
         )
     if share > MAX_PARTICLES_PER_PROCESS:
-        raise InputError(f"One process can hold {MAX_PARTICLES_PER_PROCESS:,} particles, not {share:,}. {remedy}")
+        raise InputError(
+            f"One process can hold {MAX_PARTICLES_PER_PROCESS:,} particles, not {share:,}. {remedy}"
+        )
     if device.backend in ("vulkan", "metal") and on_device > MAX_SHADER_BYTES:
-        raise InputError(f"The {device.backend} back end can address 2.1 GB of memory, not {on_device / 1e9:.1f} GB. {remedy}")
+        raise InputError(
+            f"The {device.backend} back end can address 2.1 GB of memory, not {on_device / 1e9:.1f} "
+            f"GB. {remedy}"
+        )
 
 
 def _available_memory() -> int:
@@ -84,7 +90,7 @@ class Stage:
         values = parameters(scene) | {"alpha": viscosity_alpha(scene), "held_below": low, "held_above": high}
         for axis, corner, period in zip("xyz", domain.corner, domain.period, strict=True):
             values |= {f"corner_{axis}": corner, f"period_{axis}": period}
-        live_bodies = len(bodies) if scene.star and scene.star.motion == "live" else 0
+        live_bodies = len(bodies) * scene.has_live_bodies
         self._runtime, self._key = runtime, (options, tuple(values), capacity_for(count), live_bodies)
         if team.size == 1:
             self.engine: Engine = runtime.take_spare(self._key) or Engine(*self._key)
@@ -105,13 +111,17 @@ class Stage:
 
     def start(self, particles: Particles) -> None:
         corners = [(particles.position.min(axis=0), particles.position.max(axis=0))] if len(particles) else []
-        spread = np.ptp([corner for share in self.team.gather(corners) for pair in share for corner in pair], axis=0)
+        spread = np.ptp(
+            [corner for share in self.team.gather(corners) for pair in share for corner in pair], axis=0
+        )
         extent = float(np.linalg.norm(np.where(self.domain.periodic, self.domain.size, spread))) or 1.0
         particles = with_smoothing_lengths(self.scene, particles, self.domain, extent)
         state = initial_state(self.scene, particles, self.domain, self.engine.fields.values["alpha"])
         # No h needs to span more than the whole system, even one that expands a good deal.
         notes: dict[str, Any] = {"clock": asdict(Clock(particles.time, particles.time)), "h_max": 10 * extent}
-        notes["mean_fractions"] = (self.team.total(particles.mass @ particles.dust_fraction) / self.team.total(particles.mass.sum())).tolist()
+        notes["mean_fractions"] = (
+            self.team.total(particles.mass @ particles.dust_fraction) / self.team.total(particles.mass.sum())
+        ).tolist()
         self.restore(state | {"ids": particles.ids}, notes)
         self.engine.prime()
 
@@ -137,7 +147,9 @@ class Stage:
     def retune(self, scene: Scene) -> None:
         """Take up a new drag strength or viscosity."""
         self.scene, values = scene, parameters(scene)
-        self.engine.fields.set(alpha=viscosity_alpha(scene), alpha_max=values["alpha_max"], drag_scale=values["drag_scale"])
+        self.engine.fields.set(
+            alpha=viscosity_alpha(scene), alpha_max=values["alpha_max"], drag_scale=values["drag_scale"]
+        )
 
     def set_damping(self, rate: float) -> None:
         if rate != self.engine.fields.values["damping_rate"]:
@@ -145,7 +157,11 @@ class Stage:
 
     def notes(self) -> dict[str, Any]:
         """With the state, all that `restore` needs."""
-        return {"clock": asdict(self.engine.clock), "h_max": self.engine.fields.values["h_max"], "mean_fractions": self._mean_fractions}
+        return {
+            "clock": asdict(self.engine.clock),
+            "h_max": self.engine.fields.values["h_max"],
+            "mean_fractions": self._mean_fractions,
+        }
 
     def particles(self, state: State) -> Particles:
         every = particles_at(self.engine.clock, self.scene, state, self.engine.ids)

@@ -7,7 +7,7 @@ import numpy as np
 import taichi as ti
 from numpy.typing import NDArray
 
-from .physics.types import Nothing, Array, Ref
+from .physics.types import Array, Nothing, Ref
 
 Members = dict[str, Any]  # each name with `float`, `int`, or the length of a vector of floats
 Tables = tuple[NDArray, NDArray]  # the floats and the ints of some records, packed
@@ -65,7 +65,10 @@ class Storage:
 
 def _struct_field(members: Members) -> Any:
     return ti.Struct.field(
-        {name: kind if isinstance(kind, type) else ti.types.vector(kind, float) for name, kind in members.items()}
+        {
+            name: kind if isinstance(kind, type) else ti.types.vector(kind, float)
+            for name, kind in members.items()
+        }
     )
 
 
@@ -81,7 +84,11 @@ class Mirror:
         self._members = members
         self._inner = tuple(field.shape[1:])
         self._real = real
-        scalars = [(scalar, kind is int) for name, kind in members.items() for scalar in _scalars(getattr(field, name))]
+        scalars = [
+            (scalar, kind is int)
+            for name, kind in members.items()
+            for scalar in _scalars(getattr(field, name))
+        ]
         self._reals = tuple(scalar for scalar, is_int in scalars if not is_int)
         self._ints = tuple(scalar for scalar, is_int in scalars if is_int)
 
@@ -108,7 +115,9 @@ class Mirror:
 
     def _blank(self, count: int) -> Tables:
         shape = (count, self._inner[0] if self._inner else 1)
-        return np.zeros((*shape, max(len(self._reals), 1)), self._real), np.zeros((*shape, max(len(self._ints), 1)), np.int32)
+        return np.zeros((*shape, max(len(self._reals), 1)), self._real), np.zeros(
+            (*shape, max(len(self._ints), 1)), np.int32
+        )
 
     def _by_name(self, tables: Tables) -> dict[str, NDArray]:
         views, used = {}, [0, 0]

@@ -47,4 +47,4 @@ class Team:
 
     def by_leader(self, action: Callable[[], T]) -> T:
         """Let the leader alone act, and give its result to all."""
-        return self.gather(self.together(action if self.leads else lambda: None))[0]  # type: ignore[return-value, arg-type]
+        return self.gather(self.together(action if self.leads else lambda: None))[0]  # type: ignore[return-value]

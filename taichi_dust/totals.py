@@ -1,6 +1,7 @@
 """The conserved quantities of a run, accreted matter included."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +42,10 @@ class Totals:
             **{f"dust_mass_{j}": float(mass) for j, mass in enumerate(self.dust_mass, start=1)},
             "accreted_mass": self.accreted_gas_mass + float(self.accreted_dust_mass.sum()),
             **{f"momentum_{axis}": float(value) for axis, value in zip("xyz", self.momentum, strict=True)},
-            **{f"angular_momentum_{axis}": float(value) for axis, value in zip("xyz", self.angular_momentum, strict=True)},
+            **{
+                f"angular_momentum_{axis}": float(value)
+                for axis, value in zip("xyz", self.angular_momentum, strict=True)
+            },
             "kinetic_energy": self.kinetic_energy,
             "thermal_energy": self.thermal_energy,
             "potential_energy": self.potential_energy,
@@ -54,12 +58,16 @@ def _sum(values: NDArray) -> NDArray:
     return np.ascontiguousarray(values.T).sum(axis=-1)
 
 
-def add_up(scene: Scene, every: Particles, accreted: NDArray, potential: NDArray, bodies: Bodies, team: Team) -> Totals:
+def add_up(
+    scene: Scene, every: Particles, accreted: NDArray, potential: NDArray, bodies: Bodies, team: Team
+) -> Totals:
     """Live point masses carry the motion of what they accrete. Otherwise the accreted rows keep it."""
-    live = scene.star is not None and scene.star.motion == "live"
+    live = scene.has_live_bodies
     mass = every.mass * ~(accreted & live)
     gas_drift = every.velocity - every.gas_velocity
-    relative = np.einsum("nj,njk,njk->n", every.dust_fraction, every.delta_v, every.delta_v) - (gas_drift**2).sum(axis=1)
+    relative = np.einsum("nj,njk,njk->n", every.dust_fraction, every.delta_v, every.delta_v) - (
+        gas_drift**2
+    ).sum(axis=1)
     speed = np.linalg.norm(every.velocity, axis=1)
     phases = every.mass[:, None] * np.column_stack([every.gas_fraction, every.dust_fraction])
     sound = np.sqrt(every.internal_energy) if scene.gas.adiabatic else 0.0
@@ -76,7 +84,7 @@ def add_up(scene: Scene, every: Particles, accreted: NDArray, potential: NDArray
         "angular_momentum_scale": np.sum(mass * speed * np.linalg.norm(every.position, axis=1)),
     }
     shares = team.gather(sums)
-    total = {name: sum(share[name] for share in shares) for name in sums}
+    total: dict[str, Any] = {name: sum(share[name] for share in shares) for name in sums}
     if live:
         momentum = bodies.mass[:, None] * bodies.velocity
         first, second = np.triu_indices(len(bodies), 1)
@@ -90,7 +98,9 @@ def add_up(scene: Scene, every: Particles, accreted: NDArray, potential: NDArray
         total["momentum_scale"] += np.linalg.norm(momentum, axis=1).sum()
         total["angular_momentum_scale"] += np.linalg.norm(orbital, axis=1).sum()
     phase_mass, gone = total.pop("phases"), total.pop("accreted")
-    numbers = {name: value.item() if isinstance(value, np.generic) else value for name, value in total.items()}
+    numbers = {
+        name: value.item() if isinstance(value, np.generic) else value for name, value in total.items()
+    }
     return Totals(
         every.time,
         gas_mass=float(phase_mass[0]),
@@ -111,10 +121,14 @@ def drifts(scene: Scene, domain: Domain, first: Totals, now: Totals) -> dict[str
         return {}
     star, found = scene.star, {}
     if scene.species and len(first.dust_mass) == len(now.dust_mass):
-        found["dust mass"] = max(relative(a, b, a) for a, b in zip(first.dust_mass, now.dust_mass, strict=True))
+        found["dust mass"] = max(
+            relative(a, b, a) for a, b in zip(first.dust_mass, now.dust_mass, strict=True)
+        )
     isolated = star is None or star.motion == "live"
     if isolated:
-        found["momentum"] = relative(first.momentum, now.momentum, max(first.momentum_scale, now.momentum_scale))
+        found["momentum"] = relative(
+            first.momentum, now.momentum, max(first.momentum_scale, now.momentum_scale)
+        )
     central = star is not None and not (scene.planets or star.column_radius or any(star.position or ()))
     if (isolated or central) and not any(domain.periodic):
         scale = max(first.angular_momentum_scale, now.angular_momentum_scale)

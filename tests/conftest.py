@@ -7,12 +7,22 @@ from hypothesis import HealthCheck, settings
 
 from taichi_dust.cli.doctor import problem_with
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
 settings.load_profile("seeded")
 
 COMMAND = [sys.executable, "-m", "taichi_dust"]
 # One small scene serves most tests of the commands, so that its kernels are compiled once.
-SMALL_DISC = ["dustydisc", "--set", "setup.particles=500", "--set", "time.end=60", "--set", "time.snapshot_interval=10"]
+SMALL_DISC = [
+    "dustydisc",
+    "--set",
+    "setup.particles=500",
+    "--set",
+    "time.end=60",
+    "--set",
+    "time.snapshot_interval=10",
+]
 
 
 def need(present, what):
@@ -29,7 +39,9 @@ def need_backend(name, precision):
 
 
 def command(*arguments, status=0, **options):
-    result = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options)
+    result = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
+    )
     assert result.returncode == status, result.stdout + result.stderr
     assert "Traceback" not in result.stderr
     return result

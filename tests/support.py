@@ -45,7 +45,9 @@ def largest_difference(first, second):
         flows = np.concatenate([p.velocity[:, None], p.dust_fraction[..., None] * p.delta_v], axis=1)
         return p.position, flows, p.dust_fraction, p.density, p.internal_energy
 
-    return max(np.abs(a - b).max() / np.abs(a).max() for a, b in zip(arrays(first), arrays(second), strict=True))
+    return max(
+        np.abs(a - b).max() / np.abs(a).max() for a, b in zip(arrays(first), arrays(second), strict=True)
+    )
 
 
 def write_particle_file(path, **datasets):

@@ -12,12 +12,18 @@ LIVE = {"setup.particles": 1000, "star.motion": "live", "planets.0.accretion_rad
 
 
 def test_a_star_and_planet_keep_their_energy_for_a_hundred_orbits():
-    bodies = bodies_of(load_scene("planet-gap", {"star.motion": "live", "planets.0.eccentricity": 0.5, "planets.0.inclination": 20}))
+    bodies = bodies_of(
+        load_scene(
+            "planet-gap", {"star.motion": "live", "planets.0.eccentricity": 0.5, "planets.0.inclination": 20}
+        )
+    )
     period = 2 * np.pi * np.sqrt(25**3 / bodies.mass.sum())
     start = bodies.position
     for _ in range(700):
         bodies = drift(bodies, period / 7, 1.0, live=True)
-    energy = 0.5 * bodies.mass @ (bodies.velocity**2).sum(axis=1) - bodies.mass.prod() / np.linalg.norm(np.diff(bodies.position, axis=0))
+    energy = 0.5 * bodies.mass @ (bodies.velocity**2).sum(axis=1) - bodies.mass.prod() / np.linalg.norm(
+        np.diff(bodies.position, axis=0)
+    )
     assert energy == pytest.approx(-bodies.mass.prod() / 50, rel=1e-6)
     np.testing.assert_allclose(bodies.position, start, atol=1e-4)
 
@@ -38,4 +44,6 @@ def test_a_live_disc_keeps_its_accounts_through_accretion(stepping, momentum_bou
         found = drifts(simulation.scene, simulation.domain, first, last)
     assert gained.min() > 0
     assert gained.sum() == pytest.approx(last.accreted_gas_mass + last.accreted_dust_mass.sum(), rel=1e-9)
-    assert found["momentum"] < momentum_bound and found["angular momentum"] < 2e-4 and found["dust mass"] < 1e-13
+    assert (
+        found["momentum"] < momentum_bound and found["angular momentum"] < 2e-4 and found["dust mass"] < 1e-13
+    )

@@ -19,8 +19,16 @@ from taichi_dust.physics import drag_jacobi, drag_rational, elementary
 from taichi_dust.physics.types import Array, Ref
 
 SPECIES = 5
-rates = st.lists(st.sampled_from([0.0, 1.0, 1.0 + 1e-9]) | st.floats(-12, 11).map(lambda x: 10**x), min_size=SPECIES, max_size=SPECIES)
-loadings = st.lists(st.sampled_from([0.0, 1e-20]) | st.floats(-8, 1.3).map(lambda x: 10**x), min_size=SPECIES, max_size=SPECIES)
+rates = st.lists(
+    st.sampled_from([0.0, 1.0, 1.0 + 1e-9]) | st.floats(-12, 11).map(lambda x: 10**x),
+    min_size=SPECIES,
+    max_size=SPECIES,
+)
+loadings = st.lists(
+    st.sampled_from([0.0, 1e-20]) | st.floats(-8, 1.3).map(lambda x: 10**x),
+    min_size=SPECIES,
+    max_size=SPECIES,
+)
 
 
 @ti.kernel
@@ -31,7 +39,12 @@ def step(solve: Ref, table: Array) -> float:
         scalars, vectors = ti.Vector.zero(float, SPECIES), ti.Matrix.zero(float, 3, SPECIES)
         mix = ti.Struct(rate=scalars, loading=scalars, delta_v=vectors, forcing=vectors)
         for j in range(SPECIES):
-            mix.rate[j], mix.loading[j], mix.delta_v[1, j], mix.forcing[1, j] = table[0, j], table[1, j], table[2, j], table[3, j]
+            mix.rate[j], mix.loading[j], mix.delta_v[1, j], mix.forcing[1, j] = (
+                table[0, j],
+                table[1, j],
+                table[2, j],
+                table[3, j],
+            )
         heat += solve("f64", mix)
         for j in range(SPECIES):
             table[2, j] = mix.delta_v[1, j]
@@ -56,7 +69,9 @@ def exact_heat(rate, fraction, start, forcing):
         state = mp.expm(system) * mp.matrix([*start, *[0] * n, 1])
         e = mp.matrix(fraction)
         inertia, first, last = mp.diag(e) - e * e.T, mp.matrix(start), state[:n]
-        heat = (first.T * inertia * first - last.T * inertia * last) / 2 + state[n : 2 * n].T * inertia * mp.matrix(forcing)
+        heat = (first.T * inertia * first - last.T * inertia * last) / 2 + state[
+            n : 2 * n
+        ].T * inertia * mp.matrix(forcing)
         return float(heat[0] / gas)
 
 
@@ -67,10 +82,15 @@ def exact_heat(rate, fraction, start, forcing):
 @example(rate=[0.0] * SPECIES, loading=[0.1] * SPECIES, seed=0)
 def test_one_step(solver, tolerance, rate, loading, seed):
     start, forcing = np.random.default_rng(seed).uniform(-1, 1, (2, SPECIES)).tolist()
-    table, fraction = np.array([rate, loading, start, forcing]), (np.array(loading) / (1 + sum(loading))).tolist()
+    table, fraction = (
+        np.array([rate, loading, start, forcing]),
+        (np.array(loading) / (1 + sum(loading))).tolist(),
+    )
     with closing(Runtime("cpu", "f64")):
         heat = step(solver.solve, table)
-    assert np.abs(table[2] - differential_velocities(rate, fraction, start, [1.0], forcing)[0]).max() < tolerance
+    assert (
+        np.abs(table[2] - differential_velocities(rate, fraction, start, [1.0], forcing)[0]).max() < tolerance
+    )
     assert abs(heat - exact_heat(rate, fraction, start, forcing)) < tolerance * (1 + sum(loading))
 
 
@@ -109,7 +129,11 @@ def test_each_regime_of_physical_drag():
     path = 5 * np.pi / (64 * np.sqrt(2)) * 2 * 1.67262192e-24 / (density * 2.367e-15)
     viscosity = np.sqrt(2 / np.pi) * path * sound
     reynolds = 2 * sizes * speed / viscosity
-    assert 9 * path / 4 > sizes[0] and 9 * path / 4 < sizes[1] and reynolds[1] < 1 < reynolds[2] < 800 < reynolds[3]
+    assert (
+        9 * path / 4 > sizes[0]
+        and 9 * path / 4 < sizes[1]
+        and reynolds[1] < 1 < reynolds[2] < 800 < reynolds[3]
+    )
     speeds = [
         np.sqrt(8 / np.pi) * sound * np.sqrt(1 + 9 * np.pi / 128 * (speed / sound) ** 2),
         4.5 * viscosity / sizes[1],
@@ -123,14 +147,25 @@ def test_each_regime_of_physical_drag():
 
 def test_an_empty_species_changes_nothing_else():
     def run(particles, coefficients):
-        scene = {"domain": UNIT_BOX, "gas": {"eos": "adiabatic"}, "drag": {"law": "constant_k", "values": coefficients}, "time": {"end": 0.1}}
+        scene = {
+            "domain": UNIT_BOX,
+            "gas": {"eos": "adiabatic"},
+            "drag": {"law": "constant_k", "values": coefficients},
+            "time": {"end": 0.1},
+        }
         with Simulation(scene, particles) as simulation:
             simulation.advance()
             return by_id(simulation.particles())
 
     start = random_particles(3, species=2)
     fast = np.insert(start.delta_v, 1, 50.0, axis=1)
-    two, three = run(start, [1.0, 30.0]), run(replace(start, dust_fraction=np.insert(start.dust_fraction, 1, 0, axis=1), delta_v=fast), [1.0, 0.0, 30.0])
+    two, three = (
+        run(start, [1.0, 30.0]),
+        run(
+            replace(start, dust_fraction=np.insert(start.dust_fraction, 1, 0, axis=1), delta_v=fast),
+            [1.0, 0.0, 30.0],
+        ),
+    )
     assert not three.dust_fraction[:, 1].any()
     np.testing.assert_allclose(three.position, two.position, atol=1e-12)
     np.testing.assert_allclose(three.dust_fraction[:, ::2], two.dust_fraction, atol=1e-12)

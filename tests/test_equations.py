@@ -23,7 +23,13 @@ def evaluate(seed, kernel, scheme, disc_viscosity=False, method="full"):
         "dust": {"method": method},
         "drag": {"law": "stopping_time", "values": STOPPING_TIMES},
         "sph": {"kernel": kernel, "h_tolerance": 1e-14},
-        "dissipation": {"dust_scheme": scheme, "alpha": ALPHA, "beta": BETA, "conductivity": CONDUCTIVITY, "disc_viscosity": disc_viscosity},
+        "dissipation": {
+            "dust_scheme": scheme,
+            "alpha": ALPHA,
+            "beta": BETA,
+            "conductivity": CONDUCTIVITY,
+            "disc_viscosity": disc_viscosity,
+        },
     }
     start = random_particles(seed)
     with Simulation(scene, start) as simulation:
@@ -65,7 +71,9 @@ def assert_conserved(state, equations):
 @given(seed=seeds)
 def test_the_papers_equations(seed, disc_viscosity):
     state, paper = evaluate(seed, "cubic", "none", disc_viscosity)
-    assert_rates(state, (paper.pair_flux().sum(axis=1), paper.acceleration(), paper.delta_v_rate(), paper.heating()))
+    assert_rates(
+        state, (paper.pair_flux().sum(axis=1), paper.acceleration(), paper.delta_v_rate(), paper.heating())
+    )
     assert_conserved(state, paper)
 
 
@@ -74,7 +82,15 @@ def test_the_papers_equations(seed, disc_viscosity):
 def test_the_appendix_dissipation(seed):
     state, paper = evaluate(seed, "cubic", "paper_conservative")
     smoothing, heat = paper.smoothing(of_a(paper.cs), minus(paper.e[..., None] * paper.w))
-    assert_rates(state, (paper.pair_flux().sum(axis=1), paper.acceleration(), paper.delta_v_rate() + smoothing, paper.heating() + heat))
+    assert_rates(
+        state,
+        (
+            paper.pair_flux().sum(axis=1),
+            paper.acceleration(),
+            paper.delta_v_rate() + smoothing,
+            paper.heating() + heat,
+        ),
+    )
     assert_conserved(state, paper)
 
 
@@ -83,7 +99,10 @@ def test_the_appendix_dissipation(seed):
 def test_the_papers_shock_recipe(seed):
     state, paper = evaluate(seed, "wendland_c2", "paper")
     smoothing, _ = paper.smoothing(ALPHA * of_a(paper.cs) + BETA * np.abs(paper.recession), minus(paper.dv))
-    assert_rates(state, (paper.root_rate(), paper.acceleration(), paper.delta_v_rate(False) + smoothing, paper.heating()))
+    assert_rates(
+        state,
+        (paper.root_rate(), paper.acceleration(), paper.delta_v_rate(False) + smoothing, paper.heating()),
+    )
 
 
 @settings(max_examples=5)
@@ -102,5 +121,7 @@ def test_the_limited_terminal_velocity_approximation(seed):
     times = np.minimum(STOPPING_TIMES, (equations.h / equations.cs)[:, None])
     assert_close(state["dust_rate"], equations.terminal_rate(times))
     assert_close(state["acceleration"], equations.gas_force())
-    assert_close(state["dust_delta_v"], -times[..., None] * equations.gas_force(with_viscosity=False)[:, None])
+    assert_close(
+        state["dust_delta_v"], -times[..., None] * equations.gas_force(with_viscosity=False)[:, None]
+    )
     assert_conserved(state, equations)

@@ -23,7 +23,9 @@ def test_the_damped_wave():
 
 
 def test_sods_shock_tube():
-    compression, velocity, pressure, _ = riemann.shock_tube(np.array([-2, 0.5, 1.75, 1.76]), (1, 1), (0.125, 0.1), 1.4)
+    compression, velocity, pressure, _ = riemann.shock_tube(
+        np.array([-2, 0.5, 1.75, 1.76]), (1, 1), (0.125, 0.1), 1.4
+    )
     np.testing.assert_allclose(compression * [1, 1, 0.125, 0.125], [1, 0.42632, 0.26557, 0.125], atol=1e-5)
     np.testing.assert_allclose(velocity, [0, 0.92745, 0.92745, 0], atol=1e-5)
     np.testing.assert_allclose(pressure, [1, 0.30313, 0.30313, 0.1], atol=1e-5)
@@ -34,7 +36,9 @@ def test_sedovs_constant(gamma, constant):
     assert sedov.blast_wave(np.ones(1), 1, 1, 1, gamma)[3] == pytest.approx(constant, abs=1e-3)
 
 
-@pytest.mark.parametrize(("changes", "speed"), [({}, 0.125), ({"drag.values": [1], "dust.dust_to_gas": 1}, 0.25)])
+@pytest.mark.parametrize(
+    ("changes", "speed"), [({}, 0.125), ({"drag.values": [1], "dust.dust_to_gas": 1}, 0.25)]
+)
 def test_the_steady_shocks_downstream_state(changes, speed):
     scene = load_scene("steadyshock", changes)
     np.testing.assert_allclose(2 * steady_speeds(scene, scene.setup)(np.array([70.0])), speed, rtol=1e-6)
@@ -43,10 +47,14 @@ def test_the_steady_shocks_downstream_state(changes, speed):
 def test_settling_with_a_constant_stopping_time_is_a_damped_oscillator():
     scene = load_scene("dustysettle", {"drag.law": "stopping_time", "drag.values": [2.0] * 5})
     roots, time = np.roots([1, 0.5, scene.orbital_frequency(5.0) ** 2]), 30.0
-    shrinking = (roots[0] * np.exp(roots[1] * time) - roots[1] * np.exp(roots[0] * time)) / (roots[0] - roots[1])
+    shrinking = (roots[0] * np.exp(roots[1] * time) - roots[1] * np.exp(roots[0] * time)) / (
+        roots[0] - roots[1]
+    )
     layers = settling.settle(scene, 0, time)
     np.testing.assert_allclose(layers.height[:20] / layers.start[:20], shrinking, rtol=1e-4)
-    np.testing.assert_allclose(layers.density[5] / settling.settle(scene, 0, 0).density[5], 1 / shrinking, rtol=1e-4)
+    np.testing.assert_allclose(
+        layers.density[5] / settling.settle(scene, 0, 0).density[5], 1 / shrinking, rtol=1e-4
+    )
 
 
 def test_radial_drift_solves_the_balance_of_forces():

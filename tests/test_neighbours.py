@@ -27,8 +27,12 @@ def listed_pairs(engine, slots):
         if lists.periodic:
             images = (entries[:, 1:] >> IMAGE_BITS * np.arange(3)) % 2**IMAGE_BITS - IMAGE_ZERO
         b = entries[:, 0]
-        near = np.linalg.norm(position[a] - position[b] - images * period, axis=1) < 2 * np.maximum(h[a], h[b])
-        pairs += [(a, other, *image) for other, image in zip(b[near].tolist(), images[near].tolist(), strict=True)]
+        near = np.linalg.norm(position[a] - position[b] - images * period, axis=1) < 2 * np.maximum(
+            h[a], h[b]
+        )
+        pairs += [
+            (a, other, *image) for other, image in zip(b[near].tolist(), images[near].tolist(), strict=True)
+        ]
     assert len(pairs) == len(set(pairs))
     return set(pairs)
 
@@ -45,7 +49,10 @@ def true_pairs(position, h, period):
 def check_lists(position, domain=None):
     with Simulation({"domain": domain or {}}, Particles(position, 0, 1)) as simulation:
         engine, count = simulation._open.engine, len(position)
-        h, placed = engine.fields.working.h.to_numpy()[:count], engine.fields.points.position.to_numpy()[:count]
+        h, placed = (
+            engine.fields.working.h.to_numpy()[:count],
+            engine.fields.points.position.to_numpy()[:count],
+        )
         assert listed_pairs(engine, range(count)) == true_pairs(placed, h, simulation.domain.period)
         return h, engine.passes.lists.spans.count.to_numpy()[:count]
 
@@ -54,7 +61,9 @@ def check_lists(position, domain=None):
 @given(seeds)
 def test_nested_clusters(seed):
     rng = np.random.default_rng(seed)
-    h, candidates = check_lists(np.concatenate([size * (rng.normal(size=(300, 3)) + 1) for size in np.geomspace(1, 1e-4, 5)]))
+    h, candidates = check_lists(
+        np.concatenate([size * (rng.normal(size=(300, 3)) + 1) for size in np.geomspace(1, 1e-4, 5)])
+    )
     assert h.max() / h.min() > 1000
     assert np.median(candidates) < 300
 
@@ -65,8 +74,13 @@ def test_isolated_and_coincident_particles():
     position = np.concatenate([cloud, cloud[:5], np.tile(cloud[7], (200, 1)), [[1e3, 0, 0], [0, -40, 0]]])
     with Simulation({"time": {"end": 0.01}}, Particles(position, 0, 1)) as simulation:
         start = simulation.particles()
-        q = np.linalg.norm(start.position[:, None] - start.position, axis=-1) / start.smoothing_length[:, None]
-        np.testing.assert_allclose(start.density, kernel("cubic", q)[0].sum(axis=1) / start.smoothing_length**3, rtol=1e-4)
+        q = (
+            np.linalg.norm(start.position[:, None] - start.position, axis=-1)
+            / start.smoothing_length[:, None]
+        )
+        np.testing.assert_allclose(
+            start.density, kernel("cubic", q)[0].sum(axis=1) / start.smoothing_length**3, rtol=1e-4
+        )
         simulation.advance()
         assert np.isfinite(simulation.particles().velocity).all()
 
@@ -108,11 +122,14 @@ def test_no_neighbour_is_lost_between_rebuilds():
 
 
 @pytest.mark.parametrize(
-    ("periodic", "size"), [([True] * 3, [1, 1, 1]), ([True, False, True], [1, 2, 0.3]), ([True] * 3, [4, 0.05, 0.08])]
+    ("periodic", "size"),
+    [([True] * 3, [1, 1, 1]), ([True, False, True], [1, 2, 0.3]), ([True] * 3, [4, 0.05, 0.08])],
 )
 @settings(max_examples=2)
 @given(seed=seeds)
 def test_periodic_mixed_and_thin_boxes(seed, periodic, size):
     rng = np.random.default_rng(seed)
     outside = rng.integers(-2, 3, (300, 3)) * periodic
-    check_lists((rng.random((300, 3)) ** 2 + outside) * size, {"periodic": periodic, "min": [0, 0, 0], "max": size})
+    check_lists(
+        (rng.random((300, 3)) ** 2 + outside) * size, {"periodic": periodic, "min": [0, 0, 0], "max": size}
+    )

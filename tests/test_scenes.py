@@ -32,7 +32,10 @@ def test_shipped_scenes_resolve_to_themselves_without_warnings(name, caplog):
         TEXT.encode("utf-16-be"),
         TEXT.replace("\n", "\r\n").encode(),
         TEXT.replace("µm", "micron").encode("cp1252"),
-        TEXT.replace("µm", "um").replace("[setup]", "[Setup]").replace('kind = "box"', 'KIND = "Box"').encode(),
+        TEXT.replace("µm", "um")
+        .replace("[setup]", "[Setup]")
+        .replace('kind = "box"', 'KIND = "Box"')
+        .encode(),
         TEXT.replace("µm", "μm").replace("0.001", '"1e-3"').encode(),
     ],
 )
@@ -95,7 +98,10 @@ def test_bad_settings_are_named(setting, message):
         load_scene("dustydisc", parse_overrides([setting])).check_duration(0)
 
 
-@pytest.mark.parametrize("setting", ["gas.gamma=1.4", "dissipation.dust_alpha=2", "relax.damping_time=3", "dissipation.alpha_max=2"])
+@pytest.mark.parametrize(
+    "setting",
+    ["gas.gamma=1.4", "dissipation.dust_alpha=2", "relax.damping_time=3", "dissipation.alpha_max=2"],
+)
 def test_a_key_that_has_no_effect_is_pointed_out(setting, caplog):
     key = setting.partition("=")[0]
     scene = load_scene("dustydisc", parse_overrides([setting]))
@@ -106,7 +112,9 @@ def test_a_key_that_has_no_effect_is_pointed_out(setting, caplog):
 @pytest.mark.parametrize("bins", [1, 3, 11])
 @pytest.mark.parametrize("profile", [{}, {"setup.dust_slope": 1.5, "setup.dust_outer_radius": "60 au"}])
 def test_the_disc_is_as_asked(bins, profile):
-    scene = load_scene("dustydisc", {"dust.species": bins, "dust.dust_to_gas": 0.03, "setup.particles": 1001} | profile)
+    scene = load_scene(
+        "dustydisc", {"dust.species": bins, "dust.dust_to_gas": 0.03, "setup.particles": 1001} | profile
+    )
     particles, _ = build(scene, Team())
     gas, dust = particles.mass @ particles.gas_fraction, particles.mass @ particles.dust_fraction
     assert particles.dust_fraction.shape == (1001, bins)
@@ -119,7 +127,9 @@ def test_the_disc_matches_the_papers_numbers():
     ours, papers = load_scene("dustydisc"), load_scene("dustydisc-paper", {"sph.kernel": "quintic"})
     np.testing.assert_allclose(ours.grain_sizes, papers.grain_sizes, rtol=2e-4)
     np.testing.assert_allclose(ours.dust_fractions, papers.dust_fractions, rtol=1e-12)
-    assert DiscProfile(ours, ours.setup).scale * ours.code_units.in_cgs("surface density") == pytest.approx(912, rel=0.01)
+    assert DiscProfile(ours, ours.setup).scale * ours.code_units.in_cgs("surface density") == pytest.approx(
+        912, rel=0.01
+    )
     assert viscosity_alpha(papers) == pytest.approx(0.245, rel=0.12)
 
 
@@ -127,14 +137,21 @@ def test_the_surface_density_can_be_given_instead_of_the_mass():
     changes = {"setup.surface_density": "100 g/cm^2", "setup.taper_radius": 0, "setup.inner_taper": False}
     scene = load_scene("dustydisc", changes)
     particles, _ = build(scene, Team())
-    assert particles.mass @ particles.gas_fraction * scene.code_units.mass == pytest.approx(2 * np.pi * 100 * 149 * AU**2)
+    assert particles.mass @ particles.gas_fraction * scene.code_units.mass == pytest.approx(
+        2 * np.pi * 100 * 149 * AU**2
+    )
 
 
 @pytest.mark.parametrize("kind", ["<f4", ">f8"])
 def test_particle_files_as_scripts_write_them(kind, tmp_path):
     usual = write_particle_file(tmp_path / "a.h5")
     flat = usual.dust_fraction[:, 0].astype(kind)
-    write_particle_file(tmp_path / "a.h5", Coordinates=usual.position.astype(kind), DustFraction=flat, DustDeltaV=usual.velocity)
+    write_particle_file(
+        tmp_path / "a.h5",
+        Coordinates=usual.position.astype(kind),
+        DustFraction=flat,
+        DustDeltaV=usual.velocity,
+    )
     particles = read_snapshot(tmp_path / "a.h5").particles
     np.testing.assert_allclose(particles.position, usual.position, rtol=1e-7)
     np.testing.assert_allclose(particles.dust_fraction, usual.dust_fraction, rtol=1e-7)
@@ -162,6 +179,8 @@ def test_particle_files_as_scripts_write_them(kind, tmp_path):
 )
 def test_bad_particle_files_are_named(datasets, message, tmp_path):
     write_particle_file(tmp_path / "a.h5", **datasets)
-    (tmp_path / "a.toml").write_text('[setup]\nkind = "file"\npath = "a.h5"\n[drag]\nlaw = "constant_k"\nvalues = [1]\n')
+    (tmp_path / "a.toml").write_text(
+        '[setup]\nkind = "file"\npath = "a.h5"\n[drag]\nlaw = "constant_k"\nvalues = [1]\n'
+    )
     with pytest.raises(InputError, match=message):
         build(load_scene(tmp_path / "a.toml"), Team())

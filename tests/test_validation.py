@@ -5,7 +5,17 @@ import pytest
 from taichi_dust.validation.problems import PROBLEMS
 from taichi_dust.validation.trial import Check, Trial
 
-QUICK = ["collision", "dustywave", "terminal", "dustyshock", "dustyblast", "dustslab", "duststreams", "dustydiffuse", "dustysettle"]
+QUICK = [
+    "collision",
+    "dustywave",
+    "terminal",
+    "dustyshock",
+    "dustyblast",
+    "dustslab",
+    "duststreams",
+    "dustydiffuse",
+    "dustysettle",
+]
 
 
 @pytest.mark.parametrize(("name", "quick"), [("dustybox", False), *((name, True) for name in QUICK)])

@@ -1,6 +1,6 @@
 """The SPH equations over all pairs, in plain NumPy, term by term as the paper prints them.
 
-It shares nothing with the package. The indices are a and b for particles, j for species, and x and y for axes.
+It shares nothing with the package. Indices a and b are particles, j is a species, and x and y are axes.
 """
 
 import numpy as np
@@ -14,7 +14,9 @@ def kernel(name, q):
         return shape / np.pi, slope / np.pi
     if name == "quintic":
         three, two, one = (np.maximum(knot - q, 0) for knot in (3, 2, 1))
-        return (three**5 - 6 * two**5 + 15 * one**5) / (120 * np.pi), -(three**4 - 6 * two**4 + 15 * one**4) / (24 * np.pi)
+        return (three**5 - 6 * two**5 + 15 * one**5) / (120 * np.pi), -(
+            three**4 - 6 * two**4 + 15 * one**4
+        ) / (24 * np.pi)
     rest = np.maximum(1 - q / 2, 0)
     return 21 / (16 * np.pi) * rest**4 * (1 + 2 * q), -105 / (16 * np.pi) * q * rest**3
 
@@ -41,7 +43,13 @@ class Equations:
 
     def __init__(self, particles, kernel_name, gamma, alpha, beta, conductivity, disc_viscosity=False):
         p = particles
-        self.m, self.v, self.e, self.dv, self.u = p.mass, p.velocity, p.dust_fraction, p.delta_v, p.internal_energy
+        self.m, self.v, self.e, self.dv, self.u = (
+            p.mass,
+            p.velocity,
+            p.dust_fraction,
+            p.delta_v,
+            p.internal_energy,
+        )
         self.h, self.alpha, self.beta = p.smoothing_length, alpha, beta
         self.r = np.linalg.norm(minus(p.position), axis=-1)
         self.apart = np.where(self.r > 0, self.r, np.inf)
@@ -62,19 +70,30 @@ class Equations:
         self.recession = dot(minus(self.vg), self.unit)
         closing = np.minimum(self.recession, 0)
         linear = self.recession * h / self.apart if disc_viscosity else closing
-        self.q_a = -0.5 * of_a(self.gas * self.rho) * (alpha * of_a(self.cs) * linear + beta * np.abs(closing) * closing)
-        self.signal_u = conductivity * np.sqrt(np.abs(minus(self.pressure)) / (0.5 * (of_a(self.rho) + of_b(self.rho))))
+        self.q_a = (
+            -0.5
+            * of_a(self.gas * self.rho)
+            * (alpha * of_a(self.cs) * linear + beta * np.abs(closing) * closing)
+        )
+        self.signal_u = conductivity * np.sqrt(
+            np.abs(minus(self.pressure)) / (0.5 * (of_a(self.rho) + of_b(self.rho)))
+        )
         # m_b ∇W/(Ω ρ), for each side of the pair.
         self.grad_a = (of_b(self.m) * self.f_a / of_a(self.omega * self.rho))[..., None] * self.unit
         self.grad_b = (of_b(self.m) * self.f_b / of_b(self.omega * self.rho))[..., None] * self.unit
 
     def symmetric(self, side_a, side_b):
         """Σ_b m_b [X_a/(Ω_a ρ_a²) ∇W(h_a) + X_b/(Ω_b ρ_b²) ∇W(h_b)]."""
-        return ((side_a / of_a(self.rho))[..., None] * self.grad_a + (side_b / of_b(self.rho))[..., None] * self.grad_b).sum(axis=1)
+        return (
+            (side_a / of_a(self.rho))[..., None] * self.grad_a
+            + (side_b / of_b(self.rho))[..., None] * self.grad_b
+        ).sum(axis=1)
 
     def gas_force(self, with_viscosity=True):
         """(1 − ε) f_g."""
-        return -self.symmetric(of_a(self.pressure) + with_viscosity * self.q_a, of_b(self.pressure) + with_viscosity * self.q_a.T)
+        return -self.symmetric(
+            of_a(self.pressure) + with_viscosity * self.q_a, of_b(self.pressure) + with_viscosity * self.q_a.T
+        )
 
     def pair_flux(self):
         flux = self.e[..., None] * self.w
@@ -82,7 +101,11 @@ class Equations:
 
     def acceleration(self):
         stress = np.einsum("aj,ajx,ajy->axy", self.e, self.dv, self.w)
-        return self.gas_force() - np.einsum("axy,aby->ax", stress, self.grad_a) - np.einsum("bxy,aby->ax", stress, self.grad_b)
+        return (
+            self.gas_force()
+            - np.einsum("axy,aby->ax", stress, self.grad_a)
+            - np.einsum("bxy,aby->ax", stress, self.grad_b)
+        )
 
     def delta_v_rate(self, with_viscosity=True):
         grad, dv, d = self.grad_a[:, :, None], of_a(self.dv), self.d[:, None, None]
@@ -110,19 +133,30 @@ class Equations:
     def smoothing(self, signal, jumps):
         """The form shared by the paper's two dissipations of Δv."""
         q = [0.5 * of_a(self.rho) * signal * dot(jumps[:, :, j], self.unit) for j in range(jumps.shape[2])]
-        heat = sum(-each / of_a(self.rho * self.gas) * dot(jumps[:, :, j], self.grad_a) for j, each in enumerate(q))
+        heat = sum(
+            -each / of_a(self.rho * self.gas) * dot(jumps[:, :, j], self.grad_a) for j, each in enumerate(q)
+        )
         return np.stack([self.symmetric(each, each.T) for each in q], axis=1), heat.sum(axis=1)
 
     def root_rate(self):
         root = np.sqrt(self.e / (1 - self.e))
         stretch = 1 + root**2
-        flow = dot(of_a(self.w), self.grad_a[:, :, None]) + of_a(stretch) / of_b(stretch) * dot(of_b(self.w), self.grad_b[:, :, None])
+        flow = dot(of_a(self.w), self.grad_a[:, :, None]) + of_a(stretch) / of_b(stretch) * dot(
+            of_b(self.w), self.grad_b[:, :, None]
+        )
         diffusion = (self.conductance() * self.signal_u)[..., None] * minus(root)
         return -0.5 * stretch * (of_b(root) * flow).sum(axis=1) - diffusion.sum(axis=1)
 
     def terminal_rate(self, stopping_times):
         mobility = self.e * (stopping_times - (self.e * stopping_times).sum(axis=1, keepdims=True))
-        factor = of_b(self.m) / np.outer(self.rho, self.rho) * minus(self.pressure) * 0.5 * (self.f_a + self.f_b) / self.apart
+        factor = (
+            of_b(self.m)
+            / np.outer(self.rho, self.rho)
+            * minus(self.pressure)
+            * 0.5
+            * (self.f_a + self.f_b)
+            / self.apart
+        )
         return -(factor[..., None] * (of_a(mobility) + of_b(mobility))).sum(axis=1)
 
     def conservative(self, switch):
@@ -133,7 +167,10 @@ class Equations:
         mean_density = 0.5 * (of_a(self.rho) + of_b(self.rho))[..., None]
         flux = self.pair_flux() - weight * on * speed * minus(self.rho[:, None] * self.e) / mean_density
         mixing, recession = on * np.abs(flux), dot(minus(vd), unit)
-        signal = on * np.minimum(0.5 * (of_a(self.cs) + of_b(self.cs))[..., None], 4 * speed) - self.beta * recession
+        signal = (
+            on * np.minimum(0.5 * (of_a(self.cs) + of_b(self.cs))[..., None], 4 * speed)
+            - self.beta * recession
+        )
         push = -weight * np.minimum(of_a(self.e), of_b(self.e)) * signal * np.minimum(recession, 0)
         gas_flux = -flux.sum(axis=2)
         gas_mixing = np.minimum(mixing.sum(axis=2), np.abs(gas_flux))
@@ -150,10 +187,19 @@ class Equations:
         heat = (0.25 * mixing * dot(minus(vd), minus(vd)) - 0.5 * push * recession).sum(axis=(1, 2))
         heat += (0.25 * gas_mixing * dot(minus(self.vg), minus(self.vg))).sum(axis=1)
         heat += gain(gas_flux, gas_mixing, self.u) - gas_rate * self.u
-        return rate, gas_gain + dust_gain.sum(axis=1), on_dust - on_gas[:, None], self.heating(False) + heat / self.gas
+        return (
+            rate,
+            gas_gain + dust_gain.sum(axis=1),
+            on_dust - on_gas[:, None],
+            self.heating(False) + heat / self.gas,
+        )
 
     def energy_rates(self, rate, acceleration, delta_v_rate, heating):
         """Each particle's terms of dE/dt."""
         gas_rate = -rate.sum(axis=1)
-        relative = dot(self.e[..., None] * self.w, delta_v_rate) + rate * (0.5 * dot(self.dv, self.dv) - dot(self.dv, self.d[:, None]))
-        return self.m[:, None] * np.column_stack([dot(self.v, acceleration), relative, self.gas * heating, gas_rate * self.u])
+        relative = dot(self.e[..., None] * self.w, delta_v_rate) + rate * (
+            0.5 * dot(self.dv, self.dv) - dot(self.dv, self.d[:, None])
+        )
+        return self.m[:, None] * np.column_stack(
+            [dot(self.v, acceleration), relative, self.gas * heating, gas_rate * self.u]
+        )

@@ -31,12 +31,18 @@ def with_options(text: str, options: dict[str, float]) -> str:
 def time_phantom(arguments: argparse.Namespace, dump: Path, folder: Path) -> tuple[float, Path]:
     """Its seconds of stepping, and the starting dump once Phantom has found the densities."""
     start = Path(shutil.copy(dump, folder))
-    options = {"tmax": arguments.end, "dtmax": arguments.end, "nmax": arguments.steps if arguments.stepping == "global" else -1}
+    options = {
+        "tmax": arguments.end,
+        "dtmax": arguments.end,
+        "nmax": arguments.steps if arguments.stepping == "global" else -1,
+    }
     (folder / arguments.options.name).write_text(with_options(arguments.options.read_text(), options))
     resource.setrlimit(resource.RLIMIT_STACK, (resource.getrlimit(resource.RLIMIT_STACK)[1],) * 2)
     environment = os.environ | {"OMP_NUM_THREADS": str(arguments.threads), "OMP_STACKSIZE": "512M"}
     command = [arguments.phantom.resolve(), arguments.options.name]
-    log = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=True).stdout
+    log = subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, text=True, check=True
+    ).stdout
     timings = re.findall(r"─step\s*:\s*([\d.]+)\s*(s|min|hr)", log)
     if not timings:
         raise SystemExit(f"Phantom printed no timing. Its log ends:\n{log[-1500:]}")
@@ -62,7 +68,9 @@ def time_ours(arguments: argparse.Namespace, dump: Path, solver: str) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("phantom", type=Path)
     parser.add_argument("options", type=Path)
     parser.add_argument("--stepping", choices=("global", "individual"), default="global")
@@ -78,7 +86,10 @@ def main() -> None:
         print(f"Phantom, terminal velocity approximation: {theirs:.2f} s", flush=True)
         for solver in ("jacobi", "rational"):
             ours = time_ours(arguments, dump, solver)
-            print(f"taichi-dust, full method, {solver}: {ours:.2f} s, {theirs / ours:.2f} times as fast", flush=True)
+            print(
+                f"taichi-dust, full method, {solver}: {ours:.2f} s, {theirs / ours:.2f} times as fast",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -31,7 +31,7 @@ class Rings:
 def default_edges(snapshot: Snapshot) -> NDArray:
     radius = np.hypot(*snapshot.particles.position[:, :2].T)
     rings = int(np.clip(np.sqrt(len(radius)) / 5, 4, 50))
-    return np.linspace(*np.quantile(radius, [0.0005, 0.97]), rings + 1)
+    return np.linspace(np.quantile(radius, 0.0005), np.quantile(radius, 0.97), rings + 1)
 
 
 def rings_of(snapshot: Snapshot, edges: NDArray | None = None) -> Rings:
@@ -60,7 +60,9 @@ def rings_of(snapshot: Snapshot, edges: NDArray | None = None) -> Rings:
 
     density_slope, sound_slope = _log_slope(centres, density[:, 0]), _log_slope(centres, speed)
     pressure_slope = density_slope + 2 * sound_slope
-    pressure_drift = speed**2 / scene.gas.effective_gamma * pressure_slope / (centres * scene.orbital_frequency(centres))
+    pressure_drift = (
+        speed**2 / scene.gas.effective_gamma * pressure_slope / (centres * scene.orbital_frequency(centres))
+    )
     # The mid-plane flow of a disc with ν = α_AV c_s h/10 (Takeuchi & Lin 2002).
     viscosity = 0.1 * snapshot.record.get("viscosity_alpha", 0.0) * speed * h
     viscous = -viscosity / centres * (3 * density_slope + 4 * sound_slope + 6)
@@ -76,7 +78,9 @@ def _log_slope(radius: NDArray, values: NDArray) -> NDArray:
     if known.sum() < 2:
         return np.full_like(radius, np.nan)
     degree = min(max(int(known.sum()) // 8, 1), 5) + (known.sum() > 5)
-    return np.polynomial.Polynomial.fit(np.log(radius[known]), np.log(values[known]), degree).deriv()(np.log(radius))
+    return np.polynomial.Polynomial.fit(np.log(radius[known]), np.log(values[known]), degree).deriv()(
+        np.log(radius)
+    )
 
 
 def disc_panels(snapshot: Snapshot) -> dict[str, Panel]:
@@ -84,21 +88,27 @@ def disc_panels(snapshot: Snapshot) -> dict[str, Panel]:
     scene, rings = snapshot.scene, rings_of(snapshot)
     units, radius = scene.code_units, rings.radius * scene.code_units.length / AU
     # The power-law headwind is the yardstick, since the measured one vanishes at a pressure bump.
-    headwind = 2.75 * scale_height(scene, rings.radius) ** 2 * scene.orbital_frequency(rings.radius) / rings.radius
+    headwind = (
+        2.75 * scale_height(scene, rings.radius) ** 2 * scene.orbital_frequency(rings.radius) / rings.radius
+    )
 
     def panel(label: str, values: NDArray, log_y: bool = True, theory: NDArray | None = None) -> Panel:
         def exact(x: NDArray) -> NDArray:
             assert theory is not None
             return np.column_stack([np.interp(x, radius, column) for column in theory.T])
 
-        return Panel("R [au]", label, all_phases(radius, values, None if theory is None else exact), log_y, joined=True)
+        return Panel(
+            "R [au]", label, all_phases(radius, values, None if theory is None else exact), log_y, joined=True
+        )
 
     no_gas = np.full((len(radius), 1), np.nan)
     ratio = rings.density[:, 1:] / rings.density[:, :1]
     return {
         "surface": panel("surface density [g/cm²]", rings.surface_density * units.in_cgs("surface density")),
         "midplane": panel("mid-plane density [g/cm³]", rings.density * units.in_cgs("density")),
-        "ratio": panel("mid-plane dust-to-gas ratio (black: total)", np.column_stack([ratio.sum(axis=1), ratio])),
+        "ratio": panel(
+            "mid-plane dust-to-gas ratio (black: total)", np.column_stack([ratio.sum(axis=1), ratio])
+        ),
         "stokes": panel("mid-plane Stokes number", np.hstack([no_gas, rings.stokes])),
         "drift": panel(
             "radial velocity / (2.75 c_s²/v_K)",

@@ -24,7 +24,9 @@ class Window:
     shape: tuple[int, int]
 
     @classmethod
-    def spanning(cls, axes: tuple[int, int], centre: NDArray, size: tuple[float, float], pixels: int = 256) -> "Window":
+    def spanning(
+        cls, axes: tuple[int, int], centre: NDArray, size: tuple[float, float], pixels: int = 256
+    ) -> "Window":
         pixel = max(size) / pixels
         return cls(axes, centre, pixel, (max(round(size[0] / pixel), 2), max(round(size[1] / pixel), 2)))
 
@@ -67,9 +69,15 @@ def project(window: Window, position: NDArray, h: NDArray, masses: NDArray, kern
         reach = int(kernel.support * size) + 1
         offsets = np.arange(-reach, reach + 1)
         footprint = np.interp(np.hypot(offsets[:, None], offsets) / size, profile_at, profile, right=0)
-        edges = [np.arange(-reach, n + reach + 1) - 0.5 for n in window.shape]
+        # Each particle is shared between the four nearest pixels of an image with a margin.
+        shape, low = np.add(window.shape, 2 * reach), np.floor(place[rows]).astype(int)
+        corners = low + reach + np.array([[0, 0], [0, 1], [1, 0], [1, 1]])[:, None]
+        inside = ((corners >= 0) & (corners < shape)).all(axis=2)
+        shares = (1 - np.abs(place[rows] + reach - corners)).prod(axis=2)
         for layer, weights in zip(image, masses[rows].T, strict=True):
-            points = np.histogram2d(*place[rows].T, bins=edges, weights=weights)[0]
+            points = np.bincount(
+                corners[inside] @ [shape[1], 1], (shares * weights)[inside], shape.prod()
+            ).reshape(shape)
             layer += fftconvolve(points, footprint / footprint.sum(), mode="valid")
     return np.maximum(image, 0) / window.pixel**2  # the transform leaves round-off of either sign
 
@@ -79,10 +87,14 @@ def cross_section(window: Window, position: NDArray, h: NDArray, masses: NDArray
     place, h = window.in_pixels(position), h / window.pixel
     near = np.abs(place[:, 2]) < kernel.support * h
     place, h, masses = place[near], h[near], masses[near]
-    pixels = KDTree(np.column_stack([*np.indices(window.shape).reshape(2, -1), np.zeros(np.prod(window.shape))]))
+    pixels = KDTree(
+        np.column_stack([*np.indices(window.shape).reshape(2, -1), np.zeros(np.prod(window.shape))])
+    )
     image = np.zeros((masses.shape[1], pixels.n))
     for rows, size in _by_size(h):
-        pairs = KDTree(place[rows]).sparse_distance_matrix(pixels, kernel.support * size * H_STEP**0.5, output_type="ndarray")
+        pairs = KDTree(place[rows]).sparse_distance_matrix(
+            pixels, kernel.support * size * H_STEP**0.5, output_type="ndarray"
+        )
         source = rows[pairs["i"]]
         weight = kernel.value(pairs["v"] / h[source]) / h[source] ** 3
         for layer, mass in zip(image, masses.T, strict=True):

@@ -44,7 +44,9 @@ def phase_velocities(particles: Particles) -> NDArray:
     return np.concatenate([particles.gas_velocity[:, None], particles.dust_velocity], axis=1)
 
 
-def all_phases(x: NDArray, values: NDArray, exact: Callable[[NDArray], NDArray] | None = None) -> list[Series]:
+def all_phases(
+    x: NDArray, values: NDArray, exact: Callable[[NDArray], NDArray] | None = None
+) -> list[Series]:
     """A series for each column of `values` and of what `exact` returns."""
 
     def column(phase: int) -> Callable[[NDArray], NDArray] | None:
@@ -59,5 +61,9 @@ def phase_name(scene: Scene | None, phase: int) -> str:
     if scene is None or not scene.grain_sizes.size:
         return f"dust {phase}"
     size = scene.grain_sizes[phase - 1] * scene.code_units.length
-    unit, name = next((u, n) for u, n in ((100, "m"), (1, "cm"), (0.1, "mm"), (1e-4, "µm")) if size >= 0.995 * u or n == "µm")
+    unit, name = next(
+        (u, n)
+        for u, n in ((100, "m"), (1, "cm"), (0.1, "mm"), (1e-4, "µm"))
+        if size >= 0.995 * u or n == "µm"
+    )
     return f"{float(f'{size / unit:.2g}'):g} {name}"

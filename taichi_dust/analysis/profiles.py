@@ -45,7 +45,9 @@ def uniform_rates(scene: Scene, gas_density: float, dust_densities: NDArray) -> 
     density = gas_density + dust_densities.sum()
     place = [[scene.gas.reference_radius, 0, 0]]
     energy = thermal_energy(scene, scene.sound_speed)
-    return drag_rates(scene, Particles(place, 0, 1, [dust_densities / density], internal_energy=energy, density=density))[0]
+    return drag_rates(
+        scene, Particles(place, 0, 1, [dust_densities / density], internal_energy=energy, density=density)
+    )[0]
 
 
 def box_decay(scene: Scene, snapshot: Snapshot, times: NDArray) -> NDArray:
@@ -63,9 +65,18 @@ def measured_decay(scene: Scene, snapshot: Snapshot) -> NDArray:
 
 def box_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
     if not scene.species:
-        return [Panel("x", "density", all_phases(snapshot.particles.position[:, 0], phase_densities(snapshot.particles)))]
+        return [
+            Panel(
+                "x",
+                "density",
+                all_phases(snapshot.particles.position[:, 0], phase_densities(snapshot.particles)),
+            )
+        ]
     numbers = np.arange(1.0, scene.species + 1)
-    exact, measured = box_decay(scene, snapshot, np.array([snapshot.particles.time]))[0], measured_decay(scene, snapshot)
+    exact, measured = (
+        box_decay(scene, snapshot, np.array([snapshot.particles.time]))[0],
+        measured_decay(scene, snapshot),
+    )
     curve = Series(0, numbers, np.nan * numbers, lambda x: np.interp(x, numbers, exact))
     points = [Series(j + 1, numbers[j : j + 1], measured[j : j + 1]) for j in range(scene.species)]
     return [Panel("species", "Δv / initial Δv", [curve, *points])]
@@ -74,10 +85,15 @@ def box_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
 def wave_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
     setup, particles = scene.setup, snapshot.particles
     assert isinstance(setup, WaveSetup)
-    background, wavenumber = setup.gas_density * np.append(1, dust_to_gas(scene)), 2 * np.pi / snapshot.domain.size[0]
+    background, wavenumber = (
+        setup.gas_density * np.append(1, dust_to_gas(scene)),
+        2 * np.pi / snapshot.domain.size[0],
+    )
     start = -1j * setup.amplitude * np.array([background, np.full_like(background, scene.sound_speed)])
     rates = uniform_rates(scene, background[0], background[1:])
-    compression, velocity = wave.evolve_mode(background, rates, scene.sound_speed, wavenumber, start, particles.time)
+    compression, velocity = wave.evolve_mode(
+        background, rates, scene.sound_speed, wavenumber, start, particles.time
+    )
 
     def mode(amplitude: NDArray) -> Callable[[NDArray], NDArray]:
         return lambda x: (np.exp(1j * wavenumber * x)[:, None] * amplitude).real
@@ -111,7 +127,9 @@ def shock_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
     scale = np.where(left < 0.01 * left[0], left[0] / np.maximum(left, 1e-300), 1.0)  # so that a trace shows
 
     def solution(x: NDArray) -> dict[str, NDArray]:
-        compression, flow, pressure, from_left = riemann.shock_tube(x / (particles.time or 1e-300), *states, scene.gas.gamma)
+        compression, flow, pressure, from_left = riemann.shock_tube(
+            x / (particles.time or 1e-300), *states, scene.gas.gamma
+        )
         moved = compression[:, None] * np.where(from_left[:, None], left, right)
         unmoved = np.where(free, np.where(x[:, None] < 0, left, right), np.nan)
         return {
@@ -130,7 +148,11 @@ def shock_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
     labels = {"density": "density (traces scaled up)"} if (scale != 1).any() else {}
     x = particles.position[:, 0]
     return [
-        Panel("x", labels.get(name, name), all_phases(x, values, functools.partial(lambda n, x: solution(x)[n], name)))
+        Panel(
+            "x",
+            labels.get(name, name),
+            all_phases(x, values, functools.partial(lambda n, x: solution(x)[n], name)),
+        )
         for name, values in measured.items()
     ]
 
@@ -140,13 +162,21 @@ def steady_shock_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
     setup, particles = scene.setup, _free(snapshot)
     assert isinstance(setup, SteadyShockSetup)
     speeds, inflow = steady_speeds(scene, setup), setup.mach * scene.sound_speed
-    upstream, velocity = setup.gas_density * np.append(1, dust_to_gas(scene)), phase_velocities(particles)[..., 0]
+    upstream, velocity = (
+        setup.gas_density * np.append(1, dust_to_gas(scene)),
+        phase_velocities(particles)[..., 0],
+    )
     halfway = 0.5 * inflow * (1 + speeds(np.zeros(1))[0, 0])
     x = particles.position[:, 0]
     x = x - np.quantile(x, np.mean(velocity[:, 0] > halfway))
     shown = (x.min(), 0.75 * setup.length)
     return [
-        Panel("x", "density", all_phases(x, phase_densities(particles), lambda x: upstream / speeds(x)), x_range=shown),
+        Panel(
+            "x",
+            "density",
+            all_phases(x, phase_densities(particles), lambda x: upstream / speeds(x)),
+            x_range=shown,
+        ),
         Panel("x", "velocity", all_phases(x, velocity, lambda x: inflow * speeds(x)), x_range=shown),
     ]
 
@@ -161,7 +191,9 @@ def blast_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
     @functools.cache
     def table() -> tuple[NDArray, ...]:
         radii = np.linspace(0, np.linalg.norm(domain.size), 8000)
-        return radii, *sedov.blast_wave(radii, particles.time or 1e-30, setup.energy, ambient[coupled].sum(), scene.gas.gamma)[:3]
+        return radii, *sedov.blast_wave(
+            radii, particles.time or 1e-30, setup.energy, ambient[coupled].sum(), scene.gas.gamma
+        )[:3]
 
     def exact(column: int, factor: NDArray) -> Callable[[NDArray], NDArray]:
         return lambda r: np.interp(r, table()[0], table()[column])[:, None] * factor
@@ -171,9 +203,19 @@ def blast_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
     outward = np.einsum("npk,nk->np", phase_velocities(particles), offset / np.maximum(r, 1e-30)[:, None])
     compression = phase_densities(particles) / np.maximum(ambient, 1e-300)
     return [
-        Panel("r", "density / ambient", all_phases(r, compression, exact(1, known / ambient[coupled].sum())), x_range=shown),
+        Panel(
+            "r",
+            "density / ambient",
+            all_phases(r, compression, exact(1, known / ambient[coupled].sum())),
+            x_range=shown,
+        ),
         Panel("r", "radial velocity", all_phases(r, outward, exact(2, known)), x_range=shown),
-        Panel("r", "pressure", all_phases(r, _pressure(scene, particles)[:, None], exact(3, known)), x_range=shown),
+        Panel(
+            "r",
+            "pressure",
+            all_phases(r, _pressure(scene, particles)[:, None], exact(3, known)),
+            x_range=shown,
+        ),
     ]
 
 
@@ -185,17 +227,28 @@ def settling_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
 
     def exact(j: int, name: str, unit: float) -> Callable[[NDArray], NDArray] | None:
         def at(z: NDArray) -> NDArray:
-            values = unit * np.interp(np.abs(z) / length, layers(j).height, getattr(layers(j), name), right=np.nan)
+            values = unit * np.interp(
+                np.abs(z) / length, layers(j).height, getattr(layers(j), name), right=np.nan
+            )
             return values * np.sign(z) if name == "velocity" else values
 
         return at if scene.drag.law != "constant_k" else None
 
     z, velocity = length * particles.position[:, 2], speed * phase_velocities(particles)[..., 2]
-    densities = [Series(0, z, density * particles.gas_density, lambda z: density * settling.gas_density(scene, z / length))]
+    densities = [
+        Series(
+            0, z, density * particles.gas_density, lambda z: density * settling.gas_density(scene, z / length)
+        )
+    ]
     velocities = [Series(0, z, velocity[:, 0])]
     for j in range(particles.species):
-        densities.append(Series(j + 1, z, density * particles.dust_density[:, j], exact(j, "density", density)))
+        densities.append(
+            Series(j + 1, z, density * particles.dust_density[:, j], exact(j, "density", density))
+        )
         # The velocity of dust that is not there means nothing.
         dusty = particles.dust_fraction[:, j] > 0.05 * scene.dust_fractions[j]
         velocities.append(Series(j + 1, z[dusty], velocity[dusty, j + 1], exact(j, "velocity", speed)))
-    return [Panel("z [au]", "density [g/cm³]", densities, log_y=True), Panel("z [au]", "vertical velocity [m/s]", velocities)]
+    return [
+        Panel("z [au]", "density [g/cm³]", densities, log_y=True),
+        Panel("z [au]", "vertical velocity [m/s]", velocities),
+    ]

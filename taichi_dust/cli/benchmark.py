@@ -28,16 +28,24 @@ def benchmark(choices: dict[str, Any], steps: int, json_file: Path | None) -> No
     choices = {name: choices[name] or default for name, default in DEFAULTS.items()}
     for method in set(choices["method"]) - METHODS.keys():
         raise InputError(f"--method: unknown choice '{method}'. {suggestion(method, METHODS)}")
-    report: dict[str, Any] = {"version": __version__, "machine": platform.platform(), "cores": usable_cores(), "cases": []}
+    report: dict[str, Any] = {
+        "version": __version__,
+        "machine": platform.platform(),
+        "cores": usable_cores(),
+        "cases": [],
+    }
     for values in itertools.product(*choices.values()):
         case = dict(zip(choices, values, strict=True))
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
             result = process.submit(time_disc, **case, steps=steps).result()
         print(
-            f"{case['method']}, {case['particles']:,} particles, {case['species']} species, {result['device']}\n"
-            f"  {result['updates_per_second']:,.0f} updates/s, {result['microseconds_per_update']:.2f} us each: "
+            f"{case['method']}, {case['particles']:,} particles, {case['species']} species, "
+            f"{result['device']}\n"
+            f"  {result['updates_per_second']:,.0f} updates/s, "
+            f"{result['microseconds_per_update']:.2f} us each: "
             + ", ".join(f"{stage} {microseconds:.2f}" for stage, microseconds in result["stages"].items())
-            + f"\n  {result['device_bytes_per_particle']:.0f} bytes per particle, {result['process_bytes'] / 1e6:.0f} MB "
+            + f"\n  {result['device_bytes_per_particle']:.0f} bytes per particle, "
+            f"{result['process_bytes'] / 1e6:.0f} MB "
             f"in the process, first step after {result['first_step_seconds']:.1f} s",
             flush=True,
         )

@@ -9,4 +9,8 @@ def show_scenes(name: str | None) -> None:
         return
     for short, path in shipped_scenes().items():
         summary = path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
-        print(f"{short:<18} {summary}" if not short.endswith("-paper") else f"{short:<18} The same, at the paper's size.")
+        print(
+            f"{short:<18} {summary}"
+            if not short.endswith("-paper")
+            else f"{short:<18} The same, at the paper's size."
+        )

@@ -33,10 +33,16 @@ def probe(backend: str, precision: str) -> None:
 
 def problem_with(backend: str, precision: str) -> str | None:
     """Why a back end does not work, or None if it does."""
-    result = subprocess.run([sys.executable, "-m", __name__, backend, precision], capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, "-m", __name__, backend, precision], capture_output=True, text=True
+    )
     if result.returncode == 0:
         return None
-    return result.stderr.strip().splitlines()[-1] if result.returncode == 1 else f"It crashes. {REMEDIES[backend]}"
+    return (
+        result.stderr.strip().splitlines()[-1]
+        if result.returncode == 1
+        else f"It crashes. {REMEDIES[backend]}"
+    )
 
 
 def examine() -> None:
@@ -47,14 +53,22 @@ def examine() -> None:
         good = [precision for precision, problem in problems.items() if problem is None]
         working += len(good)
         remedy = next(filter(None, problems.values()), "")
-        print(f"{backend:<8} {'works in ' + ' and '.join(good) + '.' if good else 'unavailable.'} {remedy}".rstrip())
+        verdict = f"works in {' and '.join(good)}." if good else "unavailable."
+        print(f"{backend:<8} {verdict} {remedy}".rstrip())
     if not vulkan_draws():
         print(f"viewer   unavailable. {REMEDIES['vulkan']}")
     else:
-        print("viewer   works." if has_display() else "viewer   works with --offscreen. There is no display for a window.")
+        print(
+            "viewer   works."
+            if has_display()
+            else "viewer   works with --offscreen. There is no display for a window."
+        )
     for extra, module in EXTRAS.items():
         found = importlib.util.find_spec(module) is not None
-        print(f"{extra:<8} " + ("installed." if found else f'not installed. In the source folder: pip install ".[{extra}]"'))
+        print(
+            f"{extra:<8} "
+            + ("installed." if found else f'not installed. In the source folder: pip install ".[{extra}]"')
+        )
     if not working:
         raise SimulationError("No back end works.")
 

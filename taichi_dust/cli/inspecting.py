@@ -16,13 +16,20 @@ from .console import check_writable
 def show_file(path: Path) -> None:
     snapshot = read_particles(path, Team())
     particles, scene, units = snapshot.particles, snapshot.scene, snapshot.units
-    rows = {"Time": f"{particles.time:.9g}" + (f" ({particles.time * units.time / YEAR:.6g} yr)" if units else "")}
+    rows = {
+        "Time": f"{particles.time:.9g}" + (f" ({particles.time * units.time / YEAR:.6g} yr)" if units else "")
+    }
     rows["Particles"] = f"{len(particles)}"
     rows["Dust species"] = f"{particles.species}"
     if units:
-        rows["Units"] = f"{units.length / AU:.6g} au, {units.mass / SOLAR_MASS:.6g} Msun, {units.time / YEAR:.6g} yr"
+        rows["Units"] = (
+            f"{units.length / AU:.6g} au, {units.mass / SOLAR_MASS:.6g} Msun, {units.time / YEAR:.6g} yr"
+        )
     if scene:
-        rows["Physics"] = f"{scene.gas.eos} gas, {scene.dust.method} method, {scene.drag.law} drag, {scene.sph.kernel} kernel"
+        rows["Physics"] = (
+            f"{scene.gas.eos} gas, {scene.dust.method} method, {scene.drag.law} drag, "
+            f"{scene.sph.kernel} kernel"
+        )
     if snapshot.record.get("version"):
         rows["Written by"] = f"taichi-dust {snapshot.record['version']}"
     gas, dust = particles.mass @ particles.gas_fraction, particles.mass @ particles.dust_fraction
@@ -32,9 +39,16 @@ def show_file(path: Path) -> None:
         extents = zip("xyz", particles.position.min(axis=0), particles.position.max(axis=0), strict=True)
         rows["Extent"] = ", ".join(f"{axis} {low:.4g} to {high:.4g}" for axis, low, high in extents)
     if snapshot.record.get("accreted_gas_mass"):
-        rows["Accreted"] = f"{snapshot.record['accreted_gas_mass']:.6e} gas, {sum(snapshot.record['accreted_dust_mass']):.6e} dust"
+        rows["Accreted"] = (
+            f"{snapshot.record['accreted_gas_mass']:.6e} gas, "
+            f"{sum(snapshot.record['accreted_dust_mass']):.6e} dust"
+        )
     for j, mass in enumerate(dust):
-        size = f", radius {scene.grain_sizes[j] * units.length:.4g} cm" if scene and units and scene.grain_sizes.size else ""
+        size = (
+            f", radius {scene.grain_sizes[j] * units.length:.4g} cm"
+            if scene and units and scene.grain_sizes.size
+            else ""
+        )
         rows[f"Dust {j + 1}"] = f"mass {mass:.6e}{size}"
     for k, (mass, position) in enumerate(zip(particles.bodies.mass, particles.bodies.position, strict=True)):
         rows[f"Planet {k}" if k else "Star"] = f"mass {mass:.6g} at {np.array2string(position, precision=4)}"
@@ -52,4 +66,7 @@ def convert_file(source: Path, target: Path, overwrite: bool) -> None:
     if snapshot.scene is None:
         raise InputError(f"{source} has no scene, so its physics is unknown. Run it, and convert a snapshot.")
     (write_snapshot if target.suffix.lower() in (".h5", ".hdf5") else phantom.write_dump)(target, snapshot)
-    print(f"Wrote {len(snapshot.particles)} particles with {snapshot.particles.species} dust species to {target}.")
+    print(
+        f"Wrote {len(snapshot.particles)} particles with {snapshot.particles.species} dust species to "
+        f"{target}."
+    )

@@ -11,7 +11,8 @@ from .. import __version__
 from ..errors import InputError, SimulationError
 
 app = typer.Typer(
-    help="SPH for gas mixed with many sizes of dust, at any drag strength. Start with: taichi-dust run dustydisc",
+    help="SPH for gas mixed with many sizes of dust, at any drag strength. "
+    "Start with: taichi-dust run dustydisc",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -20,18 +21,27 @@ app = typer.Typer(
 )
 
 Backend = Annotated[str, typer.Option(metavar="auto|cpu|cuda|vulkan|metal", help="Where to compute.")]
-Precision = Annotated[str | None, typer.Option(metavar="f64|f32", help="Default: f64 where the device has it.")]
+Precision = Annotated[
+    str | None, typer.Option(metavar="f64|f32", help="Default: f64 where the device has it.")
+]
 Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="CPU threads. Default: every core.")]
 Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="section.key=VALUE", help="Change a key of the scene. Repeatable.")
+    list[str] | None,
+    typer.Option("--set", metavar="section.key=VALUE", help="Change a key of the scene. Repeatable."),
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: runs/<scene>.")]
 MaxSteps = Annotated[int | None, typer.Option(min=0, metavar="N", help="Stop after this many more steps.")]
 WallTime = Annotated[float | None, typer.Option(min=0, metavar="SECONDS", help="Stop after this long.")]
-Resume = Annotated[bool, typer.Option("--resume", help="Go on from the newest sound checkpoint, if there is one.")]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Go on from the newest sound checkpoint, if there is one.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run in the folder.")]
-AcceptChanges = Annotated[bool, typer.Option("--accept-changes", help="Let --resume go on with changed physics.")]
-JsonFile = Annotated[Path | None, typer.Option("--json", metavar="FILE", help="Also write the results as JSON.")]
+AcceptChanges = Annotated[
+    bool, typer.Option("--accept-changes", help="Let --resume go on with changed physics.")
+]
+JsonFile = Annotated[
+    Path | None, typer.Option("--json", metavar="FILE", help="Also write the results as JSON.")
+]
 
 
 def _show_version(wanted: bool) -> None:
@@ -42,7 +52,9 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     pass
 
@@ -75,8 +87,12 @@ def run(
 
 @app.command()
 def view(
-    source: Annotated[str, typer.Argument(metavar="SCENE|RUN_DIR", help="A scene to run, or a run to replay.")],
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write a batch run's files here.")] = None,
+    source: Annotated[
+        str, typer.Argument(metavar="SCENE|RUN_DIR", help="A scene to run, or a run to replay.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Also write a batch run's files here.")
+    ] = None,
     backend: Backend = "auto",
     precision: Precision = None,
     threads: Threads = None,
@@ -86,13 +102,25 @@ def view(
     resume: Resume = False,
     overwrite: Overwrite = False,
     accept_changes: AcceptChanges = False,
-    record: Annotated[Path | None, typer.Option(metavar="FILE", help="Save the frames as .png, .gif or .mp4.")] = None,
-    frames: Annotated[int | None, typer.Option(min=1, metavar="N", help="Close after this many frames.")] = None,
-    frame_interval: Annotated[str | None, typer.Option(metavar="TIME", help="Between offscreen frames. Default: one step.")] = None,
-    offscreen: Annotated[bool, typer.Option("--offscreen", help="Draw without a window or a display.")] = False,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the frames as .png, .gif or .mp4.")
+    ] = None,
+    frames: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Close after this many frames.")
+    ] = None,
+    frame_interval: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Between offscreen frames. Default: one step.")
+    ] = None,
+    offscreen: Annotated[
+        bool, typer.Option("--offscreen", help="Draw without a window or a display.")
+    ] = False,
     show: Annotated[str | None, typer.Option(metavar="VIEW", help="The first view, such as face-on.")] = None,
-    quantity: Annotated[str | None, typer.Option(metavar="NAME", help="What to colour by, such as stokes.")] = None,
-    species: Annotated[int | None, typer.Option(min=0, metavar="J", help="The first species; 0 is all.")] = None,
+    quantity: Annotated[
+        str | None, typer.Option(metavar="NAME", help="What to colour by, such as stokes.")
+    ] = None,
+    species: Annotated[
+        int | None, typer.Option(min=0, metavar="J", help="The first species; 0 is all.")
+    ] = None,
     paused: Annotated[bool, typer.Option("--paused", help="Start paused.")] = False,
 ) -> None:
     """Run a scene in a window, or replay a run."""
@@ -100,17 +128,27 @@ def view(
     from ..viewer.launch import ViewOptions, launch
 
     options = RunOptions(backend, precision, threads, resume, overwrite, accept_changes)
-    viewing = ViewOptions(record, frames, frame_interval, offscreen, show, quantity, species, paused, max_steps, wall_time)
+    viewing = ViewOptions(
+        record, frames, frame_interval, offscreen, show, quantity, species, paused, max_steps, wall_time
+    )
     launch(source, settings or [], out, options, viewing)
 
 
 @app.command()
 def verify(
-    names: Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="Default: every problem.")] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="Smaller versions, of a minute or two each.")] = False,
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="Default: every problem.")
+    ] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Smaller versions, of a minute or two each.")
+    ] = False,
     json_file: JsonFile = None,
-    figures: Annotated[Path | None, typer.Option(metavar="DIR", help="Draw each problem's figure here.")] = None,
-    keep: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep the disc's long run here, and resume it.")] = None,
+    figures: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Draw each problem's figure here.")
+    ] = None,
+    keep: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the disc's long run here, and resume it.")
+    ] = None,
     backend: Backend = "auto",
     threads: Threads = None,
 ) -> None:
@@ -123,8 +161,12 @@ def verify(
 
 @app.command()
 def plot(
-    sources: Annotated[list[Path], typer.Argument(metavar="RUN_DIR|SNAPSHOT...", help="Several are compared.")],
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: figures/ in the first run.")] = None,
+    sources: Annotated[
+        list[Path], typer.Argument(metavar="RUN_DIR|SNAPSHOT...", help="Several are compared.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: figures/ in the first run.")
+    ] = None,
 ) -> None:
     """Draw the figures that suit a run."""
     from ..figures.choose import draw_figures
@@ -137,9 +179,12 @@ def plot(
 def bench(
     json_file: JsonFile = None,
     backend: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Default: auto.")] = None,
-    precision: Annotated[list[str] | None, typer.Option(metavar="f64|f32", help="Default: the device's best.")] = None,
+    precision: Annotated[
+        list[str] | None, typer.Option(metavar="f64|f32", help="Default: the device's best.")
+    ] = None,
     method: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="jacobi, rational or tva_limited. Default: all three.")
+        list[str] | None,
+        typer.Option(metavar="NAME", help="jacobi, rational or tva_limited. Default: all three."),
     ] = None,
     particles: Annotated[list[int] | None, typer.Option(metavar="N", help="Default: 100000.")] = None,
     species: Annotated[list[int] | None, typer.Option(metavar="N", help="Default: 10.")] = None,

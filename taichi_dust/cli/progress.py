@@ -19,7 +19,11 @@ class Reporter:
     def __init__(self, simulation: Simulation, speaks: bool) -> None:
         console = Console()
         self._on_terminal = speaks and console.is_terminal
-        columns = (TextColumn("{task.percentage:3.0f}%"), BarColumn(bar_width=16), TextColumn("{task.description}"))
+        columns = (
+            TextColumn("{task.percentage:3.0f}%"),
+            BarColumn(bar_width=16),
+            TextColumn("{task.description}"),
+        )
         self._bar = Progress(*columns, console=console, disable=not self._on_terminal, transient=True)
         self._task = self._bar.add_task("", total=1.0)
         self._last_line = time.monotonic()
@@ -45,12 +49,17 @@ class Reporter:
         end = scene.relax.duration if self._relaxing else scene.time.end
         elapsed, covered = now - self._began, simulation.time - self._first_time
         self.rate = (simulation.updates - self._first_updates) / max(elapsed, 1e-9)
-        left = "?" if covered <= 0 else datetime.timedelta(seconds=round(min(elapsed * (end - simulation.time) / covered, 1e9)))
+        left = (
+            "?"
+            if covered <= 0
+            else datetime.timedelta(seconds=round(min(elapsed * (end - simulation.time) / covered, 1e9)))
+        )
         clock = f"t = {simulation.time:.5g} of {end:.5g}"
         if scene.star:
             years = scene.code_units.time / YEAR
             clock = f"{simulation.time * years:.5g} of {end * years:.5g} yr"
-        text = f"{'relaxing, ' * self._relaxing}{clock}, step {simulation.steps}, {self.rate:,.0f} updates/s, {left} left"
+        text = f"{clock}, step {simulation.steps}, {self.rate:,.0f} updates/s, {left} left"
+        text = "relaxing, " * self._relaxing + text
         self._bar.update(self._task, completed=simulation.time / end if end else 1.0, description=text)
         if now - self._last_line > LINE_SECONDS:
             self._last_line = now

@@ -15,7 +15,9 @@ log = logging.getLogger("taichi_dust")
 MAX_PLOTTED = 2_000_000  # beyond this the figures are slow enough to be asked for
 
 
-def run_scene(name: str, settings: list[str], out: Path | None, options: RunOptions, stops: StopRequests, plot: bool) -> None:
+def run_scene(
+    name: str, settings: list[str], out: Path | None, options: RunOptions, stops: StopRequests, plot: bool
+) -> None:
     team = Team()
     if launched_rank()[1] > 1:
         from ..parallel.team import join_ranks

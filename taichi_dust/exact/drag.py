@@ -13,7 +13,9 @@ def differential_velocities(
     rates: ArrayLike, fractions: ArrayLike, start: ArrayLike, times: Sequence[float], forcing: ArrayLike = 0.0
 ) -> NDArray:
     """One component of Δv_j at each time, for dΔv_j/dt = −α_j Δv_j − Σ_k β_k Δv_k + A_j."""
-    rates, fractions, start, forcing = (np.ravel(row).tolist() for row in np.broadcast_arrays(rates, fractions, start, forcing))
+    rates, fractions, start, forcing = (
+        np.ravel(row).tolist() for row in np.broadcast_arrays(rates, fractions, start, forcing)
+    )
     with mp.workdps(DIGITS):
         count, gas = len(rates), 1 - mp.fsum(fractions)
         system = mp.zeros(count + 1)  # the last variable stays 1, and carries the forcing

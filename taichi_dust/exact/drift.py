@@ -4,7 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-def radial_velocities(stokes: NDArray, dust_to_gas: NDArray, pressure_drift: NDArray, viscous: NDArray) -> NDArray:
+def radial_velocities(
+    stokes: NDArray, dust_to_gas: NDArray, pressure_drift: NDArray, viscous: NDArray
+) -> NDArray:
     """A column for each phase, gas first. The first two arguments have a column for each species.
 
     `pressure_drift` is (∂P/∂R)/(ρ_g Ω), and `viscous` is the radial velocity of dust-free gas.

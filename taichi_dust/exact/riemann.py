@@ -12,7 +12,9 @@ def _velocity_change(pressure: float, side: State, gamma: float) -> float:
     density, start = side
     if pressure > start:
         return (pressure - start) / np.sqrt(0.5 * density * ((gamma + 1) * pressure + (gamma - 1) * start))
-    return 2 / (gamma - 1) * np.sqrt(gamma * start / density) * ((pressure / start) ** (0.5 - 0.5 / gamma) - 1)
+    return (
+        2 / (gamma - 1) * np.sqrt(gamma * start / density) * ((pressure / start) ** (0.5 - 0.5 / gamma) - 1)
+    )
 
 
 def _left_of_contact(speed: NDArray, side: State, pressure: float, velocity: float, gamma: float) -> NDArray:
@@ -22,13 +24,15 @@ def _left_of_contact(speed: NDArray, side: State, pressure: float, velocity: flo
     if ratio > 1:
         compression = ((gamma + 1) * ratio + gamma - 1) / ((gamma - 1) * ratio + gamma + 1)
         passed = speed > velocity * compression / (compression - 1)
-        return np.where(passed, [[compression], [velocity], [pressure]], [[1], [0], [start]])
+        return np.where(passed, np.c_[[compression, velocity, pressure]], np.c_[[1, 0, start]])
     flow = np.clip(2 / (gamma + 1) * (sound + speed), 0, max(velocity, 0))
     expansion = (1 - 0.5 * (gamma - 1) * flow / sound) ** (2 / (gamma - 1))
     return np.array([expansion, flow, start * expansion**gamma])
 
 
-def shock_tube(speed: NDArray, left: State, right: State, gamma: float) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+def shock_tube(
+    speed: NDArray, left: State, right: State, gamma: float
+) -> tuple[NDArray, NDArray, NDArray, NDArray]:
     """At each x/t: the compression, the velocity, the pressure, and whether the gas came from the left."""
     pressure = brentq(
         lambda p: _velocity_change(p, left, gamma) + _velocity_change(p, right, gamma),
@@ -39,5 +43,7 @@ def shock_tube(speed: NDArray, left: State, right: State, gamma: float) -> tuple
     velocity = _velocity_change(pressure, right, gamma)
     mirrored = _left_of_contact(-speed, right, pressure, -velocity, gamma) * [[1], [-1], [1]]
     from_left = speed < velocity
-    compression, flow, profile = np.where(from_left, _left_of_contact(speed, left, pressure, velocity, gamma), mirrored)
+    compression, flow, profile = np.where(
+        from_left, _left_of_contact(speed, left, pressure, velocity, gamma), mirrored
+    )
     return compression, flow, profile, from_left

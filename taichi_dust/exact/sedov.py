@@ -5,7 +5,9 @@ from numpy.typing import NDArray
 from scipy.integrate import simpson, solve_ivp
 
 
-def blast_wave(radius: NDArray, time: float, energy: float, density: float, gamma: float) -> tuple[NDArray, NDArray, NDArray, float]:
+def blast_wave(
+    radius: NDArray, time: float, energy: float, density: float, gamma: float
+) -> tuple[NDArray, NDArray, NDArray, float]:
     """Density, velocity and pressure at each radius, and the radius of the shock."""
 
     def slopes(x: float, state: NDArray) -> NDArray:
@@ -17,7 +19,9 @@ def blast_wave(radius: NDArray, time: float, energy: float, density: float, gamm
 
     behind = [2 / (gamma + 1), np.log((gamma + 1) / (gamma - 1)), np.log(2 / (gamma + 1))]
     x = np.linspace(0.02, 1, 4000)  # further in, the pressure is flat and there is next to no mass
-    velocity, *logs = solve_ivp(slopes, (1, x[0]), behind, "DOP853", dense_output=True, rtol=1e-11, atol=1e-13).sol(x)
+    velocity, *logs = solve_ivp(
+        slopes, (1, x[0]), behind, "DOP853", dense_output=True, rtol=1e-11, atol=1e-13
+    ).sol(x)
     compression, pressure = np.exp(logs)
     integral = 4 * np.pi * simpson((0.5 * compression * velocity**2 + pressure / (gamma - 1)) * x**2, x=x)
     shock = (6.25 * energy * time**2 / (density * integral)) ** 0.2

@@ -51,17 +51,21 @@ def settle(scene: Scene, species: int, time: float) -> Layers:
     def slopes(_: float, state: NDArray) -> NDArray:
         z, velocity = state.reshape(2, -1)
         if scene.drag.law == "stopping_time":
-            rate = scene.drag.scale / scene.drag.values[species]
+            rate = np.array(scene.drag.scale / scene.drag.values[species])
         else:
             rate = physical_rates(scene, gas_density(scene, z), np.array([sound_speed]))[:, species]
             rate *= np.sqrt(1 + 9 * np.pi / 128 * (velocity / sound_speed) ** 2)
-        return np.concatenate([velocity, -scene.star_parameter * z / np.hypot(radius, z) ** 3 - rate * velocity])
+        return np.concatenate(
+            [velocity, -scene.star_parameter * z / np.hypot(radius, z) ** 3 - rate * velocity]
+        )
 
     state = np.concatenate([start, 0 * start])
     if time > 0:
         pattern = kron(np.ones((2, 2)), eye(LAYERS))
         tolerances = {"rtol": 1e-8, "atol": 1e-10 * np.repeat([start[-1], sound_speed], LAYERS)}
-        state = solve_ivp(slopes, (0, time), state, "Radau", t_eval=[time], jac_sparsity=pattern, **tolerances).y[:, -1]
+        state = solve_ivp(
+            slopes, (0, time), state, "Radau", t_eval=[time], jac_sparsity=pattern, **tolerances
+        ).y[:, -1]
     height, velocity = state.reshape(2, -1) * (np.sign(state[0]) or 1)  # the dust may have swung through
     spreading = np.gradient(height, start)
     single = np.logical_and.accumulate(spreading > 0)

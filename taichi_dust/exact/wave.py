@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from scipy.linalg import expm
 
 
-def coefficient_matrices(density: float, fractions: NDArray, rates: NDArray, sound_speed: float) -> tuple[NDArray, NDArray]:
+def coefficient_matrices(
+    density: float, fractions: NDArray, rates: NDArray, sound_speed: float
+) -> tuple[NDArray, NDArray]:
     """A and B of ∂u/∂t = A ∂u/∂x + B u, for u = (δρ, δv, δε_j..., δΔv_j...)."""
     count, gas, speed_sqr = len(fractions), 1 - fractions.sum(), sound_speed**2
     dust, drift = slice(2, 2 + count), slice(2 + count, None)

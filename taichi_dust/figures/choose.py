@@ -27,7 +27,10 @@ def draw_figures(sources: Sequence[Path], out: Path | None) -> list[Path]:
         raise InputError("These runs are of different kinds, so they cannot be drawn side by side.")
     methods = [snapshot.scene.dust.method if snapshot.scene else "" for snapshot in snapshots]
     distinct = len(set(methods)) == len(methods) > 1
-    runs = [(method if distinct else path.resolve().stem, each) for method, path, each in zip(methods, sources, snapshots, strict=True)]
+    runs = [
+        (method if distinct else path.resolve().stem, each)
+        for method, path, each in zip(methods, sources, snapshots, strict=True)
+    ]
     first = sources[0]
     folder = out or RunFolder(first if first.is_dir() else first.parent).figures
     prefix = "compare_" if len(sources) > 1 else "" if first.is_dir() else f"{first.stem}_"
@@ -64,15 +67,19 @@ def state_figures(runs: images.Runs) -> Iterator[tuple[str, Figure]]:
     if layout == "disc":
         yield "surface_density", images.surface_densities(runs)
         panels = [disc_panels(snapshot) for _, snapshot in runs]
-        groups = {"profiles": ("surface", "midplane")}
+        groups: dict[str, tuple[str, ...]] = {"profiles": ("surface", "midplane")}
         if first.particles.species:
             yield "midplane_dust_to_gas", images.midplane_dust_to_gas(runs)
             groups = {"profiles": ("surface", "midplane", "ratio", "stokes"), "drift": ("drift",)}
         for name, keys in groups.items():
-            columns = [(title, [each[key] for key in keys]) for title, each in zip(titles, panels, strict=True)]
+            columns = [
+                (title, [each[key] for key in keys]) for title, each in zip(titles, panels, strict=True)
+            ]
             yield name, panel_figure(columns, first.scene)
     else:
-        columns = [(title, profile_panels(snapshot)) for title, (_, snapshot) in zip(titles, runs, strict=True)]
+        columns = [
+            (title, profile_panels(snapshot)) for title, (_, snapshot) in zip(titles, runs, strict=True)
+        ]
         yield "profiles", panel_figure(columns, first.scene)
     if layout in ("disc", "settle"):
         yield "cross_sections", images.vertical_sections(runs)
@@ -99,14 +106,19 @@ def _history_figures(folder: RunFolder, last: Snapshot) -> Iterator[tuple[str, F
         chosen = np.unique(np.geomspace(1, len(later), MAX_HISTORY).round().astype(int)) - 1
         yield "decay", decay_figure([read_snapshot(later[index]) for index in chosen])
     if folder.timeseries.exists():
-        yield "conservation", _conservation_figure(np.atleast_1d(np.genfromtxt(folder.timeseries, delimiter=",", names=True)))
+        yield (
+            "conservation",
+            _conservation_figure(np.atleast_1d(np.genfromtxt(folder.timeseries, delimiter=",", names=True))),
+        )
 
 
 def _conservation_figure(table: np.ndarray) -> Figure:
     figure, grid = grid_of_axes(2, 2, (4.4, 2.8))
     names = table.dtype.names or ()
     groups = {
-        "relative change in each mass": [name for name in names if name.startswith(("gas_mass", "dust_mass"))],
+        "relative change in each mass": [
+            name for name in names if name.startswith(("gas_mass", "dust_mass"))
+        ],
         "change in momentum": [name for name in names if name.startswith("momentum")],
         "change in angular momentum": [name for name in names if name.startswith("angular")],
         "change in energy": [name for name in names if name.endswith("energy")],

@@ -35,7 +35,9 @@ def time_label(snapshot: Snapshot) -> str:
     return f"t = {time * scene.code_units.time / YEAR:.4g} yr" if scene and scene.star else f"t = {time:.4g}"
 
 
-def grid_of_axes(rows: int, columns: int, size: tuple[float, float] = (4.6, 3.3), **sharing: Any) -> tuple[Figure, NDArray]:
+def grid_of_axes(
+    rows: int, columns: int, size: tuple[float, float] = (4.6, 3.3), **sharing: Any
+) -> tuple[Figure, NDArray]:
     figure = Figure(figsize=(size[0] * columns + 1.2, size[1] * rows + 0.4), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **sharing)
 
@@ -50,11 +52,19 @@ def draw_panel(axes: Axes, panel: Panel, species: int) -> None:
         if len(inside) > MAX_POINTS:
             inside = np.random.default_rng(0).choice(inside, MAX_POINTS, replace=False)
         x, y = series.x[inside], series.y[inside]
-        style: dict[str, Any] = {"ls": "none", "marker": "o", "ms": 2 if len(x) > 100 else 5, "mew": 0, "alpha": 0.7}
+        style: dict[str, Any] = {
+            "ls": "none",
+            "marker": "o",
+            "ms": 2 if len(x) > 100 else 5,
+            "mew": 0,
+            "alpha": 0.7,
+        }
         axes.plot(x, y, color=colour, **({"lw": 1.6} if panel.joined else style))
         shown.append(y[np.isfinite(y) & (y > 0)])
         if series.exact and len(x):
-            places = (np.geomspace if panel.log_x else np.linspace)(x.min(), x.max(), 60 if panel.log_x else 800)
+            places = (np.geomspace if panel.log_x else np.linspace)(
+                x.min(), x.max(), 60 if panel.log_x else 800
+            )
             axes.plot(places, series.exact(places), color=colour, lw=1, ls="--", zorder=3)
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label, xscale="log" if panel.log_x else "linear")
     if panel.log_y and (peaks := [values.max() for values in shown if values.size]):
@@ -65,12 +75,19 @@ def draw_panel(axes: Axes, panel: Panel, species: int) -> None:
 
 def add_legend(figure: Figure, scene: Scene | None, species: int, with_exact: bool) -> None:
     phases = np.unique(np.linspace(0, species, min(species + 1, 17)).round().astype(int))
-    handles = [Line2D([], [], color=phase_colour(p, species), lw=3, label=phase_name(scene, p)) for p in phases]
+    handles = [
+        Line2D([], [], color=phase_colour(p, species), lw=3, label=phase_name(scene, p)) for p in phases
+    ]
     handles += [Line2D([], [], color="grey", ls="--", label="theory")] * with_exact
     figure.legend(handles=handles, loc="outside right upper", frameon=False, fontsize="small")
 
 
-def panel_figure(columns: Sequence[tuple[str, Sequence[Panel]]], scene: Scene | None, title: str = "", stacked: bool = False) -> Figure:
+def panel_figure(
+    columns: Sequence[tuple[str, Sequence[Panel]]],
+    scene: Scene | None,
+    title: str = "",
+    stacked: bool = False,
+) -> Figure:
     """Each named list of panels is a column. A lone list fills a row, or if `stacked` a column, or two."""
     panels = [panel for _, column in columns for panel in column]
     species = max(series.phase for panel in panels for series in panel.series)
@@ -92,13 +109,16 @@ def panel_figure(columns: Sequence[tuple[str, Sequence[Panel]]], scene: Scene | 
     return figure
 
 
-def draw_images(row_of_axes: Sequence[Axes], images: Sequence[NDArray], extent: NDArray, label: str) -> None:
+def draw_images(row_of_axes: NDArray, images: NDArray, extent: NDArray, label: str) -> None:
     """Images that share one logarithmic colour bar."""
     peak = max(float(np.quantile(image, 0.999)) for image in images) or 1.0
     least = min(float(image.min()) for image in images)
-    norm = LogNorm(min(max(least, peak * 10.0**-DECADES), 0.9 * peak), peak, clip=True)
+    least = min(max(least, peak * 10.0**-DECADES), 0.9 * peak)
+    norm = LogNorm(least, peak, clip=True)
     for axes, image in zip(row_of_axes, images, strict=True):
-        shown = axes.imshow(np.maximum(image.T, norm.vmin), origin="lower", extent=tuple(extent), norm=norm, cmap="inferno")
+        shown = axes.imshow(
+            np.maximum(image.T, least), origin="lower", extent=tuple(extent), norm=norm, cmap="inferno"
+        )
     row_of_axes[0].figure.colorbar(shown, ax=list(row_of_axes), label=label, shrink=0.85, pad=0.02)
 
 

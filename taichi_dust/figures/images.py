@@ -28,15 +28,21 @@ def _images(snapshot: Snapshot, window: Window, projected: bool, phases: NDArray
     assert scene is not None
     masses = (phase_densities(particles) * (particles.mass / particles.density)[:, None])[:, phases]
     position, rows = periodic_images(particles, snapshot.domain.period, scene.kernel.support)
-    images = (project if projected else cross_section)(window, position, particles.smoothing_length[rows], masses[rows], scene.kernel)
+    images = (project if projected else cross_section)(
+        window, position, particles.smoothing_length[rows], masses[rows], scene.kernel
+    )
     return images * scene.code_units.in_cgs("surface density" if projected else "density")
 
 
 def _disc_radius(runs: Runs) -> float:
-    return 1.08 * max(float(np.quantile(np.hypot(*each.particles.position[:, :2].T), 0.95)) for _, each in runs)
+    return 1.08 * max(
+        float(np.quantile(np.hypot(*each.particles.position[:, :2].T), 0.95)) for _, each in runs
+    )
 
 
-def _gallery(runs: Runs, window: Window, projected: bool, label: str, size: tuple[float, float], across: int) -> Figure:
+def _gallery(
+    runs: Runs, window: Window, projected: bool, label: str, size: tuple[float, float], across: int
+) -> Figure:
     """A cell for each phase, or with several runs a row for each phase."""
     phases, scene = _phases(runs), runs[0][1].scene
     assert scene is not None
@@ -61,7 +67,14 @@ def _gallery(runs: Runs, window: Window, projected: bool, label: str, size: tupl
 
 def surface_densities(runs: Runs) -> Figure:
     width = 2 * _disc_radius(runs)
-    return _gallery(runs, Window.spanning((0, 1), np.zeros(3), (width, width)), True, "Σ [g/cm²]", (3.5, 2.9), 4 + 2 * (len(runs) > 2))
+    return _gallery(
+        runs,
+        Window.spanning((0, 1), np.zeros(3), (width, width)),
+        True,
+        "Σ [g/cm²]",
+        (3.5, 2.9),
+        4 + 2 * (len(runs) > 2),
+    )
 
 
 def vertical_sections(runs: Runs) -> Figure:
@@ -83,7 +96,9 @@ def midplane_dust_to_gas(runs: Runs) -> Figure:
         gas, *dust = _images(snapshot, window, False, slice(None))
         ratios.append(np.sum(dust, axis=0) / np.where(gas > 0, gas, np.inf))
     figure, grid = grid_of_axes(1, len(runs), (4.4, 4.2), sharey=True)
-    draw_images(grid[0], ratios, window.extent * scene.code_units.length / AU, "mid-plane dust-to-gas ratio")
+    draw_images(
+        grid[0], np.array(ratios), window.extent * scene.code_units.length / AU, "mid-plane dust-to-gas ratio"
+    )
     for axes, (name, snapshot) in zip(grid[0], runs, strict=True):
         axes.set(title=f"{name}, {time_label(snapshot)}", xlabel="x [au]", ylabel="y [au]")
     return figure

@@ -10,7 +10,7 @@ from scipy.integrate import DOP853
 from ..errors import SimulationError
 from ..particles import Bodies
 from ..physics.gravity import pull
-from ..physics.types import Nothing, Array, Ref, Vec3
+from ..physics.types import Array, Nothing, Ref, Vec3
 from ..sph.fields import ACCRETED, GHOST, HELD
 from ..storage import Storage
 from .passes import Passes
@@ -45,7 +45,9 @@ def drift(bodies: Bodies, duration: float, gravitational_constant: float, live: 
 
     start = np.concatenate([bodies.position.ravel(), bodies.velocity.ravel()])
     scales = np.repeat([np.abs(bodies.position).max(), np.abs(bodies.velocity).max()], 3 * count)
-    solver = DOP853(rates, 0.0, start, duration, rtol=1e-12, atol=1e-13 * scales + 1e-300, first_step=duration)
+    solver = DOP853(
+        rates, 0.0, start, duration, rtol=1e-12, atol=1e-13 * scales + 1e-300, first_step=duration
+    )
     while solver.status == "running":
         solver.step()
     if solver.status == "failed":
@@ -94,8 +96,12 @@ class Reaction:
                     state, a = self.fields.state[self.passes.grid.row_of[slot]], self.fields.working[slot]
                     if self.passes.schedule.is_active(slot) and not state.status & (GHOST | HELD):
                         gravity = pull(par, self.fields.bodies[k], state.position).acceleration
-                        _add(total, IMPULSE, -state.mass * 0.5 * (a.since + a.next) * gravity)
-                        if state.status & ACCRETED and self.passes.kicker.accreting_body(par, state.position) == k:
+                        # A woken particle has also given back the part of its last kick that lay ahead.
+                        _add(total, IMPULSE, -state.mass * 0.5 * (a.since + a.next - a.ahead) * gravity)
+                        if (
+                            state.status & ACCRETED
+                            and self.passes.kicker.accreting_body(par, state.position) == k
+                        ):
                             total[MASS] += state.mass
                             _add(total, MOMENT, state.mass * state.position)
                             _add(total, MOMENTUM, state.mass * state.velocity)

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -70,7 +69,9 @@ def capacity_for(count: int) -> int:
 class Engine:
     """Owns the device's copy of the particles. Row i belongs to the particle `ids[i]`."""
 
-    def __init__(self, options: Options, parameter_names: tuple[str, ...], capacity: int, live_bodies: int) -> None:
+    def __init__(
+        self, options: Options, parameter_names: tuple[str, ...], capacity: int, live_bodies: int
+    ) -> None:
         self.storage = Storage()
         self.fields = Fields(self.storage, options, capacity, parameter_names)
         self.passes = Passes(self.storage, self.fields)
@@ -86,7 +87,7 @@ class Engine:
         self.ids: NDArray = np.zeros(0, int)
         self.rows = self.slots = self._built_at = 0
         self._members = self._entries = self._stale = 0  # counts within a sub-step
-        self.seconds: Counter[str] | None = None  # set it to time each stage
+        self.seconds: dict[str, float] | None = None  # set it to time each stage
         self.fields.set(**parameters | {"bodies": len(bodies)})
         self._upload_bodies()
 
@@ -175,7 +176,9 @@ class Engine:
         clock = self.clock
         with self._timed("grid"):
             since_build = (clock.due - self._built_at) * clock.tick_time
-            return int(self.passes.schedule.collect(clock.due, since_build, clock.due_time, self.slots, int(fresh)))
+            return int(
+                self.passes.schedule.collect(clock.due, since_build, clock.due_time, self.slots, int(fresh))
+            )
 
     def _substep(self, mode: int, active: int) -> None:
         active = self._find_densities(active)
@@ -186,7 +189,9 @@ class Engine:
             shortest = passes.plan(passes.lists.pool, mode)
             if mode == ADVANCE and not self.individual:  # equal steps, to the end of the frame
                 remaining = FRAME - clock.tick
-                passes.schedule.plan_all(math.ceil(remaining / math.ceil(remaining / max(self._least(shortest), 1))))
+                passes.schedule.plan_all(
+                    math.ceil(remaining / math.ceil(remaining / max(self._least(shortest), 1)))
+                )
         self._after_plan()
         with self._timed("forces"):
             passes.exchange(passes.lists.pool)
@@ -231,7 +236,9 @@ class Engine:
         lists = self.passes.lists
         with self._timed("neighbours"):
             while True:
-                entries, members, self._stale, _ = map(int, self.passes.search(lists.pool, queue, int(everyone_active)))
+                entries, members, self._stale, _ = map(
+                    int, self.passes.search(lists.pool, queue, int(everyone_active))
+                )
                 if 0 <= entries <= lists.room:
                     break
                 lists.resize(entries, keep=self._entries)
@@ -260,7 +267,7 @@ class Engine:
         began = time.perf_counter()
         yield
         ti.sync()
-        self.seconds[stage] += time.perf_counter() - began
+        self.seconds[stage] = self.seconds.get(stage, 0.0) + time.perf_counter() - began
 
     # One process has nothing to share. parallel/engine.py fills these in.
 

@@ -94,7 +94,9 @@ class Kick:
         for j in range(count):
             now, state = self.fields.dust[slot, j], self.dust_state[row, j]
             speed = (now.drift + a.velocity - a.gas_velocity).norm()
-            mix.rate[j] = ti.min(self.predictor.drag_rate(par, a, j, now.fraction, speed) * duration, STIFFEST)
+            mix.rate[j] = ti.min(
+                self.predictor.drag_rate(par, a, j, now.fraction, speed) * duration, STIFFEST
+            )
             mix.loading[j] = now.fraction / a.gas_fraction
             for axis in ti.static(range(3)):
                 mix.delta_v[axis, j] = state.delta_v[axis]

@@ -4,7 +4,7 @@ import taichi as ti
 
 from ..neighbours.grid import Grid
 from ..neighbours.lists import Lists
-from ..physics.types import Nothing, Array, Counts, Ref, Vec3
+from ..physics.types import Array, Counts, Nothing, Ref, Vec3
 from ..sph.density import CONVERGED, OUTGROWN, Density
 from ..sph.fields import ACCRETED, GHOST, Fields
 from ..sph.forces import Forces
@@ -45,7 +45,9 @@ class Passes:
     def _length(self, queue: int) -> int:
         length = self.lengths[queue]
         if queue <= RESTING:
-            length = ti.select(queue == ACTIVE, self.tally[0].active, self.tally[0].members - self.tally[0].active)
+            length = ti.select(
+                queue == ACTIVE, self.tally[0].active, self.tally[0].members - self.tally[0].active
+            )
         return length
 
     @ti.func
@@ -84,7 +86,9 @@ class Passes:
                 elapsed = self.fields.clock[0].since_build
                 # A resting particle deals with its active neighbours only.
                 least_stamp = ti.select(queue == RESTING, self.tally[0].stamp + 1, 0)
-                found = self.lists.find(pool, slot, position, elapsed, least_stamp, self.state[row].candidates)
+                found = self.lists.find(
+                    pool, slot, position, elapsed, least_stamp, self.state[row].candidates
+                )
                 if queue != RESTING:
                     self.state[row].candidates = found
                     if not everyone_active:
@@ -108,7 +112,7 @@ class Passes:
                 kept += 1
                 self.schedule.involve(other)
                 # A particle that has grown is missing from the lists of those that do not reach it.
-                if (queue == GROWN or queue == REGROWN) and self.schedule.is_active(other):  # noqa: SIM109
+                if (queue == GROWN or queue == REGROWN) and self.schedule.is_active(other):
                     if distance_sqr > 0.99 * other_reach**2:
                         if ti.atomic_max(self.is_stale[other], 1) == 0:
                             self.enqueue(STALE, other)
@@ -164,11 +168,14 @@ class Passes:
     @ti.func
     def _choose_step(self, par: Ref, slot: int, row: int, seen: Ref, mode: int) -> None:
         allowed, ticks = self.schedule.allowed_ticks(par, slot, row, seen), 0
-        if mode == ADVANCE and self.kicker.accreting_body(par, self.fields.points[slot].position) == NO_BODY:
-            if allowed < 1:
+        if mode == ADVANCE:
+            goes_on = self.kicker.accreting_body(par, self.fields.points[slot].position) == NO_BODY
+            # A live body must also take in the reaction to the neighbours' opening kicks.
+            if goes_on or par.live_bodies > 0:
+                ticks = self.schedule.aligned(ti.max(allowed, 1))
+            if goes_on and allowed < 1:
                 self._fail(row, Fault.STEP.value)
-            ticks = self.schedule.aligned(ti.max(allowed, 1))
-            if allowed < self.tally[0].shortest:
+            if goes_on and allowed < self.tally[0].shortest:
                 ti.atomic_min(self.tally[0].shortest, allowed)
         self.schedule.plan(slot, row, ticks)
 

@@ -8,7 +8,7 @@ import taichi as ti
 
 from ..neighbours.grid import Grid
 from ..physics.gravity import pull
-from ..physics.types import Nothing, HUGE, TINY, Ref
+from ..physics.types import HUGE, TINY, Nothing, Ref
 from ..sph.fields import ACCRETED, HELD, Fields
 from ..storage import Storage
 
@@ -41,7 +41,9 @@ class Schedule:
         self.members = storage.array(int, fields.capacity)  # slots
         self.stamps = grid.stamps  # the stamp for a member, plus one if active
         self.block_due = storage.array(int, fields.capacity // BLOCK + 1)
-        self.block_stamps = storage.array(int, fields.capacity // BLOCK + 1)  # when it last had an active slot
+        self.block_stamps = storage.array(
+            int, fields.capacity // BLOCK + 1
+        )  # when it last had an active slot
 
     @ti.func
     def is_active(self, slot: int) -> int:
@@ -122,7 +124,9 @@ class Schedule:
         """Cut short the step of a resting particle whose neighbour has sped up."""
         clock, state = self.fields.clock[0], self.state[row]
         if (state.planned - state.start) * clock.tick_time > 1.001 * NEIGHBOUR_RATIO * neighbour_step:
-            ticks = power_of_two_below(ti.cast(1.001 * neighbour_step / clock.tick_time, int)) * NEIGHBOUR_RATIO
+            ticks = (
+                power_of_two_below(ti.cast(1.001 * neighbour_step / clock.tick_time, int)) * NEIGHBOUR_RATIO
+            )
             self.state[row].due = ti.min(state.due, (clock.tick // ticks + 1) * ticks)
             self.expect(slot, row)
 

@@ -27,9 +27,15 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, team: Team, keep_old_as
     contents = contents_of(checkpoint.snapshot, team)
     for name, values in checkpoint.state.items():
         contents.rows[f"{GROUP}/State/{name}"] = values
-        contents.attributes[f"{GROUP}/State/{name}"] = {"Description": "Integrator state", "Unit": "code units"}
+        contents.attributes[f"{GROUP}/State/{name}"] = {
+            "Description": "Integrator state",
+            "Unit": "code units",
+        }
     contents.shared[f"{GROUP}/Notes"] = np.frombuffer(json.dumps(checkpoint.notes).encode(), np.uint8)
-    contents.attributes[f"{GROUP}/Notes"] = {"Description": "The clock and the run's progress, as JSON", "Unit": "1"}
+    contents.attributes[f"{GROUP}/Notes"] = {
+        "Description": "The clock and the run's progress, as JSON",
+        "Unit": "1",
+    }
     hdf5.write(path, contents, team, keep_old_as)
 
 

@@ -15,7 +15,9 @@ def read_particles(path: Path, team: Team | None, needs: Iterable[str] = ()) -> 
     if not phantom.is_dump(path):
         return snapshot.read_rows(path, team, needs)
     if team is not None and team.size > 1:
-        raise InputError(f"A Phantom dump cannot be read in parts. Run `taichi-dust convert {path} start.h5` first.")
+        raise InputError(
+            f"A Phantom dump cannot be read in parts. Run `taichi-dust convert {path} start.h5` first."
+        )
     whole = phantom.read_dump(path)
     return whole if team else replace(whole, particles=whole.particles.select(slice(0)))
 

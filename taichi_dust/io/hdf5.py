@@ -30,7 +30,9 @@ class Contents:
 def write(path: Path, contents: Contents, team: Team, keep_old_as: Path | None = None) -> None:
     """Several ranks each write a part. The named file, which joins them, appears last."""
     if team.size == 1:
-        _write_file(path, lambda file: _fill(file, contents.rows | contents.shared, contents.attributes), keep_old_as)
+        _write_file(
+            path, lambda file: _fill(file, contents.rows | contents.shared, contents.attributes), keep_old_as
+        )
         return
     # New names each time, so that the file being replaced keeps its own parts until it is gone.
     stem = f"{PARTS}/{path.stem}.{team.by_leader(lambda: uuid.uuid4().hex[:8])}"
@@ -46,7 +48,9 @@ def write(path: Path, contents: Contents, team: Team, keep_old_as: Path | None =
             layout, first = h5py.VirtualLayout((sum(counts), *array.shape[1:]), array.dtype), 0
             for source, count in zip(file.attrs["Parts"], counts, strict=True):
                 if count and all(array.shape[1:]):
-                    layout[first : first + count] = h5py.VirtualSource(source, name, (count, *array.shape[1:]))
+                    layout[first : first + count] = h5py.VirtualSource(
+                        source, name, (count, *array.shape[1:])
+                    )
                 first += count
             file.create_virtual_dataset(name, layout)
         _fill(file, contents.shared, contents.attributes)
@@ -62,9 +66,13 @@ def _write_file(path: Path, fill: Callable[[h5py.File], None], keep_old_as: Path
     write_bytes(path, image.getbuffer(), keep_old_as)
 
 
-def _fill(file: h5py.File, arrays: Mapping[str, NDArray], attributes: Mapping[str, Mapping[str, Any]]) -> None:
+def _fill(
+    file: h5py.File, arrays: Mapping[str, NDArray], attributes: Mapping[str, Mapping[str, Any]]
+) -> None:
     for name, array in arrays.items():
-        checked = {"fletcher32": True, "chunks": (min(len(array), 4096), *array.shape[1:])} if array.size else {}
+        checked = (
+            {"fletcher32": True, "chunks": (min(len(array), 4096), *array.shape[1:])} if array.size else {}
+        )
         file.create_dataset(name, data=array, **checked)
     for name, values in attributes.items():
         (file[name] if name in file else file.create_group(name)).attrs.update(values)

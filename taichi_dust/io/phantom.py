@@ -31,14 +31,16 @@ def is_dump(path: Path) -> bool:
             start = file.read(12)
     except OSError:
         return False
-    return any(SIGNATURE.to_bytes(4, order) in (start[4:8], start[8:12]) for order in ("little", "big"))  # type: ignore[arg-type]
+    return any(SIGNATURE.to_bytes(4, order) in (start[4:8], start[8:12]) for order in ("little", "big"))
 
 
 def _sarracen() -> Any:
     try:
         import sarracen
     except ImportError as error:
-        raise InputError('Phantom dumps need Sarracen. In the source folder, run: pip install ".[phantom]"') from error
+        raise InputError(
+            'Phantom dumps need Sarracen. In the source folder, run: pip install ".[phantom]"'
+        ) from error
     return sarracen
 
 
@@ -73,7 +75,9 @@ def read_dump(path: Path) -> Snapshot:
             _columns(gas, ("vx", "vy", "vz")),
             mass,
             dust_fraction=_columns(gas, [_numbered("dustfrac", j) for j in range(species)]),
-            delta_v=_columns(gas, drifts).reshape(len(gas), species, 3) if set(drifts) <= set(gas.columns) else None,
+            delta_v=_columns(gas, drifts).reshape(len(gas), species, 3)
+            if set(drifts) <= set(gas.columns)
+            else None,
             internal_energy=gas["u"].to_numpy(float) if "u" in gas else None,
             density=mass * (scene.h_factor / h) ** 3,
             smoothing_length=h,
@@ -84,7 +88,9 @@ def read_dump(path: Path) -> Snapshot:
         check_physical(particles)
     except BadArray as error:
         raise InputError(f"{path}: {error}") from error
-    return Snapshot(particles, scene, units=scene.code_units, record={"viscosity_alpha": scene.dissipation.alpha})
+    return Snapshot(
+        particles, scene, units=scene.code_units, record={"viscosity_alpha": scene.dissipation.alpha}
+    )
 
 
 def _run_options(path: Path) -> dict[str, str]:
@@ -98,7 +104,8 @@ def _refuse_what_is_lost(path: Path, gas: Any, options: dict[str, str]) -> None:
     force, types = int(header.get("iexternalforce", 0)), set(gas["itype"]) if "itype" in gas else {1}
     separate_dust = header.get("ndustlarge", 0) > 0 or max(types) >= header.get("idust", 7)
     reasons = {
-        "it is a small dump, which has no velocities. Use a full dump": header["file_identifier"][:1] == "S" or "vx" not in gas,
+        "it is a small dump, which has no velocities. Use a full dump": header["file_identifier"][:1] == "S"
+        or "vx" not in gas,
         "it has separate dust particles. Only dust as a mixture is supported": separate_dust,
         "it has boundary, star or other particles that are not gas": types != {1},
         "it has magnetic fields": any(name in gas for name in ("Bx", "Bx/rho", "B/rhox", "psi")),
@@ -112,7 +119,8 @@ def _refuse_what_is_lost(path: Path, gas: Any, options: dict[str, str]) -> None:
         f"it has iexternalforce = {force}. Only a central mass (1) with no sinks is supported": (
             force > 1 or (force == 1 and header.get("nptmass", 0) > 0)
         ),
-        "its central mass is given in the .in file, which is not beside it": force == 1 and "mass1" not in options,
+        "its central mass is given in the .in file, which is not beside it": force == 1
+        and "mass1" not in options,
     }
     for reason, applies in reasons.items():
         if applies:
@@ -125,37 +133,72 @@ def _read_sinks(sinks: Any) -> Bodies:
     sinks = sinks[sinks["m"] > 0].sort_values("m", ascending=False, kind="stable")  # the star comes first
     mass, radius, softening = _columns(sinks, ("m", "h", "hsoft")).T
     spin = _columns(sinks, ("spinx", "spiny", "spinz"))
-    return Bodies(mass, _columns(sinks, "xyz"), _columns(sinks, ("vx", "vy", "vz")), softening / SPLINE_OVER_PLUMMER, radius, spin)
+    return Bodies(
+        mass,
+        _columns(sinks, "xyz"),
+        _columns(sinks, ("vx", "vy", "vz")),
+        softening / SPLINE_OVER_PLUMMER,
+        radius,
+        spin,
+    )
 
 
 def _central_mass(options: dict[str, str]) -> Bodies:
-    mass, softening, radius = (np.array([float(options.get(name, 0))]) for name in ("mass1", "eps_soft", "accradius1"))
+    mass, softening, radius = (
+        np.array([float(options.get(name, 0))]) for name in ("mass1", "eps_soft", "accradius1")
+    )
     return Bodies(mass, np.zeros((1, 3)), np.zeros((1, 3)), softening, radius, np.zeros((1, 3)))
 
 
-def _scene_table(header: dict[str, Any], options: dict[str, str], species: int, bodies: Bodies) -> dict[str, Any]:
+def _scene_table(
+    header: dict[str, Any], options: dict[str, str], species: int, bodies: Bodies
+) -> dict[str, Any]:
     eos, h_factor = EQUATIONS_OF_STATE[header["ieos"]], float(header["hfact"])
     if eos == "adiabatic" and header["gamma"] <= 1:
         eos = "isothermal"
     disc = options.get("disc_viscosity", "T" if eos == "locally_isothermal" else "F") == "T"
     table: dict[str, Any] = {
-        "units": {name: float(header[key]) for name, key in (("length", "udist"), ("mass", "umass"), ("time", "utime"))},
+        "units": {
+            name: float(header[key])
+            for name, key in (("length", "udist"), ("mass", "umass"), ("time", "utime"))
+        },
         "gas": {"eos": eos, "gamma": float(header["gamma"])}
         if eos == "adiabatic"
-        else {"eos": eos, "sound_speed": float(np.sqrt(header["RK2"] / 1.5)), "sound_speed_index": float(header.get("qfacdisc", 0))},
+        else {
+            "eos": eos,
+            "sound_speed": float(np.sqrt(header["RK2"] / 1.5)),
+            "sound_speed_index": float(header.get("qfacdisc", 0)),
+        },
         # A dump does not name its kernel, but each has its customary h factor.
-        "sph": {"kernel": min(KERNELS, key=lambda name: abs(KERNELS[name].default_h_factor - h_factor)), "h_factor": h_factor},
-        "dissipation": {"alpha": float(header["alpha"]), "disc_viscosity": disc, "alpha_max": max(float(header["alpha"]), 1)}
-        | {ours: options[theirs] for ours, theirs in (("beta", "beta"), ("conductivity", "alphau")) if theirs in options},
+        "sph": {
+            "kernel": min(KERNELS, key=lambda name: abs(KERNELS[name].default_h_factor - h_factor)),
+            "h_factor": h_factor,
+        },
+        "dissipation": {
+            "alpha": float(header["alpha"]),
+            "disc_viscosity": disc,
+            "alpha_max": max(float(header["alpha"]), 1),
+        }
+        | {
+            ours: options[theirs]
+            for ours, theirs in (("beta", "beta"), ("conductivity", "alphau"))
+            if theirs in options
+        },
         "dust": {"species": species},
         "time": {"end": float(header["time"])},
     }
-    sizes, densities = ([float(header.get(_numbered(name, j), 0)) for j in range(species)] for name in ("grainsize", "graindens"))
+    sizes, densities = (
+        [float(header.get(_numbered(name, j), 0)) for j in range(species)]
+        for name in ("grainsize", "graindens")
+    )
     if species and min(*sizes, *densities) > 0:
         table["dust"] |= {"sizes": sizes, "grain_density": densities}
     law = DRAG_LAWS.get(int(options.get("idrag", header.get("idrag", 1))), "constant_k")
     if species and law != "physical":
-        values = [options.get(f"K_code{j + 1}", options.get("K_code", header.get(_numbered("K_code", j), 0))) for j in range(species)]
+        values = [
+            options.get(f"K_code{j + 1}", options.get("K_code", header.get(_numbered("K_code", j), 0)))
+            for j in range(species)
+        ]
         table["drag"] = {"law": law, "values": [float(value) for value in values]}
     if placed := bodies.as_tables():
         table["star"] = placed[0] | {"motion": "fixed" if header.get("iexternalforce", 0) else "live"}
@@ -168,7 +211,9 @@ def write_dump(path: Path, snapshot: Snapshot) -> None:
     sarracen, particles, scene = _sarracen(), snapshot.particles, snapshot.scene
     assert scene is not None
     if not len(particles) or np.ptp(particles.mass) > 1e-6 * particles.mass.max():
-        raise InputError("A Phantom dump holds particles of one mass only, and these differ. Keep the snapshot instead.")
+        raise InputError(
+            "A Phantom dump holds particles of one mass only, and these differ. Keep the snapshot instead."
+        )
     if particles.species > MAX_SPECIES:
         raise InputError(f"A Phantom dump can hold at most {MAX_SPECIES} dust species.")
     mass, species = particles.mass.mean(), range(particles.species)
@@ -177,7 +222,11 @@ def write_dump(path: Path, snapshot: Snapshot) -> None:
     columns |= {_numbered("dustfrac", j): particles.dust_fraction[:, j] for j in species}
     stopping_times = particles.gas_fraction[:, None] / np.maximum(drag_rates(scene, particles), 1e-300)
     columns |= {_numbered("tstop", j): stopping_times[:, j] for j in species}
-    columns |= {_numbered(f"deltav{axis}", j): particles.delta_v[:, j, k] for j in species for k, axis in enumerate("xyz")}
+    columns |= {
+        _numbered(f"deltav{axis}", j): particles.delta_v[:, j, k]
+        for j in species
+        for k, axis in enumerate("xyz")
+    }
     columns |= dict(zip(("vx", "vy", "vz"), particles.velocity.T, strict=True))
     if scene.gas.adiabatic:
         columns["u"] = particles.internal_energy
@@ -186,9 +235,29 @@ def write_dump(path: Path, snapshot: Snapshot) -> None:
 
     header, bodies, sinks = _header(scene, snapshot, mass), particles.bodies, None
     if len(bodies):
-        values = [*bodies.position.T, bodies.mass, bodies.accretion_radius, bodies.softening * SPLINE_OVER_PLUMMER]
+        values = [
+            *bodies.position.T,
+            bodies.mass,
+            bodies.accretion_radius,
+            bodies.softening * SPLINE_OVER_PLUMMER,
+        ]
         values += [0 * bodies.mass, *bodies.spin.T, 0 * bodies.mass + particles.time, *bodies.velocity.T]
-        names = ["x", "y", "z", "m", "h", "hsoft", "maccreted", "spinx", "spiny", "spinz", "tlast", "vx", "vy", "vz"]
+        names = [
+            "x",
+            "y",
+            "z",
+            "m",
+            "h",
+            "hsoft",
+            "maccreted",
+            "spinx",
+            "spiny",
+            "spinz",
+            "tlast",
+            "vx",
+            "vy",
+            "vz",
+        ]
         sinks = sarracen.SarracenDataFrame(dict(zip(names, values, strict=True)), params=dict(header))
     with replacing(path) as partial, warnings.catch_warnings(action="ignore"):
         sarracen.write_phantom(str(partial), sarracen.SarracenDataFrame(columns, params=header), sinks)
@@ -222,7 +291,11 @@ def _header(scene: Scene, snapshot: Snapshot, mass: float) -> dict[str, Any]:
         "umagfd": np.sqrt(4 * np.pi * units.in_cgs("pressure")),
     }
     sizes = scene.grain_sizes if scene.grain_sizes.size else np.zeros(particles.species)
-    for name, values in (("grainsize", sizes), ("graindens", scene.grain_densities), ("K_code", scene.drag.values)):
+    for name, values in (
+        ("grainsize", sizes),
+        ("graindens", scene.grain_densities),
+        ("K_code", scene.drag.values),
+    ):
         real |= {_numbered(name, j): value for j, value in enumerate(values)}
     if any(snapshot.domain.periodic):
         for axis, low, size in zip("xyz", snapshot.domain.corner, snapshot.domain.size, strict=True):

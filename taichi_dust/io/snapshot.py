@@ -57,7 +57,12 @@ class Snapshot:
 
 
 def contents_of(snapshot: Snapshot, team: Team) -> hdf5.Contents:
-    particles, scene, domain, units = snapshot.particles, snapshot.scene, snapshot.domain, snapshot.units or Units()
+    particles, scene, domain, units = (
+        snapshot.particles,
+        snapshot.scene,
+        snapshot.domain,
+        snapshot.units or Units(),
+    )
     assert scene is not None
     contents = hdf5.Contents()
 
@@ -67,16 +72,41 @@ def contents_of(snapshot: Snapshot, team: Team) -> hdf5.Contents:
 
     for name, (dataset, *labels) in DATASETS.items():
         values = getattr(particles, name)
-        add(contents.rows, f"{MIXTURE}/{dataset}", values * scene.kernel.support if name == "smoothing_length" else values, *labels)
+        add(
+            contents.rows,
+            f"{MIXTURE}/{dataset}",
+            values * scene.kernel.support if name == "smoothing_length" else values,
+            *labels,
+        )
     bodies, count = particles.bodies, team.total(len(particles))
     if len(bodies):
         for name, (dataset, *labels) in BODY_DATASETS.items():
             add(contents.shared, f"{POINT_MASSES}/{dataset}", getattr(bodies, name), *labels)
         first_id = 1 + max(team.gather(int(particles.ids.max(initial=0))))
-        add(contents.shared, f"{POINT_MASSES}/ParticleIDs", first_id + np.arange(len(bodies)), "1", "Identity")
-    add(contents.shared, "Dust/GrainSize", scene.grain_sizes, "length", "Radius of each species' grains, where known")
-    add(contents.shared, "Dust/GrainDensity", np.array(scene.grain_densities), "mass/length**3", "Density of the grains")
-    add(contents.shared, "Scene", np.frombuffer(scene.to_toml().encode(), np.uint8), "1", "The scene, as UTF-8 TOML")
+        add(
+            contents.shared, f"{POINT_MASSES}/ParticleIDs", first_id + np.arange(len(bodies)), "1", "Identity"
+        )
+    add(
+        contents.shared,
+        "Dust/GrainSize",
+        scene.grain_sizes,
+        "length",
+        "Radius of each species' grains, where known",
+    )
+    add(
+        contents.shared,
+        "Dust/GrainDensity",
+        np.array(scene.grain_densities),
+        "mass/length**3",
+        "Density of the grains",
+    )
+    add(
+        contents.shared,
+        "Scene",
+        np.frombuffer(scene.to_toml().encode(), np.uint8),
+        "1",
+        "The scene, as UTF-8 TOML",
+    )
 
     counts = np.array([count, 0, 0, 0, 0, len(bodies)], np.uint32)
     # Gadget's box is a cube with a corner at the origin. Given zero, yt finds the extent for itself.
@@ -122,15 +152,23 @@ def read_rows(path: Path, team: Team | None, needs: Iterable[str] = ()) -> Snaps
     with hdf5.reading(path) as file:
         header = dict(file["Header"].attrs) if "Header" in file else {}
         if int(header.get("FormatVersion", 0)) > FORMAT_VERSION:
-            raise InputError(f"{path} has format version {header['FormatVersion']}. Upgrade taichi-dust to read it.")
-        scene = validate(parse_table(file["Scene"][:].tobytes().decode(), f"The scene in {path}")) if "Scene" in file else None
+            raise InputError(
+                f"{path} has format version {header['FormatVersion']}. Upgrade taichi-dust to read it."
+            )
+        scene = (
+            validate(parse_table(file["Scene"][:].tobytes().decode(), f"The scene in {path}"))
+            if "Scene" in file
+            else None
+        )
         arrays = _read_arrays(path, file, team, ("Coordinates", "Velocities", "Masses", *needs))
         if scene is not None:
             arrays["smoothing_length"] = arrays.get("smoothing_length", 0) / scene.kernel.support
         elif team is not None:  # another code's h and ρ mean nothing here
             arrays["smoothing_length"] = arrays["density"] = None
         try:
-            particles = Particles(**arrays, time=_time(path, header), bodies=_read_bodies(file) if scene else None)
+            particles = Particles(
+                **arrays, time=_time(path, header), bodies=_read_bodies(file) if scene else None
+            )
             check_physical(particles)
         except BadArray as error:
             raise InputError(f"{path}: /{MIXTURE}/{DATASETS[error.name][0]} {error.problem}") from error
@@ -151,12 +189,16 @@ def _read_arrays(path: Path, file: h5py.File, team: Team | None, required: Itera
     known = [dataset for dataset, *_ in DATASETS.values()]
     for dataset in required:
         if dataset not in found:
-            raise InputError(f"{path}: /{MIXTURE}/{dataset} is missing, and this scene needs it. Add it to the file.")
+            raise InputError(
+                f"{path}: /{MIXTURE}/{dataset} is missing, and this scene needs it. Add it to the file."
+            )
     for name in found.keys() - known:
         # A misspelt optional dataset would otherwise be replaced by zeros.
         absent = {dataset.lower(): dataset for dataset in known if dataset not in found}
         for meant in difflib.get_close_matches(name.lower(), absent, 1, 0.85):
-            raise InputError(f"{path}: /{MIXTURE}/{name} is not a known dataset. Did you mean {absent[meant]}?")
+            raise InputError(
+                f"{path}: /{MIXTURE}/{name} is not a known dataset. Did you mean {absent[meant]}?"
+            )
     count = (found["Coordinates"].shape or (0,))[0]
     span = team.span(count) if team else slice(0, 0)
     arrays = {"ids": np.arange(span.start, span.stop)}
@@ -182,10 +224,16 @@ def _time(path: Path, header: dict[str, Any]) -> float:
 def _read_bodies(file: h5py.File) -> Bodies:
     if POINT_MASSES not in file:
         return Bodies()
-    return Bodies(**{member.name: file[POINT_MASSES][BODY_DATASETS[member.name][0]][:] for member in fields(Bodies)})
+    return Bodies(
+        **{member.name: file[POINT_MASSES][BODY_DATASETS[member.name][0]][:] for member in fields(Bodies)}
+    )
 
 
 def _read_units(file: h5py.File) -> Units | None:
     names = ("UnitLength_in_cm", "UnitMass_in_g", "UnitTime_in_s")
     attributes = file["Units"].attrs if "Units" in file else {}
-    return Units(*(float(attributes[name]) for name in names)) if all(name in attributes for name in names) else None
+    return (
+        Units(*(float(attributes[name]) for name in names))
+        if all(name in attributes for name in names)
+        else None
+    )

@@ -73,7 +73,9 @@ class Grid:
     @ti.func
     def _open_cell(self, cell: int, parent: int, centre: Vec3) -> None:
         self.cells[cell] = ti.Struct(children=NONE, first=0, count=0, parent=parent, centre=centre)
-        self.boxes[cell] = ti.Struct(low=ti.Vector([HUGE] * 3), high=ti.Vector([-HUGE] * 3), reach=0.0, speed=0.0)
+        self.boxes[cell] = ti.Struct(
+            low=ti.Vector([HUGE] * 3), high=ti.Vector([-HUGE] * 3), reach=0.0, speed=0.0
+        )
 
     @ti.func
     def _enclose(self, cell: int, low: Vec3, high: Vec3) -> None:
@@ -96,7 +98,9 @@ class Grid:
         ti.loop_config(block_dim=512)
         for row in range(rows):
             found = self.locate(row)
-            place = ti.Struct(position=found.position, reach=found.reach, speed=found.speed, cell=NONE, rank=0)
+            place = ti.Struct(
+                position=found.position, reach=found.reach, speed=found.speed, cell=NONE, rank=0
+            )
             if found.reach > 0:
                 place.cell, place.rank = 0, ti.atomic_add(self.cells[0].count, 1)
                 self._enclose(0, found.position, found.position)

@@ -6,9 +6,9 @@ several images of one particle, or of the particle itself, can be neighbours.
 
 import taichi as ti
 
-from ..physics.elementary import larger, smaller
 from ..errors import SimulationError
-from ..physics.types import Nothing, Array, Ref, Vec3
+from ..physics.elementary import larger
+from ..physics.types import Array, Nothing, Ref, Vec3
 from ..storage import Storage
 from .grid import MAX_DEPTH, NONE, Grid
 
@@ -39,7 +39,9 @@ class Lists:
     def resize(self, entries: int, keep: int) -> None:
         """The pool is an ndarray rather than a field, so that growing it recompiles nothing."""
         if not 0 <= entries * self.width <= MAX_ENTRIES:
-            raise SimulationError("The neighbour lists exceed 2³¹ entries. Use fewer particles, or more MPI ranks.")
+            raise SimulationError(
+                "The neighbour lists exceed 2³¹ entries. Use fewer particles, or more MPI ranks."
+            )
         old, self.room = self.pool, min(entries + entries // 8 + 4096, MAX_ENTRIES // self.width)
         self.pool = ti.ndarray(ti.i32, self.room * self.width)
         self._carry_over(self.pool if old is None else old, self.pool, keep)
@@ -61,7 +63,9 @@ class Lists:
         offset = ti.Vector.zero(float, 3)
         if ti.static(self.periodic):
             code = pool[2 * entry + 1]
-            image = ti.Vector([(code >> (IMAGE_BITS * axis)) & (2 * IMAGE_ZERO - 1) for axis in ti.static(range(3))])
+            image = ti.Vector(
+                [(code >> (IMAGE_BITS * axis)) & (2 * IMAGE_ZERO - 1) for axis in ti.static(range(3))]
+            )
             offset = (image - IMAGE_ZERO) * self.period()
         return offset
 
@@ -71,7 +75,9 @@ class Lists:
             pool[target * self.width + word] = pool[source * self.width + word]
 
     @ti.func
-    def find(self, pool: Ref, slot: int, position: Vec3, elapsed: float, least_stamp: int, expected: int) -> int:
+    def find(
+        self, pool: Ref, slot: int, position: Vec3, elapsed: float, least_stamp: int, expected: int
+    ) -> int:
         """List all that may be within either particle's reach, and return how many that is.
 
         A list that outgrows its allotment is made again in a larger one. When the pool is full the
@@ -79,7 +85,9 @@ class Lists:
         """
         allotment, count = expected + expected // 8 + 6, 0
         self.spans[slot].count = 0
-        query = ti.Struct(position=position, reach=self.grid.anchors[slot].reach, elapsed=elapsed, least_stamp=least_stamp)
+        query = ti.Struct(
+            position=position, reach=self.grid.anchors[slot].reach, elapsed=elapsed, least_stamp=least_stamp
+        )
         while True:
             first = ti.atomic_add(self.used[0], allotment)
             if first < 0 or first + allotment > pool.shape[0] // self.width:
@@ -94,7 +102,9 @@ class Lists:
 
     @ti.func
     def _search_images(self, pool: Ref, query: Ref, first: int, allotment: int) -> int:
-        output = ti.Struct(first=first, last=allotment - 1, count=0, image=0, stack=ti.Vector.zero(int, 2 * MAX_DEPTH))
+        output = ti.Struct(
+            first=first, last=allotment - 1, count=0, image=0, stack=ti.Vector.zero(int, 2 * MAX_DEPTH)
+        )
         if ti.static(self.periodic):
             period, root = self.period(), self.grid.boxes[0]
             extent = ti.max(query.reach, root.reach) + root.speed * query.elapsed
@@ -127,7 +137,9 @@ class Lists:
                     depth += 1
                 siblings, pending = children, 0
                 for octant in range(self.grid.octants[0] & BATCH):  # see Fields.lanes
-                    pending |= self.grid.may_touch(children + octant, position, query.reach, query.elapsed) << octant
+                    pending |= (
+                        self.grid.may_touch(children + octant, position, query.reach, query.elapsed) << octant
+                    )
             if pending == 0 and depth > 0:
                 depth -= 1
                 siblings, pending = output.stack[2 * depth], output.stack[2 * depth + 1]
@@ -141,8 +153,12 @@ class Lists:
             batch, hits = ti.min(left, BATCH), 0
             for k in range((batch + 3) & BATCH):
                 anchor = self.grid.anchors[first + k]
-                near = (anchor.position - position).norm_sqr() < (larger(query.reach, anchor.reach) + slack) ** 2
-                wanted = ti.cast(anchor.reach > 0, int) & ti.cast(self.grid.stamps[first + k] >= query.least_stamp, int)
+                near = (anchor.position - position).norm_sqr() < (
+                    larger(query.reach, anchor.reach) + slack
+                ) ** 2
+                wanted = ti.cast(anchor.reach > 0, int) & ti.cast(
+                    self.grid.stamps[first + k] >= query.least_stamp, int
+                )
                 hits |= (ti.cast(near, int) & wanted) << k
             hits &= (1 << batch) - 1
             while hits != 0:

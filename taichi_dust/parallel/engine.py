@@ -31,9 +31,13 @@ HEADROOM = 1.15
 
 
 class SharedEngine(Engine):
-    def __init__(self, options: Options, parameter_names: tuple[str, ...], count: int, live_bodies: int, team: Team) -> None:
+    def __init__(
+        self, options: Options, parameter_names: tuple[str, ...], count: int, live_bodies: int, team: Team
+    ) -> None:
         self.team, self._design = team, (options, parameter_names, live_bodies)
-        super().__init__(options, parameter_names, capacity_for(int(HEADROOM**2 * count / team.size)), live_bodies)
+        super().__init__(
+            options, parameter_names, capacity_for(int(HEADROOM**2 * count / team.size)), live_bodies
+        )
 
     def _add_fields(self) -> None:
         self.ghosts = Ghosts(self.storage, self.passes)
@@ -80,14 +84,21 @@ class SharedEngine(Engine):
             own, team = np.arange(len(self.ids)), self.team
             places, steps = self._places(), self.fields.state_mirror.read(own)["step_limit"]
             there = places["cell"] >= 0
-            reach, speed = np.maximum(places["reach"], least_reach).astype(float), places["speed"].astype(float)
-            count, stir, pace = team.total(np.array([there.sum(), (speed[there] / reach[there]).sum(), (1 / steps[there]).sum()]))
+            reach, speed = (
+                np.maximum(places["reach"], least_reach).astype(float),
+                places["speed"].astype(float),
+            )
+            count, stir, pace = team.total(
+                np.array([there.sum(), (speed[there] / reach[there]).sum(), (1 / steps[there]).sum()])
+            )
             # Before the first step, nothing is known of the step sizes.
             lifetime = count / max(stir / TRAVEL, pace / MOST_STEPS) if pace > 1e-25 * count > 0 else 0.0
             speed = SPEED_ALLOWANCE * speed + 0.5 * TRAVEL * reach / (lifetime or 1.0)
             reach *= REACH_ALLOWANCE
             period = np.array([self.fields.values[f"period_{axis}"] for axis in "xyz"])
-            boxes = halo.Boxes(places["position"].astype(float), np.zeros((len(own), 3)), speed * lifetime, reach)
+            boxes = halo.Boxes(
+                places["position"].astype(float), np.zeros((len(own), 3)), speed * lifetime, reach
+            )
             self._exports = halo.exports(boxes, places["cell"], period, team)
 
             arrivals = team.swap([self.fields.read(rows) for rows in self._exports])
@@ -108,12 +119,18 @@ class SharedEngine(Engine):
     def _migrate(self) -> None:
         team, position = self.team, self._places()["position"]
         state = self.state() | {"ids": self.ids, "key": partition.curve_keys(position.astype(float), team)}
-        work = ((state["status"] & ACCRETED) == 0) / (state["step_limit"].astype(float) if self.individual else 1.0)
+        work = ((state["status"] & ACCRETED) == 0) / (
+            state["step_limit"].astype(float) if self.individual else 1.0
+        )
         owner = partition.owners(state["key"], work, team)
-        arrivals = team.swap([{name: values[owner == rank] for name, values in state.items()} for rank in range(team.size)])
+        arrivals = team.swap(
+            [{name: values[owner == rank] for name, values in state.items()} for rank in range(team.size)]
+        )
         del state
         order = np.argsort(np.concatenate([each["key"] for each in arrivals]), kind="stable")
-        state = {name: np.concatenate([each.pop(name) for each in arrivals])[order] for name in list(arrivals[0])}
+        state = {
+            name: np.concatenate([each.pop(name) for each in arrivals])[order] for name in list(arrivals[0])
+        }
         self.load(state, state["ids"])
         self._halos_since_migration = 0
 
@@ -123,14 +140,20 @@ class SharedEngine(Engine):
             self.ghosts.look_up(rows.astype(np.int32, copy=False), slots, roles)
         return slots, roles
 
-    def _send_news(self, least_role: int, read: Callable[[NDArray, NDArray], Any]) -> list[tuple[NDArray, Any]]:
-        """Send `read(rows, slots)` of the exported members. Returns the ghosts' rows with what came for them."""
+    def _send_news(
+        self, least_role: int, read: Callable[[NDArray, NDArray], Any]
+    ) -> list[tuple[NDArray, Any]]:
+        """Send `read(rows, slots)` of the exported members. Returns our ghosts' rows and their news."""
         parcels: list[Any] = []
         for rows in self._exports:
             slots, roles = self._look_up(rows)
             chosen = np.flatnonzero(roles >= least_role)
             parcels.append((chosen, read(rows[chosen], slots[chosen])) if len(chosen) else None)
-        return [(rows[parcel[0]], parcel[1]) for rows, parcel in zip(self._imports, self.team.swap(parcels), strict=True) if parcel]
+        return [
+            (rows[parcel[0]], parcel[1])
+            for rows, parcel in zip(self._imports, self.team.swap(parcels), strict=True)
+            if parcel
+        ]
 
     def _share_working(self, least_role: int) -> NDArray:
         """Returns the slots of the ghosts that changed."""
@@ -150,7 +173,9 @@ class SharedEngine(Engine):
             if not self._anyone(bool(self.ghosts.overstep(0))):
                 break
             self._relist_stale()  # which also clears their marks
-            least_reach = np.maximum(least_reach, self.ghosts.allowance_mirror.read(np.arange(len(self.ids)))["wanted_reach"])
+            least_reach = np.maximum(
+                least_reach, self.ghosts.allowance_mirror.read(np.arange(len(self.ids)))["wanted_reach"]
+            )
             self._renew_halo(least_reach)
             self._rebuild()
             active = self._collect(fresh=True)
@@ -168,11 +193,15 @@ class SharedEngine(Engine):
     def _after_kick(self, due: int, active: int) -> tuple[int, int]:
         mirrors = [self.fields.state_mirror] + [self.fields.dust_mirror] * bool(self.fields.options.species)
         with self._timed("exchange"):
-            for rows, tables in self._send_news(0, lambda rows, _: [mirror.read_tables(rows) for mirror in mirrors]):
+            for rows, tables in self._send_news(
+                0, lambda rows, _: [mirror.read_tables(rows) for mirror in mirrors]
+            ):
                 for mirror, each in zip(mirrors, tables, strict=True):
                     mirror.write_tables(rows, each)
                 self.ghosts.announce(rows)
-            dues, counts, oversteps = zip(*self.team.gather((due, active - self._active_ghosts, self.ghosts.overstep(1))), strict=True)
+            dues, counts, oversteps = zip(
+                *self.team.gather((due, active - self._active_ghosts, self.ghosts.overstep(1))), strict=True
+            )
         if any(oversteps):
             self._halo_ends = -math.inf
         return min(dues), sum(counts)

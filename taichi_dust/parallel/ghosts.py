@@ -33,7 +33,7 @@ class Ghosts:
 
     @ti.kernel
     def overstep(self, kicked: int) -> int:
-        """Whether an active particle has outgrown its allowance, in its new h or, once kicked, its new step."""
+        """Whether an active particle exceeds its allowance, in its h or, once kicked, its new step."""
         found = 0
         ti.loop_config(block_dim=1024)
         for i in range(self.passes.tally[0].active):
@@ -42,7 +42,10 @@ class Ghosts:
             if not self.fields.state[row].status & GHOST:
                 needs, allowed = self.passes.predictor.bounds(row), self.allowances[row]
                 if not kicked:
-                    needs.reach, needs.speed = self.fields.options.kernel.support * self.fields.working[slot].h, 0.0
+                    needs.reach, needs.speed = (
+                        self.fields.options.kernel.support * self.fields.working[slot].h,
+                        0.0,
+                    )
                 if needs.reach > allowed.reach or (needs.reach > 0 and needs.speed > allowed.speed):
                     self.allowances[row].wanted_reach = needs.reach
                     ti.atomic_max(found, 1)
@@ -54,7 +57,10 @@ class Ghosts:
         self.passes.lengths[GROWN] = 0
         for i in range(slots.shape[0]):
             slot = slots[i]
-            if self.fields.options.kernel.support * self.fields.working[slot].h > self.grid.anchors[slot].reach:
+            if (
+                self.fields.options.kernel.support * self.fields.working[slot].h
+                > self.grid.anchors[slot].reach
+            ):
                 self.passes.outgrow(slot, self.grid.row_of[slot], GROWN)
         return self.passes.lengths[GROWN]
 

@@ -29,15 +29,25 @@ class Boxes:
         """One box around each run of boxes."""
         if not len(self):
             return self
-        low, high = np.minimum.reduceat(self.centre - self.half, starts), np.maximum.reduceat(self.centre + self.half, starts)
-        return Boxes(0.5 * (low + high), 0.5 * (high - low), *(np.maximum.reduceat(x, starts) for x in (self.travel, self.reach)))
+        low, high = (
+            np.minimum.reduceat(self.centre - self.half, starts),
+            np.maximum.reduceat(self.centre + self.half, starts),
+        )
+        return Boxes(
+            0.5 * (low + high),
+            0.5 * (high - low),
+            *(np.maximum.reduceat(x, starts) for x in (self.travel, self.reach)),
+        )
 
     def meets(self, other: "Boxes", period: NDArray) -> NDArray:
         apart = self.centre - other.centre
         if period.any():
             apart -= period * np.round(apart / np.where(period > 0, period, np.inf))
         gap = np.maximum(np.abs(apart) - self.half - other.half, 0)
-        return np.einsum("...k,...k", gap, gap) <= (np.maximum(self.reach, other.reach) + self.travel + other.travel) ** 2
+        return (
+            np.einsum("...k,...k", gap, gap)
+            <= (np.maximum(self.reach, other.reach) + self.travel + other.travel) ** 2
+        )
 
 
 def exports(particles: Boxes, cell: NDArray, period: NDArray, team: Team) -> list[NDArray]:
@@ -59,7 +69,9 @@ def exports(particles: Boxes, cell: NDArray, period: NDArray, team: Team) -> lis
             some = cells[first : first + CHUNK]
             here, there = np.nonzero(own[some][:, None].meets(theirs, period))
             sizes = counts[some[here]]
-            members = rows[np.repeat(starts[some[here]] - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())]
+            members = rows[
+                np.repeat(starts[some[here]] - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
+            ]
             wanted[members[particles[members].meets(theirs[np.repeat(there, sizes)], period)]] = True
         chosen.append(np.flatnonzero(wanted))
     return chosen

@@ -11,7 +11,7 @@ STORAGE_SHARE = 0.25  # the part of the weight that ignores work, so that no ran
 
 
 def curve_keys(position: NDArray, team: Team) -> NDArray:
-    """The cube starts at the lowest corner and z counts least, so that a disc is not split at its mid-plane."""
+    """The cube starts at the lowest corner and z counts least, so no cut follows a mid-plane."""
     low = np.min(team.gather(position.min(axis=0, initial=np.inf)), axis=0)
     side = np.max(team.gather((position - low).max(initial=0.0))) or 1.0
     cells = ((position - low) / side * (2**BITS - 1)).astype(np.uint64)
@@ -29,7 +29,9 @@ def shares_of_work(team: Team) -> NDArray:
 
 def owners(keys: NDArray, work: NDArray, team: Team) -> NDArray:
     """The rank that each particle belongs on."""
-    weight = (1 - STORAGE_SHARE) * work / (team.total(work.sum()) or 1.0) + STORAGE_SHARE / team.total(len(keys))
+    weight = (1 - STORAGE_SHARE) * work / (team.total(work.sum()) or 1.0) + STORAGE_SHARE / team.total(
+        len(keys)
+    )
     order = np.argsort(keys)
     picks = np.unique(np.linspace(0, len(keys) - 1, min(SAMPLES, len(keys))).astype(int))
     samples = team.gather((keys[order][picks], np.diff(np.cumsum(weight[order])[picks], prepend=0)))

@@ -25,7 +25,9 @@ class MpiTeam(Team):
             from mpi4py import MPI
             from mpi4py.util.pkl5 import Intracomm
         except (ImportError, RuntimeError) as error:
-            raise InputError('Running under mpiexec needs mpi4py and an MPI library: pip install ".[mpi]"') from error
+            raise InputError(
+                'Running under mpiexec needs mpi4py and an MPI library: pip install ".[mpi]"'
+            ) from error
         self._world, self._alarm = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
         self._bulk = Intracomm(MPI.COMM_WORLD.Dup())  # it sends arrays of any size without copying them
         self.rank, self.size = self._world.rank, self._world.size
@@ -71,7 +73,9 @@ def join_ranks(options: RunOptions) -> tuple[Team, RunOptions]:
     """The team, and options that give this rank its own GPU or its share of the node's cores."""
     team = MpiTeam()
     if team.size != launched_rank()[1]:
-        raise InputError("mpiexec and mpi4py use different MPI libraries. Use the mpiexec that mpi4py was built for.")
+        raise InputError(
+            "mpiexec and mpi4py use different MPI libraries. Use the mpiexec that mpi4py was built for."
+        )
     if devices := os.environ.get("CUDA_VISIBLE_DEVICES"):
         os.environ["CUDA_VISIBLE_DEVICES"] = devices.split(",")[team.node_rank % len(devices.split(","))]
     # A launcher that pins each rank has shared out the cores already.

@@ -49,12 +49,16 @@ def upwind_flux(pair: Ref, jump: float, dust_a: Ref, dust_b: Ref) -> float:
 
 
 @ti.func
-def friction(par: Ref, pair: Ref, mean_sound_speed: float, recession: float, dust_a: Ref, dust_b: Ref) -> float:
+def friction(
+    par: Ref, pair: Ref, mean_sound_speed: float, recession: float, dust_a: Ref, dust_b: Ref
+) -> float:
     """The species' own viscosity: ε_ja f_dj = −friction (v_dj,ab·r̂) r̂, for approaching pairs.
 
     The sound speed fades out with the drift: dust that follows the gas feels the gas's viscosity.
     """
-    linear = larger(dust_a.switch, dust_b.switch) * smaller(mean_sound_speed, 4 * drift_speed(pair, dust_a, dust_b))
+    linear = larger(dust_a.switch, dust_b.switch) * smaller(
+        mean_sound_speed, 4 * drift_speed(pair, dust_a, dust_b)
+    )
     signal = ti.select(recession < 0, linear - par.beta * recession, 0.0)
     return pair.weight * smaller(dust_a.fraction, dust_b.fraction) * signal
 

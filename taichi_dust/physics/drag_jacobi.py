@@ -10,7 +10,7 @@ import math
 
 import taichi as ti
 
-from .elementary import larger, smaller, decay, polynomial
+from .elementary import decay, larger, polynomial, smaller
 from .types import TINY, Ref
 
 MAX_SWEEPS = 30  # convergence is quadratic, and three or four are usual
@@ -47,7 +47,11 @@ def mode_heat(rate: float, decayed: float, start_sqr: float, cross: float, forci
     mean_squared = 0.5 * mean * (1 + decayed)
     series = polynomial(SQUARE_SERIES, smaller(rate, SERIES_BELOW))
     closed = (1 - 2 * mean + mean_squared) / larger(rate, SERIES_BELOW) ** 2
-    return start_sqr * mean_squared + cross * mean**2 + forcing_sqr * ti.select(rate < SERIES_BELOW, series, closed)
+    return (
+        start_sqr * mean_squared
+        + cross * mean**2
+        + forcing_sqr * ti.select(rate < SERIES_BELOW, series, closed)
+    )
 
 
 @ti.func

@@ -2,7 +2,7 @@
 
 import taichi as ti
 
-from .elementary import larger, smaller, power
+from .elementary import power, smaller
 from .types import TINY, Ref, Vec3
 
 SWITCH_DECAY = 0.1  # the viscosity switch falls over h/(0.1 c_s)
@@ -31,7 +31,9 @@ def conduction_speed(par: Ref, a: Ref, b: Ref, pair: Ref) -> float:
     """α_u v_sig,u. Under gravity a pressure difference is no sign of a discontinuity."""
     jump = a.specific_pressure * a.density - b.specific_pressure * b.density
     by_pressure = ti.sqrt(2 * ti.abs(jump) / (a.density + b.density))
-    return par.conductivity * ti.select(par.bodies > 0, ti.abs((a.velocity - b.velocity).dot(pair.unit)), by_pressure)
+    return par.conductivity * ti.select(
+        par.bodies > 0, ti.abs((a.velocity - b.velocity).dot(pair.unit)), by_pressure
+    )
 
 
 @ti.func

@@ -17,7 +17,9 @@ def pull(par: Ref, body: Ref, position: Vec3) -> Ref:
     distance = ti.sqrt(offset.norm_sqr() + body.softening**2 + par.column_radius**2)
     inverse = ti.select(distance > TINY, 1 / ti.max(distance, TINY), 0.0)
     potential = -par.gravitational_constant * body.mass * inverse
-    return ti.Struct(acceleration=potential * inverse * (inverse * offset), potential=potential, distance=distance)
+    return ti.Struct(
+        acceleration=potential * inverse * (inverse * offset), potential=potential, distance=distance
+    )
 
 
 @ti.func

@@ -2,7 +2,7 @@
 
 import taichi as ti
 
-from .elementary import larger, smaller
+from .elementary import larger
 from .types import TINY, Ref, Vec3
 
 

@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import taichi as ti
 
 if TYPE_CHECKING:
-    Vec3 = Ref = Array = Counts = Any
+    Vec3: TypeAlias = Any
+    Ref: TypeAlias = Any
+    Array: TypeAlias = Any
+    Counts: TypeAlias = Any
     Nothing: TypeAlias = None
 else:
     Vec3 = ti.types.vector(3, float)

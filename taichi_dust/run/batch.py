@@ -31,7 +31,13 @@ from .stopping import StopRequests
 from .watch import Watch
 
 log = logging.getLogger("taichi_dust")
-FREE_KEYS = ("time.end", "time.snapshot_interval", "time.timeseries_interval", "time.checkpoint_seconds", "setup.path")
+FREE_KEYS = (
+    "time.end",
+    "time.snapshot_interval",
+    "time.timeseries_interval",
+    "time.checkpoint_seconds",
+    "setup.path",
+)
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,9 @@ class Progress:
     warnings: list[str] = field(default_factory=list)
 
 
-def scene_and_folder(name: str, settings: list[str], out: Path | None, resume: bool) -> tuple[Scene, RunFolder]:
+def scene_and_folder(
+    name: str, settings: list[str], out: Path | None, resume: bool
+) -> tuple[Scene, RunFolder]:
     """What the command line names. To resume, a run's folder or its scene.toml is enough."""
     given, overrides = Path(name), parse_overrides(settings)
     if resume and given.is_dir():
@@ -72,7 +80,9 @@ def scene_and_folder(name: str, settings: list[str], out: Path | None, resume: b
 class BatchRun:
     """Use it in a `with` block, which holds the folder's lock."""
 
-    def __init__(self, scene: Scene, folder: RunFolder, options: RunOptions, team: Team | None = None) -> None:
+    def __init__(
+        self, scene: Scene, folder: RunFolder, options: RunOptions, team: Team | None = None
+    ) -> None:
         self.scene, self.folder, self.options, self.team = scene, folder, options, team or Team()
         self.progress = Progress()
         self._cleanup = ExitStack()
@@ -89,7 +99,10 @@ class BatchRun:
             team.by_leader(folder.lock)
             cleanup.callback(folder.unlock)
             if not (options.resume or options.overwrite) and team.by_leader(folder.results):
-                raise InputError(f"{folder.path} already holds a run. Add --resume or --overwrite, or choose another --out.")
+                raise InputError(
+                    f"{folder.path} already holds a run. Add --resume or --overwrite, or choose "
+                    "another --out."
+                )
             team.by_leader(lambda: folder.stop.unlink(missing_ok=True))
             checkpoint = folder.newest_checkpoint(team) if options.resume else None
             if checkpoint:
@@ -116,7 +129,9 @@ class BatchRun:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
-    def run(self, stops: StopRequests, after_step: Callable[[Simulation], None] = lambda _: None) -> str | None:
+    def run(
+        self, stops: StopRequests, after_step: Callable[[Simulation], None] = lambda _: None
+    ) -> str | None:
         """Returns why the run stopped early, or None if it reached its end."""
         simulation, first_step = self.simulation, self.simulation.steps
         try:
@@ -126,7 +141,12 @@ class BatchRun:
                 if reason := next(filter(None, reasons), None):
                     self.write_checkpoint()
                     self.team.by_leader(lambda: self.folder.stop.unlink(missing_ok=True))
-                    log.info("Stopped by %s at time %.6g, after step %d.", reason, simulation.time, simulation.steps)
+                    log.info(
+                        "Stopped by %s at time %.6g, after step %d.",
+                        reason,
+                        simulation.time,
+                        simulation.steps,
+                    )
                     return reason
                 simulation.step()
                 self.write_what_is_due()
@@ -134,25 +154,41 @@ class BatchRun:
         except SimulationError as error:
             log.error("%s", error)
             if self.folder.checkpoint.exists():
-                raise SimulationError(f"{error}\nThe last good state is in {self.folder.checkpoint}.") from error
+                raise SimulationError(
+                    f"{error}\nThe last good state is in {self.folder.checkpoint}."
+                ) from error
             raise
         found = drifts(self.scene, simulation.domain, self._first_totals(), simulation.totals())
         summary = ", ".join(f"{name} {drift:.1e}" for name, drift in found.items())
-        log.info("Finished at time %.6g, after %d steps.%s", simulation.time, simulation.steps, summary and f" Drifts: {summary}.")
+        log.info(
+            "Finished at time %.6g, after %d steps.%s",
+            simulation.time,
+            simulation.steps,
+            summary and f" Drifts: {summary}.",
+        )
         return None
 
     def _check_changes(self, checkpoint: Checkpoint) -> None:
         assert checkpoint.snapshot.scene
         old, new = (flatten(scene.resolved()) for scene in (checkpoint.snapshot.scene, self.scene))
-        changed = [key for key in sorted(old.keys() | new.keys()) if old.get(key) != new.get(key) and key not in FREE_KEYS]
+        changed = [
+            key
+            for key in sorted(old.keys() | new.keys())
+            if old.get(key) != new.get(key) and key not in FREE_KEYS
+        ]
         listed = "; ".join(f"{key} was {old.get(key)} and is now {new.get(key)}" for key in changed[:5])
         if changed and not self.options.accept_changes:
-            raise InputError(f"The scene differs from the run in {self.folder.path}: {listed}. Add --accept-changes to go on.")
+            raise InputError(
+                f"The scene differs from the run in {self.folder.path}: {listed}. Add "
+                "--accept-changes to go on."
+            )
         if changed:
             log.warning("The physics changes here: %s.", listed)
         reached = checkpoint.notes["clock"]["end"]
         if not checkpoint.notes["relaxing"] and self.scene.time.end < reached * (1 - 1e-12):
-            raise InputError(f"time.end is {self.scene.time.end:g}, but the run is at or on its way to {reached:g}.")
+            raise InputError(
+                f"time.end is {self.scene.time.end:g}, but the run is at or on its way to {reached:g}."
+            )
 
     def _prepare(self, resumed: bool) -> None:
         folder = self.folder
@@ -164,7 +200,9 @@ class BatchRun:
         else:
             kept = {self.scene.relax.path, getattr(self.scene.setup, "path", None)}
             if inputs := [path for path in folder.results() if str(path.resolve()) in kept]:
-                raise InputError(f"The scene starts from {inputs[0]}, which this run would erase. Choose another --out.")
+                raise InputError(
+                    f"The scene starts from {inputs[0]}, which this run would erase. Choose another --out."
+                )
             folder.clear()
         text = self.scene.to_toml().encode()
         # The user's own file, with its comments, may well be the one in the folder.
@@ -188,21 +226,31 @@ class BatchRun:
         )
         if scene.dissipation.alpha_ss is not None and scene.dissipation.enabled:
             alpha = simulation.snapshot().record["viscosity_alpha"]
-            log.info("alpha_ss = %g gives a disc viscosity of alpha = %.3g.", scene.dissipation.alpha_ss, alpha)
+            log.info(
+                "alpha_ss = %g gives a disc viscosity of alpha = %.3g.", scene.dissipation.alpha_ss, alpha
+            )
 
     def write_what_is_due(self) -> None:
         simulation, scene, progress = self.simulation, self.scene, self.progress
         now, wrote = simulation.time, False
         if simulation.relaxing and simulation.synchronised and now >= scene.relax.duration:
             write_snapshot(self.folder.relaxed, simulation.snapshot(), self.team)
-            log.info("The gas is relaxed, and kept in %s. The clock restarts with the dust.", self.folder.relaxed)
+            log.info(
+                "The gas is relaxed, and kept in %s. The clock restarts with the dust.", self.folder.relaxed
+            )
             wrote = True
         elif simulation.synchronised and not simulation.relaxing and now != progress.last_output_time:
-            wrote = progress.next_snapshot == 0 or simulation.finished or is_multiple(now, scene.snapshot_interval)
+            wrote = (
+                progress.next_snapshot == 0
+                or simulation.finished
+                or is_multiple(now, scene.snapshot_interval)
+            )
             if wrote or is_multiple(now, scene.timeseries_interval):
                 self._write_outputs(with_snapshot=wrote)
         waited = time.monotonic() - self._checkpointed[1]
-        if wrote or not self.team.by_leader(lambda: waited < scene.time.checkpoint_seconds and self.folder.checkpoint.exists()):
+        if wrote or not self.team.by_leader(
+            lambda: waited < scene.time.checkpoint_seconds and self.folder.checkpoint.exists()
+        ):
             self.write_checkpoint()
 
     def _write_outputs(self, with_snapshot: bool) -> None:
@@ -216,7 +264,9 @@ class BatchRun:
         progress.timeseries += ",".join(map(repr, columns.values())) + "\n"
         self.team.by_leader(lambda: write_bytes(self.folder.timeseries, progress.timeseries.encode()))
         if progress.first_totals is None:
-            progress.first_totals = {name: np.asarray(value).tolist() for name, value in asdict(totals).items()}
+            progress.first_totals = {
+                name: np.asarray(value).tolist() for name, value in asdict(totals).items()
+            }
         Watch(self.team, progress.warnings).check(snapshot, self._first_totals(), totals)
         if not totals.particles and "empty" not in progress.warnings:
             progress.warnings.append("empty")
@@ -225,7 +275,8 @@ class BatchRun:
     def _first_totals(self) -> Totals:
         assert self.progress.first_totals is not None
         values: dict[str, Any] = {
-            name: np.array(value) if isinstance(value, list) else value for name, value in self.progress.first_totals.items()
+            name: np.array(value) if isinstance(value, list) else value
+            for name, value in self.progress.first_totals.items()
         }
         return Totals(**values)
 

@@ -48,9 +48,13 @@ class RunFolder:
             self.path.mkdir(parents=True, exist_ok=True)
             self._lock.acquire()
         except Timeout:
-            raise InputError(f"Another process is writing to {self.path}. Stop it, or choose another --out.") from None
+            raise InputError(
+                f"Another process is writing to {self.path}. Stop it, or choose another --out."
+            ) from None
         except OSError as error:
-            raise InputError(f"Cannot use {self.path} for output: {error.strerror}. Choose another --out.") from error
+            raise InputError(
+                f"Cannot use {self.path} for output: {error.strerror}. Choose another --out."
+            ) from error
 
     def unlock(self) -> None:
         self._lock.release()
@@ -98,7 +102,8 @@ class RunFolder:
                     # Or the next checkpoint would push the damaged one into the sound one's place.
                     team.by_leader(lambda: shutil.move(self.checkpoint, self.path / "checkpoint.damaged"))
                 return checkpoint
-        if problems or team.by_leader(lambda: len(self.snapshots()) > 1):
+        has_results = team.by_leader(lambda: len(self.snapshots()) > 1)
+        if problems or has_results:
             raise InputError(
                 f"{self.path} has no sound checkpoint. {' '.join(problems)} Start a new run from its last "
                 'snapshot, with [setup] kind = "file".'

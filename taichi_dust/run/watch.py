@@ -4,8 +4,8 @@ import logging
 
 import numpy as np
 
-from ..stokes import stokes_numbers
 from ..io.snapshot import Snapshot
+from ..stokes import stokes_numbers
 from ..team import Team
 from ..totals import Totals, drifts
 
@@ -24,14 +24,21 @@ class Watch:
         assert scene is not None
         for name, drift in drifts(scene, snapshot.domain, first, now).items():
             if drift > DRIFT_LIMITS[name]:
-                self._warn(name, f"The {name} has drifted by {drift:.1e} by time {now.time:g}. Try a smaller time.courant.")
+                self._warn(
+                    name,
+                    f"The {name} has drifted by {drift:.1e} by time {now.time:g}. Try a smaller "
+                    "time.courant.",
+                )
         if scene.dust.method != "full" and scene.species:
             dust = particles.mass[:, None] * particles.dust_fraction
-            beyond = self.team.total((dust * (stokes_numbers(scene, particles) > TVA_STOKES_LIMIT)).sum(axis=0))
+            beyond = self.team.total(
+                (dust * (stokes_numbers(scene, particles) > TVA_STOKES_LIMIT)).sum(axis=0)
+            )
             if (species := np.flatnonzero(beyond > NOTABLE_SHARE * now.dust_mass) + 1).size:
                 self._warn(
                     "stokes",
-                    f"Stokes numbers exceed {TVA_STOKES_LIMIT} for species {', '.join(map(str, species))}, where the "
+                    f"Stokes numbers exceed {TVA_STOKES_LIMIT} for species "
+                    f"{', '.join(map(str, species))}, where the "
                     'terminal velocity approximation is wrong by 10 % or more. Use dust.method = "full".',
                 )
         # Dust that dominates from the start is the user's choice, not a clump.
@@ -40,7 +47,8 @@ class Watch:
         if clumped := self.team.total(np.count_nonzero(ratio > threshold)):
             self._warn(
                 "clumps",
-                f"{clumped} particles are in dust-dominated clumps (dust-to-gas ratio above {threshold:g}) at time "
+                f"{clumped} particles are in dust-dominated clumps (dust-to-gas ratio above "
+                f"{threshold:g}) at time "
                 f"{now.time:g}. One fluid cannot hold crossing streams of dust, so distrust their density.",
             )
 

@@ -69,7 +69,10 @@ class Scene(Section):
         return self.gas.sound_speed or 1.0
 
     def sound_speed_at(self, radius: NDArray) -> NDArray:
-        return self.sound_speed * (np.maximum(radius, 1e-30) / self.gas.reference_radius) ** -self.gas.effective_index
+        return (
+            self.sound_speed
+            * (np.maximum(radius, 1e-30) / self.gas.reference_radius) ** -self.gas.effective_index
+        )
 
     def orbital_frequency(self, radius: Any) -> Any:
         return np.sqrt(self.star_parameter / radius**3)
@@ -105,6 +108,10 @@ class Scene(Section):
     def drag_solver(self) -> str:
         automatic = "jacobi" if self.species <= AUTO_JACOBI_SPECIES else "rational"
         return automatic if self.drag.solver == "auto" else self.drag.solver
+
+    @property
+    def has_live_bodies(self) -> bool:
+        return self.star is not None and self.star.motion == "live"
 
     @property
     def is_staged(self) -> bool:
@@ -213,7 +220,9 @@ class Scene(Section):
         if kind == "steady_shock" and self.species and self.drag.law != "constant_k":
             raise ValueError('drag.law: a steady_shock set-up needs "constant_k"')
         if dissipation.alpha_ss is not None and kind != "disc":
-            raise ValueError("dissipation.alpha_ss needs a generated disc; set alpha and disc_viscosity instead")
+            raise ValueError(
+                "dissipation.alpha_ss needs a generated disc; set alpha and disc_viscosity instead"
+            )
         if self.is_staged and kind not in ("disc", "settle"):
             raise ValueError("relax: only disc and settle set-ups are relaxed; remove the [relax] section")
         if not dissipation.acts_as_disc_viscosity and dissipation.alpha > dissipation.alpha_max:

@@ -23,8 +23,16 @@ def idle_keys(scene: "Scene") -> dict[str, str]:
             "the set-up gives each particle's energy",
             "gas.sound_speed gas.aspect_ratio",
         ),
-        (supplied or kind == "shock", "the set-up gives the dust fractions", "dust.fractions dust.dust_to_gas dust.slope"),
-        (dust.size_min is None or dust.fractions is not None, "no size distribution sets the fractions", "dust.slope"),
+        (
+            supplied or kind == "shock",
+            "the set-up gives the dust fractions",
+            "dust.fractions dust.dust_to_gas dust.slope",
+        ),
+        (
+            dust.size_min is None or dust.fractions is not None,
+            "no size distribution sets the fractions",
+            "dust.slope",
+        ),
         (scene.drag.law == "physical", "drag.law is physical", "drag.values"),
         (dust.method != "full", "dust.method is not full", "drag.solver dissipation.dust_scheme"),
         (
@@ -33,7 +41,11 @@ def idle_keys(scene: "Scene") -> dict[str, str]:
             "dissipation.dust_alpha",
         ),
         (dissipation.acts_as_disc_viscosity, "disc viscosity has no switch", "dissipation.alpha_max"),
-        (dissipation.alpha_ss is not None, "dissipation.alpha_ss sets it", "dissipation.alpha dissipation.disc_viscosity"),
+        (
+            dissipation.alpha_ss is not None,
+            "dissipation.alpha_ss sets it",
+            "dissipation.alpha dissipation.disc_viscosity",
+        ),
         (
             not dissipation.enabled,
             "dissipation.enabled is false",
@@ -52,7 +64,11 @@ def idle_keys(scene: "Scene") -> dict[str, str]:
             "no axis is periodic",
             "domain.min domain.max",
         ),
-    ]  # fmt: skip
+    ]
     # Conductivity is also the coefficient of the paper's diffusion of S_j.
-    used_anyway = {"dissipation.conductivity"} if dissipation.dust_scheme == "paper" and dissipation.enabled else set()
-    return {key: reason for idle, reason, keys in rules if idle for key in keys.split() if key not in used_anyway}
+    used_anyway = (
+        {"dissipation.conductivity"} if dissipation.dust_scheme == "paper" and dissipation.enabled else set()
+    )
+    return {
+        key: reason for idle, reason, keys in rules if idle for key in keys.split() if key not in used_anyway
+    }

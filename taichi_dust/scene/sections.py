@@ -164,7 +164,9 @@ class Sph(Section):
 
 class Dissipation(Section):
     enabled: bool = True
-    dust_scheme: Annotated[Literal["conservative", "paper", "paper_conservative", "none"], Word] = "conservative"
+    dust_scheme: Annotated[Literal["conservative", "paper", "paper_conservative", "none"], Word] = (
+        "conservative"
+    )
     alpha: Annotated[Number, NonNegative] = 0.0
     alpha_max: Annotated[Number, NonNegative] = 1.0
     alpha_ss: Annotated[Number, NonNegative] | None = None

@@ -45,7 +45,9 @@ def find_scene(name: str | Path) -> Path:
         return shipped[short]
     if path.is_dir():
         raise InputError(f"'{name}' is a folder. Name a scene file, such as {path / 'scene.toml'}.")
-    raise InputError(f"'{name}' is neither a file nor a shipped scene. {suggestion(path.stem.lower(), shipped)}")
+    raise InputError(
+        f"'{name}' is neither a file nor a shipped scene. {suggestion(path.stem.lower(), shipped)}"
+    )
 
 
 def read_table(path: Path) -> Table:
@@ -79,7 +81,9 @@ def _decode(content: bytes, path: Path) -> str:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
         if content.startswith(b"\x89HDF"):
-            raise InputError(f'{path} is a particle file. Name it in a scene, under [setup] kind = "file".') from error
+            raise InputError(
+                f'{path} is a particle file. Name it in a scene, under [setup] kind = "file".'
+            ) from error
         # In a legacy code page, bytes outside ASCII are harmless in comments and ambiguous elsewhere.
         lines = content.decode("ascii", errors="replace").splitlines()
         for number, line in enumerate(lines, start=1):
@@ -133,7 +137,9 @@ def flatten(table: Table) -> Table:
 def override(table: Table, overrides: Mapping[str, Any]) -> Table:
     """A copy of `table` with dotted keys set. `planets.0.mass` reaches into a list."""
     table = copy.deepcopy(table)
-    changes = {".".join(map(plain_word, key.split("."))): normalise(value) for key, value in overrides.items()}
+    changes = {
+        ".".join(map(plain_word, key.split("."))): normalise(value) for key, value in overrides.items()
+    }
     for first, second in _RIVALS:
         for chosen, displaced in ((first, second), (second, first)):
             for key in displaced if any(key in changes for key in chosen) else ():

@@ -40,7 +40,9 @@ def _explain(error: ValidationError, prefix: tuple[str, ...]) -> InputError:
 
 def _describe(problem: ErrorDetails, location: tuple[Any, ...]) -> str:
     in_setup = location[:1] == ("setup",)
-    key = ".".join(str(part) for i, part in enumerate(location) if not (in_setup and i == 1 and part in _KINDS))
+    key = ".".join(
+        str(part) for i, part in enumerate(location) if not (in_setup and i == 1 and part in _KINDS)
+    )
     given, context = problem["input"], problem.get("ctx", {})
     match problem["type"]:
         case "extra_forbidden":
@@ -58,7 +60,12 @@ def _describe(problem: ErrorDetails, location: tuple[Any, ...]) -> str:
             return f"{key}: {context['error']}." if key else f"{context['error']}."
         case "model_type" | "model_attributes_type":
             return f"{key}: this is a section; write it as [{key}] with keys below."
-    message = problem["msg"].replace("Input should", "it should").replace("tuple", "list").replace("Tuple", "the list")
+    message = (
+        problem["msg"]
+        .replace("Input should", "it should")
+        .replace("tuple", "list")
+        .replace("Tuple", "the list")
+    )
     return f"{key}: {message}, but it is {str(given)[:60]}."
 
 

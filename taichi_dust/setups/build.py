@@ -37,7 +37,9 @@ def build(scene: Scene, team: Team) -> tuple[Particles, Domain]:
         particles = team.together(lambda: read_particles(Path(setup.path), team, needs).particles)
         return replace(particles, bodies=bodies_of(scene)), scene.domain
     if setup.kind not in _BUILDERS:
-        raise InputError(f"setup.kind: the scene needs a [setup] section. Choose from: file, {', '.join(_BUILDERS)}.")
+        raise InputError(
+            f"setup.kind: the scene needs a [setup] section. Choose from: file, {', '.join(_BUILDERS)}."
+        )
     particles, domain = _BUILDERS[setup.kind](scene, setup, team)
     particles = replace(particles, bodies=bodies_of(scene))
     if scene.relax.path is not None:
@@ -57,7 +59,9 @@ def _relaxed_gas(scene: Scene, team: Team) -> Particles:
         for key in ours[section].keys() | theirs.get(section, {}).keys():
             wanted, found = ours[section].get(key), theirs.get(section, {}).get(key)
             if wanted != found and not key.startswith("dust_"):
-                raise InputError(f"relax.path: that gas was relaxed with {section}.{key} = {found}, not {wanted}.")
+                raise InputError(
+                    f"relax.path: that gas was relaxed with {section}.{key} = {found}, not {wanted}."
+                )
     return relaxed.particles
 
 
@@ -66,7 +70,9 @@ def adopt(scene: Scene, particles: Particles) -> Particles:
     check_physical(particles)
     bodies = bodies_of(scene)
     if len(particles.bodies) not in (0, len(bodies)):
-        raise InputError(f"The particles come with {len(particles.bodies)} point masses, but the scene has {len(bodies)}.")
+        raise InputError(
+            f"The particles come with {len(particles.bodies)} point masses, but the scene has {len(bodies)}."
+        )
     return particles if len(particles.bodies) else replace(particles, bodies=bodies)
 
 
@@ -101,7 +107,9 @@ def with_smoothing_lengths(scene: Scene, particles: Particles, domain: Domain, e
         radius = KDTree(position).query(position[unknown], [count], workers=-1)[0][:, 0]
         h[unknown] = 1.1 * scene.h_factor * radius * (4 * np.pi / 3 / count) ** (1 / 3)
     h = np.minimum(np.where(h > 0, h, 1e-3 * extent), extent)
-    return replace(particles, position=position, smoothing_length=h, density=particles.mass * (scene.h_factor / h) ** 3)
+    return replace(
+        particles, position=position, smoothing_length=h, density=particles.mass * (scene.h_factor / h) ** 3
+    )
 
 
 def viscosity_alpha(scene: Scene) -> float:

@@ -78,13 +78,21 @@ class DiscProfile:
     def pressure_slope(self, radius: NDArray) -> NDArray:
         """d ln P/d ln R in the mid-plane. The inner taper is too narrow for the particles to feel."""
         setup, index = self.setup, self.scene.gas.effective_index
-        taper = (2 - setup.slope) * (radius / setup.taper_radius) ** (2 - setup.slope) if setup.taper_radius else 0
+        taper = (
+            (2 - setup.slope) * (radius / setup.taper_radius) ** (2 - setup.slope)
+            if setup.taper_radius
+            else 0
+        )
         return np.full_like(radius, -(setup.slope + 1.5 + index)) - taper
 
     def resolution(self) -> float:
         """⟨h/H⟩ over the disc's mass. Over a Gaussian, ⟨ρ^(−1/3)⟩ is √(3/2) times its central value."""
         radius = self.radius_enclosing((np.arange(1000) + 0.5) / 1000)
-        h = self.scene.h_factor * np.sqrt(1.5) * (self.particle_mass / self.midplane_density(radius)) ** (1 / 3)
+        h = (
+            self.scene.h_factor
+            * np.sqrt(1.5)
+            * (self.particle_mass / self.midplane_density(radius)) ** (1 / 3)
+        )
         return float(np.mean(h / scale_height(self.scene, radius)))
 
     def _ring(self, radius: NDArray) -> NDArray:
@@ -127,11 +135,17 @@ def add_dust(scene: Scene, gas: Particles, team: Team) -> Particles:
         slope = setup.slope if setup.dust_slope is None else setup.dust_slope
         taper = setup.taper_radius if setup.dust_taper_radius is None else setup.dust_taper_radius
         inside = (setup.dust_range[0] <= radius) & (radius <= setup.dust_range[1])
-        weight = inside * profile.shape(radius, slope, taper) / profile.shape(radius, setup.slope, setup.taper_radius)
+        weight = (
+            inside
+            * profile.shape(radius, slope, taper)
+            / profile.shape(radius, setup.slope, setup.taper_radius)
+        )
         # A ratio is the whole disc's, and a table of fractions holds where there is dust.
         reference = gas.mass * (inside if scene.dust.fractions is not None else 1)
         if not team.total(np.sum(weight)) > 0:
-            raise InputError("setup.dust_inner_radius to setup.dust_outer_radius holds no particle. Widen it.")
+            raise InputError(
+                "setup.dust_inner_radius to setup.dust_outer_radius holds no particle. Widen it."
+            )
         weight *= team.total(reference.sum()) / team.total(np.sum(weight * gas.mass))
     ratio = np.outer(weight, dust_to_gas(scene))
     loading = 1 + ratio.sum(axis=1)

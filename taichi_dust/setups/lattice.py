@@ -40,7 +40,10 @@ class Lattice:
         if not self.close_packed:
             return (np.stack([i, j, k], axis=1) + 0.5) / self.shape
         layer = k % 3
-        return np.stack([i + 0.25 + 0.5 * ((j + layer) % 2), j + (layer + 0.5) / 3, k + 0.5], axis=1) / self.shape
+        return (
+            np.stack([i + 0.25 + 0.5 * ((j + layer) % 2), j + (layer + 0.5) / 3, k + 0.5], axis=1)
+            / self.shape
+        )
 
 
 def stretch(share: NDArray, density: Callable[[NDArray], NDArray], grid: NDArray) -> tuple[NDArray, float]:
@@ -57,7 +60,9 @@ def scatter(index: NDArray) -> NDArray:
 
 def jitter(index: NDArray) -> NDArray:
     """Repeatable noise in ±½, which lets a distorted lattice melt into a glass."""
-    scrambled = (index.astype(np.uint64)[:, None] * np.uint64(3) + np.arange(3, dtype=np.uint64)) + np.uint64(1)
+    scrambled = (index.astype(np.uint64)[:, None] * np.uint64(3) + np.arange(3, dtype=np.uint64)) + np.uint64(
+        1
+    )
     for _ in range(2):
         scrambled *= np.uint64(0x9E3779B97F4A7C15)
         scrambled ^= scrambled >> np.uint64(29)

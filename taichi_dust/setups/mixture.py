@@ -17,7 +17,9 @@ def dust_to_gas(scene: Scene) -> NDArray:
     return scene.dust_fractions / (1 - scene.dust_fractions.sum())
 
 
-def mix(ids: NDArray, position: NDArray, mass: ArrayLike, density: NDArray, flow: NDArray, energy: ArrayLike) -> Particles:
+def mix(
+    ids: NDArray, position: NDArray, mass: ArrayLike, density: NDArray, flow: NDArray, energy: ArrayLike
+) -> Particles:
     """`density` and `flow` have a column for each phase, gas first. The flow is along x."""
     total = density.sum(axis=1)
     along_x = np.array([1.0, 0.0, 0.0])

@@ -24,7 +24,9 @@ def bodies_of(scene: Scene) -> Bodies:
         return Bodies()
     members = (scene.star, *scene.planets)
     mass = np.array([body.mass for body in members])
-    phase = np.array([[body.position or (0, 0, 0), body.velocity or (0, 0, 0)] for body in members], dtype=float)
+    phase = np.array(
+        [[body.position or (0, 0, 0), body.velocity or (0, 0, 0)] for body in members], dtype=float
+    )
     for k, planet in enumerate(scene.planets, start=1):
         if planet.position is None:
             phase[k] = phase[0] + _at_pericentre(scene, planet)

@@ -24,7 +24,10 @@ def _held_depth(scene: Scene, mass: float, density: float) -> float:
 
 def _tube(start: float, stop: float, section: NDArray, free: tuple[float, float]) -> Domain:
     return Domain(
-        periodic=(False, True, True), min=(start, *(-section / 2)), max=(stop, *(section / 2)), held_outside=free
+        periodic=(False, True, True),
+        min=(start, *(-section / 2)),
+        max=(stop, *(section / 2)),
+        held_outside=free,
     )
 
 
@@ -72,7 +75,9 @@ def steady_speeds(scene: Scene, setup: SteadyShockSetup) -> Callable[[NDArray], 
         return rates / (setup.mach * scene.sound_speed) * (gas(dust) - dust)
 
     end = 10 * setup.length
-    path = solve_ivp(slope, (0, end), np.ones(scene.species), "Radau", dense_output=True, rtol=1e-10, atol=1e-12)
+    path = solve_ivp(
+        slope, (0, end), np.ones(scene.species), "Radau", dense_output=True, rtol=1e-10, atol=1e-12
+    )
 
     def speeds(x: NDArray) -> NDArray:
         dust = path.sol(np.clip(x, 0, end)) if scene.species and len(x) else np.ones((scene.species, len(x)))
@@ -100,13 +105,21 @@ def steady_shock(scene: Scene, setup: SteadyShockSetup, team: Team) -> tuple[Par
         return start, column_behind - start * upstream.sum(), mass
 
     columns = max(round(setup.particles / setup.rows**2), 64)
-    spacing = brentq(lambda s: layout(s)[1] / upstream.sum() - s * columns, 1e-12 * supply + 1e-12, 1e3 * (supply + setup.length))
+    spacing = brentq(
+        lambda s: layout(s)[1] / upstream.sum() - s * columns,
+        1e-12 * supply + 1e-12,
+        1e3 * (supply + setup.length),
+    )
     start, column, mass = layout(spacing)
     lattice = Lattice((columns, setup.rows, setup.rows))
     index, section = team.share(lattice.count), spacing * setup.rows * CLOSE_PACKED[1:]
     points = lattice.points(index) + 0.02 * jitter(index) / lattice.shape
     past_front = points[:, 0] * column + start * upstream.sum()
-    x = np.where(past_front < 0, past_front / upstream.sum(), stretch(past_front.clip(0) / column_behind, density, behind)[0])
+    x = np.where(
+        past_front < 0,
+        past_front / upstream.sum(),
+        stretch(past_front.clip(0) / column_behind, density, behind)[0],
+    )
     # Compressed along x alone, the lattice would be strings of particles. Dealing each string's
     # particles out sideways keeps the spacing even in all three directions.
     across = points[:, 1:] + (x > 0)[:, None] * scatter(index // setup.rows**2) / setup.rows

@@ -26,7 +26,9 @@ def _box_of(scene: Scene, default_size: NDArray) -> Domain:
     return centred_box(default_size).model_copy(update={"held_outside": scene.domain.held_outside})
 
 
-def _at_rest(scene: Scene, setup: BoxSetup | BlastSetup, team: Team, close_packed: bool) -> tuple[Particles, Domain]:
+def _at_rest(
+    scene: Scene, setup: BoxSetup | BlastSetup, team: Team, close_packed: bool
+) -> tuple[Particles, Domain]:
     domain = _box_of(scene, np.ones(3))
     lattice = Lattice.filling(domain.size, setup.particles, close_packed)
     index, density = team.share(lattice.count), setup.gas_density / (1 - scene.dust_fractions.sum())

@@ -26,7 +26,9 @@ class Density:
         OUTGROWN asks for a wider neighbour list, and leaves the next h to try in the working record.
         """
         target = par.h_factor**3 * self.points[slot].mass
-        tolerance = ti.max(par.h_tolerance, 1e-14 if ti.static(self.fields.options.precision == "f64") else 1e-5)
+        tolerance = ti.max(
+            par.h_tolerance, 1e-14 if ti.static(self.fields.options.precision == "f64") else 1e-5
+        )
         h, low, high, outcome = self.working[slot].h, 0.0, HUGE, STUCK
         for _ in range(MAX_ITERATIONS):
             sums = self._sums(pool, slot, h)

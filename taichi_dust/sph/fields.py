@@ -9,7 +9,7 @@ import numpy as np
 import taichi as ti
 from numpy.typing import NDArray
 
-from ..physics.types import Nothing, Array, Ref, Vec3
+from ..physics.types import Array, Nothing, Ref, Vec3
 from ..scene.constants import MAX_BODIES
 from ..storage import Members, Mirror, Storage
 from .options import SIMD_WIDTH, Options
@@ -90,7 +90,9 @@ CLOCK: Members = {"tick": int, "tick_time": float, "time": float, "since_build":
 
 @ti.data_oriented
 class Fields:
-    def __init__(self, storage: Storage, options: Options, capacity: int, parameter_names: tuple[str, ...]) -> None:
+    def __init__(
+        self, storage: Storage, options: Options, capacity: int, parameter_names: tuple[str, ...]
+    ) -> None:
         self.options, self.capacity = options, capacity
         self.real = np.float64 if options.precision == "f64" else np.float32
         # These come first, so that they start on a cache line.
@@ -103,7 +105,9 @@ class Fields:
         self._parameters = storage.array(float, len(parameter_names))
         self.clock = storage.records(CLOCK, 1)
         self.state = storage.records(STATE, capacity)
-        self.dust_state = storage.records(DUST_STATE, capacity if options.species else 1, max(options.species, 1))
+        self.dust_state = storage.records(
+            DUST_STATE, capacity if options.species else 1, max(options.species, 1)
+        )
         self.grains = storage.records(GRAIN, options.lanes)
         self.bodies = storage.records(BODY, MAX_BODIES)
         self.state_mirror = Mirror(self.state, STATE, self.real)

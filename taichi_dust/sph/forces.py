@@ -21,7 +21,12 @@ from .schemes import SCHEMES
 class Forces:
     def __init__(self, fields: Fields, lists: Lists, predictor: Predictor) -> None:
         self.fields, self.lists, self.options = fields, lists, fields.options
-        self.working, self.dust, self.state, self.dust_state = fields.working, fields.dust, fields.state, fields.dust_state
+        self.working, self.dust, self.state, self.dust_state = (
+            fields.working,
+            fields.dust,
+            fields.state,
+            fields.dust_state,
+        )
         self.links = Links(fields, lists)
         self.scheme = SCHEMES[self.options.scheme](fields, predictor)
 
@@ -67,21 +72,33 @@ class Forces:
                 shortest = smaller(shortest, ti.select(b.next > 0, b.next, HUGE))
                 if ti.static(self.options.species):
                     for j in range(self.fields.lanes()):
-                        booked[j] += link.whole * self.scheme.flux(a, b, link, self.dust[slot, j], self.dust[other, j])
+                        booked[j] += link.whole * self.scheme.flux(
+                            a, b, link, self.dust[slot, j], self.dust[other, j]
+                        )
         if not self.state[row].status & HELD:
             for j in range(self.options.species):
                 self.dust_state[row, j].stock += booked[j]
         return shortest
 
     @ti.func
-    def _add_gas_terms(self, par: Ref, pool: Ref, slot: int, first: int, count: int, batch: Ref, sums: Ref) -> None:
+    def _add_gas_terms(
+        self, par: Ref, pool: Ref, slot: int, first: int, count: int, batch: Ref, sums: Ref
+    ) -> None:
         """Vectorises across neighbours, and leaves their links in `batch`."""
         a = self.working[slot]
         for k in range(count):
-            link, b = self.links.make(par, pool, first + k, slot), self.working[self.lists.slot(pool, first + k)]
+            link, b = (
+                self.links.make(par, pool, first + k, slot),
+                self.working[self.lists.slot(pool, first + k)],
+            )
             pair, recession = link.pair, (a.gas_velocity - b.gas_velocity).dot(link.pair.unit)
-            viscous_a, viscous_b = gas.viscous_pressure(par, a, pair, recession), gas.viscous_pressure(par, b, pair, recession)
-            sums.pressure += (pair.weight_a * a.specific_pressure + pair.weight_b * b.specific_pressure) * pair.unit
+            viscous_a, viscous_b = (
+                gas.viscous_pressure(par, a, pair, recession),
+                gas.viscous_pressure(par, b, pair, recession),
+            )
+            sums.pressure += (
+                pair.weight_a * a.specific_pressure + pair.weight_b * b.specific_pressure
+            ) * pair.unit
             sums.viscosity += (pair.weight_a * viscous_a + pair.weight_b * viscous_b) * pair.unit
             if ti.static(self.options.adiabatic):
                 sums.heat -= pair.weight_a * (a.specific_pressure + viscous_a) * recession
@@ -90,7 +107,9 @@ class Forces:
                 stash(batch, k, link)
 
     @ti.func
-    def _add_dust_terms(self, par: Ref, pool: Ref, slot: int, first: int, count: int, batch: Ref, transfers: Ref, sums: Ref) -> None:
+    def _add_dust_terms(
+        self, par: Ref, pool: Ref, slot: int, first: int, count: int, batch: Ref, transfers: Ref, sums: Ref
+    ) -> None:
         """The first loop vectorises across species, and the second across neighbours."""
         a = self.working[slot]
         for k in range(count):
@@ -106,5 +125,8 @@ class Forces:
                     totals += self.scheme.add_species(par, a, b, link, dust_a, dust_b, flux, j, sums)
             batch[ROWS, k], batch[ROWS + 1, k] = totals
         for k in range(count):
-            b, totals = self.working[self.lists.slot(pool, first + k)], ti.Vector([batch[ROWS, k], batch[ROWS + 1, k]])
+            b, totals = (
+                self.working[self.lists.slot(pool, first + k)],
+                ti.Vector([batch[ROWS, k], batch[ROWS + 1, k]]),
+            )
             self.scheme.add_gas(a, b, recall(batch, k).pair, totals, sums)

@@ -16,7 +16,9 @@ from .fields import Fields
 BATCH = 32
 # A batch is a local matrix with a column for each link. Its first three rows hold the unit vector.
 PAIR_ROWS = tuple(enumerate(("inverse_distance", "weight_a", "weight_b", "weight"), start=3))
-LINK_ROWS = tuple(enumerate(("closing", "whole", "outward", "inward", "density_share", "diffusion_speed"), start=7))
+LINK_ROWS = tuple(
+    enumerate(("closing", "whole", "outward", "inward", "density_share", "diffusion_speed"), start=7)
+)
 ROWS = 13
 
 

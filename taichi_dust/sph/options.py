@@ -1,7 +1,6 @@
 """What the kernels need to know of a scene: the choices compiled in, and the numbers read at run time."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,8 +22,8 @@ class Options:
     scheme: str  # conservative, paper, paper_conservative, tva or tva_limited
     solver: str
     precision: str
-    external_force: Callable[..., Any] | None = None
-    drag_law: Callable[..., Any] | None = None
+    external_force: Any = None  # a ti.func, if the user gives one
+    drag_law: Any = None  # a ti.func, if the user gives one
 
     @classmethod
     def of(cls, scene: Scene, periodic: bool, precision: str, **extensions: Any) -> "Options":
@@ -34,7 +33,14 @@ class Options:
         if not scene.species:
             scheme = "conservative"
         return cls(
-            scene.species, scene.kernel, scene.gas.adiabatic, periodic, scheme, scene.drag_solver, precision, **extensions
+            scene.species,
+            scene.kernel,
+            scene.gas.adiabatic,
+            periodic,
+            scheme,
+            scene.drag_solver,
+            precision,
+            **extensions,
         )
 
     @property
@@ -69,6 +75,7 @@ def parameters(scene: Scene) -> dict[str, float]:
         "collision_column": units.collision_column,
         "gravitational_constant": units.gravitational_constant,
         "bodies": 0.0,
+        "live_bodies": scene.has_live_bodies,
         "column_radius": (scene.star and scene.star.column_radius) or 0.0,
         "damping_rate": 0.0,
         "courant": scene.time.courant,

@@ -38,7 +38,9 @@ class Predictor:
         """The greatest reach and speed of a particle during its step."""
         state = self.state[row]
         step = (state.planned - state.start) * self.fields.clock[0].tick_time
-        reach = (REACH_MARGIN * self.options.kernel.support) * state.h * (1 + ti.max(state.expansion * step, 0.0))
+        reach = (
+            (REACH_MARGIN * self.options.kernel.support) * state.h * (1 + ti.max(state.expansion * step, 0.0))
+        )
         return ti.Struct(
             reach=ti.select(state.status & ACCRETED, 0.0, reach),
             speed=state.velocity.norm() + 0.5 * step * state.acceleration.norm(),
@@ -62,7 +64,9 @@ class Predictor:
         if self.state[row].planned > self.fields.clock[0].tick:
             excess = 0.5 * self.times(row).ahead
             self.state[row].velocity -= excess * self.state[row].acceleration
-            self.state[row].energy = extrapolate_positive(self.state[row].energy, -excess * self.state[row].heating)
+            self.state[row].energy = extrapolate_positive(
+                self.state[row].energy, -excess * self.state[row].heating
+            )
             for j in range(self.options.species):
                 self.dust_state[row, j].delta_v -= excess * self.dust_state[row, j].delta_v_rate
             self.state[row].planned = self.fields.clock[0].tick

@@ -46,15 +46,22 @@ class Survey:
             seen.total_weight += pair.weight
             seen.divergence += pair.weight_a * (a.velocity - b.velocity).dot(pair.unit)
             if ti.static(with_gradient):
-                seen.gas_gradient += (a.gas_velocity - b.gas_velocity).outer_product(pair.weight_a * pair.unit)
+                seen.gas_gradient += (a.gas_velocity - b.gas_velocity).outer_product(
+                    pair.weight_a * pair.unit
+                )
             interacts = pair.weight > 0
             approach = larger((b.gas_velocity - a.gas_velocity).dot(pair.unit), 0.0)
             closest = ti.max(closest, rank_of(ti.select(interacts, approach, 0.0)))
-            fastest = ti.max(fastest, rank_of(ti.select(interacts, self._signal_speed(par, a, b, pair, approach), 0.0)))
+            fastest = ti.max(
+                fastest, rank_of(ti.select(interacts, self._signal_speed(par, a, b, pair, approach), 0.0))
+            )
             strictest = ti.min(strictest, rank_of(ti.select(interacts, b.step_limit, HUGE)))
         # Shear brings neighbours together too, but only compression makes the β term stiff.
         shock = ti.min(ranked(closest), self.options.kernel.support * a.h * ti.max(-seen.divergence, 0.0))
-        seen.signal_speed, seen.step_limit = ranked(fastest) + ti.max(par.beta - 1, 0.0) * shock, ranked(strictest)
+        seen.signal_speed, seen.step_limit = (
+            ranked(fastest) + ti.max(par.beta - 1, 0.0) * shock,
+            ranked(strictest),
+        )
 
     @ti.func
     def update_switch(self, par: Ref, slot: int, row: int, seen: Ref) -> None:
@@ -79,7 +86,9 @@ class Survey:
                 dust_budget += self.dust[slot, j].budget
                 gas_stock -= stock
             self.working[slot].dust_budget = dust_budget
-            self.working[slot].gas_budget = dissipation.spendable(gas_stock, dissipation.LEAST_GAS, total_weight)
+            self.working[slot].gas_budget = dissipation.spendable(
+                gas_stock, dissipation.LEAST_GAS, total_weight
+            )
 
     @ti.func
     def _signal_speed(self, par: Ref, a: Ref, b: Ref, pair: Ref, approach: float) -> float:

@@ -27,7 +27,9 @@ def _errors(history: list[Rings], relative_to_gas: bool = False) -> NDArray:
     if relative_to_gas:
         measured, predicted = measured[:, 1:] - measured[:, :1], predicted[:, 1:] - predicted[:, :1]
     yardstick = np.abs(np.nanmean([rings.pressure_drift[inside] for rings in history], axis=0))[:, None]
-    return np.sqrt(np.mean(((measured - predicted) / yardstick) ** 2, axis=0)) / np.abs(predicted / yardstick).max(axis=0)
+    return np.sqrt(np.mean(((measured - predicted) / yardstick) ** 2, axis=0)) / np.abs(
+        predicted / yardstick
+    ).max(axis=0)
 
 
 def _ejected(snapshot: Snapshot) -> int:
@@ -41,15 +43,25 @@ def _ejected(snapshot: Snapshot) -> int:
 def _check_accounts(trial: Trial, folder: RunFolder) -> None:
     table = np.genfromtxt(folder.timeseries, delimiter=",", names=True)
     masses = [name for name in table.dtype.names or () if name.startswith("dust_mass")]
-    trial.check("drift in any species' mass", max(np.abs(table[name] / table[name][0] - 1).max() for name in masses), 1e-10)
+    trial.check(
+        "drift in any species' mass",
+        max(np.abs(table[name] / table[name][0] - 1).max() for name in masses),
+        1e-10,
+    )
     spin = np.column_stack([table[f"angular_momentum_{axis}"] for axis in "xyz"])
-    trial.check("drift in angular momentum", np.linalg.norm(spin - spin[0], axis=1).max() / np.linalg.norm(spin[0]), 1e-3)
+    trial.check(
+        "drift in angular momentum",
+        np.linalg.norm(spin - spin[0], axis=1).max() / np.linalg.norm(spin[0]),
+        1e-3,
+    )
 
 
 def _drift_beyond_turnover(snapshot: Snapshot) -> float:
     """The largest grains' drift through the gas at St = 2, over the theory's."""
     rings = rings_of(snapshot, FITTED)
-    measured, predicted = (each[:, -1] - each[:, 0] for each in (rings.radial_velocity, rings.predicted_velocity))
+    measured, predicted = (
+        each[:, -1] - each[:, 0] for each in (rings.radial_velocity, rings.predicted_velocity)
+    )
     return float(np.interp(BEYOND_TURNOVER, rings.stokes[:, -1], measured / predicted))
 
 
@@ -61,7 +73,10 @@ def dustydisc(trial: Trial) -> None:
         settings = {"setup.particles": 8000, "time.end": "796 yr", "time.snapshot_interval": "19.9 yr"}
         settings |= {"setup.inner_radius": "5 au", "star.accretion_radius": "5 au"}
     with trial.batch("dustydisc", settings) as folder:
-        last_path, snapshots = folder.snapshots()[-1], [read_snapshot(path) for path in folder.snapshots()[-AVERAGED:]]
+        last_path, snapshots = (
+            folder.snapshots()[-1],
+            [read_snapshot(path) for path in folder.snapshots()[-AVERAGED:]],
+        )
         last, history = snapshots[-1], [rings_of(snapshot, FITTED) for snapshot in snapshots]
         trial.check("particles ejected", _ejected(last), 0)
         _check_accounts(trial, folder)
@@ -83,15 +98,29 @@ def _compare_methods(trial: Trial, full: Snapshot, restart: dict) -> None:
     trial.check("drift at St = 2 over the theory's, full", _drift_beyond_turnover(full), 1.25, 0.75)
     runs = {"full": full}
     for method, at_most, at_least in (("tva_limited", 0.75, None), ("tva", None, 2.0)):
-        runs[method] = trial.run(restart, {"dust.method": method, "time.end": full.particles.time + 2 * np.pi}).snapshot
-        trial.check(f"drift at St = 2 over the theory's, {method}", _drift_beyond_turnover(runs[method]), at_most, at_least)
-    columns = [(method, [replace(disc_panels(each)["drift"], x_range=(15, 135))]) for method, each in runs.items()]
+        runs[method] = trial.run(
+            restart, {"dust.method": method, "time.end": full.particles.time + 2 * np.pi}
+        ).snapshot
+        trial.check(
+            f"drift at St = 2 over the theory's, {method}",
+            _drift_beyond_turnover(runs[method]),
+            at_most,
+            at_least,
+        )
+    columns = [
+        (method, [replace(disc_panels(each)["drift"], x_range=(15, 135))]) for method, each in runs.items()
+    ]
     trial.draw("dustydisc", lambda: panel_figure(columns, full.scene, time_label(full)))
 
 
 def _compare_stepping(trial: Trial) -> None:
     def run(stepping: str, courant: float = 0.3) -> Outcome:
-        changes = {"time.end": 50, "time.stepping": stepping, "time.courant": courant, "time.force_factor": courant / 1.2}
+        changes = {
+            "time.end": 50,
+            "time.stepping": stepping,
+            "time.courant": courant,
+            "time.force_factor": courant / 1.2,
+        }
         return trial.run("dustydisc", changes)
 
     individual, together, halved = run("individual"), run("global"), run("individual", 0.15)

@@ -19,7 +19,11 @@ EXACT = 1e-12
 # Huang & Bai 2022, test B: each velocity is 7/6 plus two exponentials. Rows are gas, dust 1 and dust 2.
 COLLISION_RATES = np.array([141.742430504416, 1058.25756949558])
 COLLISION_TERMS = np.array(
-    [[-0.35610569612832, 0.18943902946166], [0.85310244713865, -0.01976911380532], [-0.49699675101033, -0.16966991565634]]
+    [
+        [-0.35610569612832, 0.18943902946166],
+        [0.85310244713865, -0.01976911380532],
+        [-0.49699675101033, -0.16966991565634],
+    ]
 )
 
 
@@ -76,12 +80,18 @@ def collision(trial: Trial) -> None:
     }
     filled = load_scene(table, {"setup.kind": "box", "setup.particles": 216, "dust.dust_to_gas": 2})
     assert isinstance(filled.setup, BoxSetup)
-    particles = replace(box(filled, filled.setup, Team())[0], velocity=np.array([7 / 6, 0, 0]), delta_v=np.array([[1, 0, 0], [-0.5, 0, 0]]))
+    particles = replace(
+        box(filled, filled.setup, Team())[0],
+        velocity=np.array([7 / 6, 0, 0]),
+        delta_v=np.array([[1, 0, 0], [-0.5, 0, 0]]),
+    )
     worst = 0.0
     with trial.start(table, particles=particles) as simulation:
         for time in (0.001, 0.005, 0.05):
             simulation.advance(time)
             now = simulation.particles()
             velocities = np.column_stack([now.gas_velocity[:, 0], now.dust_velocity[..., 0]])
-            worst = max(worst, np.abs(velocities - 7 / 6 - COLLISION_TERMS @ np.exp(-COLLISION_RATES * time)).max())
+            worst = max(
+                worst, np.abs(velocities - 7 / 6 - COLLISION_TERMS @ np.exp(-COLLISION_RATES * time)).max()
+            )
     trial.check("error in velocity", worst, EXACT)

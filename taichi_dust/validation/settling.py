@@ -47,7 +47,9 @@ def _histories(trial: Trial) -> dict[str, list[Snapshot]]:
                 simulation.step()
             write_snapshot(relaxed, simulation.snapshot())
         for method in ("full", "tva_limited", "tva"):
-            with trial.start("dustysettle", size | {"dust.method": method, "relax.path": relaxed}) as simulation:
+            with trial.start(
+                "dustysettle", size | {"dust.method": method, "relax.path": relaxed}
+            ) as simulation:
                 for years in YEARS:
                     simulation.advance(years * YEAR / simulation.scene.code_units.time)
                     histories.setdefault(method, []).append(simulation.snapshot())
@@ -63,14 +65,24 @@ def dustysettle(trial: Trial) -> None:
             for series in chosen:
                 label = f"{time_label(snapshot)}: L2 of {name}, {phase_name(snapshot.scene, series.phase)}"
                 trial.check(label, _error(snapshot, series), 0.05)
-    trial.check("35 yr, largest grains: TVA's speed over the true one", _speed_ratio(histories["tva"][0]), at_least=1.2)
-    trial.check("71 yr, largest grains: limited TVA's speed over the true one", _speed_ratio(histories["tva_limited"][1]), 0.5)
+    trial.check(
+        "35 yr, largest grains: TVA's speed over the true one",
+        _speed_ratio(histories["tva"][0]),
+        at_least=1.2,
+    )
+    trial.check(
+        "71 yr, largest grains: limited TVA's speed over the true one",
+        _speed_ratio(histories["tva_limited"][1]),
+        0.5,
+    )
 
     full, terminal = (histories[method][-1].particles for method in ("full", "tva"))
     full, terminal = full.select(np.argsort(full.ids)), terminal.select(np.argsort(terminal.ids))
     scene = histories["full"][0].scene
     assert scene is not None
-    low = np.abs(full.position[:, 2]) < 1.5 * column_scale_height(scene)  # where the three small species have St < 0.01
+    low = np.abs(full.position[:, 2]) < 1.5 * column_scale_height(
+        scene
+    )  # where the three small species have St < 0.01
     for name, ours, theirs in (
         ("fraction", full.dust_fraction[low, :3], terminal.dust_fraction[low, :3]),
         ("Δv", full.delta_v[low, :3, 2], terminal.delta_v[low, :3, 2]),
@@ -79,5 +91,10 @@ def dustysettle(trial: Trial) -> None:
         trial.check(f"TVA against the full method for St < 0.01: L2 of {name}", difference.max(), 0.02)
 
     runs = [(method, history[1]) for method, history in histories.items()]
-    trial.draw("dustysettle", lambda: panel_figure([(name, profile_panels(each)) for name, each in runs], scene, time_label(runs[0][1])))
+    trial.draw(
+        "dustysettle",
+        lambda: panel_figure(
+            [(name, profile_panels(each)) for name, each in runs], scene, time_label(runs[0][1])
+        ),
+    )
     trial.draw("dustysettle_sections", lambda: vertical_sections(runs))

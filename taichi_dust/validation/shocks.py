@@ -26,7 +26,11 @@ def dustyshock(trial: Trial) -> None:
     size = {"setup.particles": 10842 if trial.quick else 43370}
     ours = trial.run("dustyshock", size)
     density, velocity, pressure, _ = panels = profile_panels(ours.snapshot)
-    for name, panel, bound in (("density", density, 0.03), ("velocity", velocity, 0.06), ("pressure", pressure, 0.03)):
+    for name, panel, bound in (
+        ("density", density, 0.03),
+        ("velocity", velocity, 0.06),
+        ("pressure", pressure, 0.03),
+    ):
         for series in panel.series[:2]:
             trial.check(f"L2 of {name}, {phase_name(None, series.phase)}", series.error(), bound)
     trial.check("least dust fraction", ours.particles.dust_fraction.min(), at_least=0)
@@ -44,20 +48,29 @@ def dustyshock(trial: Trial) -> None:
 def binned(series: Series, edges: NDArray) -> Series:
     """Averages over slices, which leave out the particles' own scatter."""
     counts = np.histogram(series.x, edges)[0]
-    x, y = (np.histogram(series.x, edges, weights=values)[0][counts > 0] / counts[counts > 0] for values in (series.x, series.y))
+    x, y = (
+        np.histogram(series.x, edges, weights=values)[0][counts > 0] / counts[counts > 0]
+        for values in (series.x, series.y)
+    )
     return Series(series.phase, x, y, series.exact)
 
 
 def steadyshock(trial: Trial) -> None:
     """A standing shock with one species and with three (Benítez-Llambay et al. 2019)."""
-    cases: dict[str, dict[str, Any]] = {"one species": {"drag.values": [1.0], "dust.dust_to_gas": 1.0, "time.end": 14.0}}
+    cases: dict[str, dict[str, Any]] = {
+        "one species": {"drag.values": [1.0], "dust.dust_to_gas": 1.0, "time.end": 14.0}
+    }
     if not trial.quick:
         cases["three species"] = {}
     columns = []
     for name, changes in cases.items():
-        snapshot = trial.run("steadyshock", changes | ({"setup.particles": 12000} if trial.quick else {})).snapshot
+        snapshot = trial.run(
+            "steadyshock", changes | ({"setup.particles": 12000} if trial.quick else {})
+        ).snapshot
         columns.append((name, profile_panels(snapshot)))
-        front = 4 * np.median(snapshot.particles.smoothing_length[np.abs(snapshot.particles.position[:, 0]) < 0.5])
+        front = 4 * np.median(
+            snapshot.particles.smoothing_length[np.abs(snapshot.particles.position[:, 0]) < 0.5]
+        )
         for panel in columns[-1][1]:
             # Everything up to x = 4 has come through the shock during the run.
             slices = [binned(series, np.arange(front, 4, 0.25)) for series in panel.series]
@@ -82,12 +95,20 @@ def dustyblast(trial: Trial) -> None:
     trial.check("error in the radius of the shell", abs(radius_error), 0.1)
     trial.draw("dustyblast", lambda: panel_figure([("dustyblast, t = 0.06", panels)], None))
 
-    halved = trial.run("dustyblast", size | {"time.stepping": "global", "time.courant": 0.15, "time.force_factor": 0.125})
-    trial.check("order of the energy error in the step", np.log2(outcome.drifts["energy"] / halved.drifts["energy"]), at_least=1.8)
+    halved = trial.run(
+        "dustyblast", size | {"time.stepping": "global", "time.courant": 0.15, "time.force_factor": 0.125}
+    )
+    trial.check(
+        "order of the energy error in the step",
+        np.log2(outcome.drifts["energy"] / halved.drifts["energy"]),
+        at_least=1.8,
+    )
     individual = trial.run("dustyblast", size)
     trial.check("individual steps: dust mass drift", individual.drifts["dust mass"], 1e-12)
     trial.check("individual steps: energy drift", individual.drifts["energy"], 5e-3)
-    trial.check("individual against global steps: rms of density", density_difference(individual, outcome), 0.01)
+    trial.check(
+        "individual against global steps: rms of density", density_difference(individual, outcome), 0.01
+    )
     trial.check("global against halved steps: rms of density", density_difference(halved, outcome))
 
 

@@ -17,12 +17,17 @@ from .trial import Outcome, Trial, finish
 DIFFUSION_STOPPING_TIME, DIFFUSION_SOUND_SPEED = 1e7, 1e-4
 
 
-def _in_still_gas(trial: Trial, dust: Callable[[NDArray], tuple[NDArray, NDArray]], stopping_time: float, end: float) -> tuple[Outcome, float]:
+def _in_still_gas(
+    trial: Trial, dust: Callable[[NDArray], tuple[NDArray, NDArray]], stopping_time: float, end: float
+) -> tuple[Outcome, float]:
     """Run a dust density and velocity along a periodic tube. Also gives the least fraction at any step."""
     lattice = Lattice((64 if trial.quick else 128, 6, 6))
     index, size = np.arange(lattice.count), lattice.proportions
     position = lattice.points(index) * size
-    density, flow = (np.column_stack([np.full(len(index), gas), values]) for gas, values in zip((1, 0), dust(position[:, 0]), strict=True))
+    density, flow = (
+        np.column_stack([np.full(len(index), gas), values])
+        for gas, values in zip((1, 0), dust(position[:, 0]), strict=True)
+    )
     start = mix(index, position, density.sum(axis=1) * size.prod() / lattice.count, density, flow, 0.0)
     scene = {
         "domain": {"periodic": True, "min": [0, 0, 0], "max": size},
@@ -46,7 +51,9 @@ def _dust_panels(particles: Particles, exact_density: Any = None, exact_velocity
     dusty = density > 0.01 * density.max()
     return [
         Panel("x", "dust density", [Series(1, x, density, exact_density)]),
-        Panel("x", "dust velocity", [Series(1, x[dusty], particles.dust_velocity[dusty, 0, 0], exact_velocity)]),
+        Panel(
+            "x", "dust velocity", [Series(1, x[dusty], particles.dust_velocity[dusty, 0, 0], exact_velocity)]
+        ),
     ]
 
 
@@ -77,13 +84,19 @@ def duststreams(trial: Trial) -> None:
     outcome, least = _in_still_gas(trial, streams, 1e3, 1.2)
     _check_conservation(trial, outcome, least)
     particles = outcome.particles
-    merged = np.average(particles.dust_velocity[:, 0, 0], weights=particles.mass * particles.dust_fraction[:, 0])
+    merged = np.average(
+        particles.dust_velocity[:, 0, 0], weights=particles.mass * particles.dust_fraction[:, 0]
+    )
     trial.check("error in the merged dust's velocity", abs(merged / (0.5 / 3) - 1), 0.05)
-    trial.draw("duststreams", lambda: panel_figure([("two streams, after they meet", _dust_panels(particles))], None))
+    trial.draw(
+        "duststreams", lambda: panel_figure([("two streams, after they meet", _dust_panels(particles))], None)
+    )
 
 
 @ti.func
-def _constant_stopping_time(species: int, gas_density: float, dust_density: float, sound_speed: float, speed: float) -> float:
+def _constant_stopping_time(
+    species: int, gas_density: float, dust_density: float, sound_speed: float, speed: float
+) -> float:
     """Price & Laibe fix the stopping time of the mixture, ρ_g ρ_d/(K ρ)."""
     return gas_density / (gas_density + dust_density) / DIFFUSION_STOPPING_TIME
 
@@ -110,7 +123,15 @@ def dustydiffuse(trial: Trial) -> None:
     }
     start = Particles(position, 0, 1 / lattice.count, fraction(np.linalg.norm(position, axis=1), 0))
     outcome = trial.run(scene, particles=start, drag_law=_constant_stopping_time)
-    series = Series(1, np.linalg.norm(outcome.particles.position, axis=1), outcome.particles.dust_fraction[:, 0], lambda r: fraction(r, end))
+    series = Series(
+        1,
+        np.linalg.norm(outcome.particles.position, axis=1),
+        outcome.particles.dust_fraction[:, 0],
+        lambda r: fraction(r, end),
+    )
     trial.check("L2 of the dust fraction", series.error(series.x < 0.4), 0.02)
     trial.check("dust mass drift", outcome.drifts["dust mass"], 1e-12)
-    trial.draw("dustydiffuse", lambda: panel_figure([("dust diffusion, t = 1", [Panel("r", "dust fraction", [series])])], None))
+    trial.draw(
+        "dustydiffuse",
+        lambda: panel_figure([("dust diffusion, t = 1", [Panel("r", "dust fraction", [series])])], None),
+    )

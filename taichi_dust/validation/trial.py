@@ -57,12 +57,22 @@ class Trial:
     checks: list[Check] = field(default_factory=list)
 
     def start(
-        self, scene: SceneSource, overrides: Mapping[str, Any] | None = None, particles: Particles | None = None, **more: Any
+        self,
+        scene: SceneSource,
+        overrides: Mapping[str, Any] | None = None,
+        particles: Particles | None = None,
+        **more: Any,
     ) -> Simulation:
-        return Simulation(scene, particles, overrides=overrides, backend=self.backend, threads=self.threads, **more)
+        return Simulation(
+            scene, particles, overrides=overrides, backend=self.backend, threads=self.threads, **more
+        )
 
     def run(
-        self, scene: SceneSource, overrides: Mapping[str, Any] | None = None, particles: Particles | None = None, **more: Any
+        self,
+        scene: SceneSource,
+        overrides: Mapping[str, Any] | None = None,
+        particles: Particles | None = None,
+        **more: Any,
     ) -> Outcome:
         with self.start(scene, overrides, particles, **more) as simulation:
             return finish(simulation)
@@ -78,7 +88,9 @@ class Trial:
                     raise KeyboardInterrupt
             yield folder
 
-    def check(self, name: str, value: float, at_most: float | None = None, at_least: float | None = None) -> None:
+    def check(
+        self, name: str, value: float, at_most: float | None = None, at_least: float | None = None
+    ) -> None:
         self.checks.append(Check(name, float(value), at_most, at_least))
         self.on_check(self.checks[-1])
 
@@ -90,4 +102,6 @@ class Trial:
 def finish(simulation: Simulation) -> Outcome:
     first = simulation.totals()
     simulation.advance()
-    return Outcome(simulation.snapshot(), drifts(simulation.scene, simulation.domain, first, simulation.totals()))
+    return Outcome(
+        simulation.snapshot(), drifts(simulation.scene, simulation.domain, first, simulation.totals())
+    )

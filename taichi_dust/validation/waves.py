@@ -35,9 +35,17 @@ def dustywave(trial: Trial) -> None:
     for label, dissipation in (("without", False), ("with", True)):
         errors = []
         for columns in (16, 32) if trial.quick else (16, 32, 64):
-            changes = _thin(columns) | {"time.end": 1.0, "time.snapshot_interval": 1.0, "dissipation.enabled": dissipation}
+            changes = _thin(columns) | {
+                "time.end": 1.0,
+                "time.snapshot_interval": 1.0,
+                "dissipation.enabled": dissipation,
+            }
             errors.append(profile_panels(trial.run("dustywave", changes).snapshot)[0].series[0].error())
-        trial.check(f"order of convergence {label} dissipation", np.log2(errors[0] / errors[-1]) / (len(errors) - 1), at_least=1.8)
+        trial.check(
+            f"order of convergence {label} dissipation",
+            np.log2(errors[0] / errors[-1]) / (len(errors) - 1),
+            at_least=1.8,
+        )
 
 
 def dampedwave(trial: Trial) -> None:
@@ -50,12 +58,22 @@ def dampedwave(trial: Trial) -> None:
     }
     filled = load_scene(table, _thin(128) | {"setup.kind": "wave", "dust.dust_to_gas": 2.24})
     assert isinstance(filled.setup, WaveSetup)
-    start, domain = linear_wave(filled, filled.setup, Team(), amplitude * DAMPED_DENSITY / background, amplitude * DAMPED_VELOCITY)
+    start, domain = linear_wave(
+        filled, filled.setup, Team(), amplitude * DAMPED_DENSITY / background, amplitude * DAMPED_VELOCITY
+    )
     particles = trial.run(table | {"domain": domain.model_dump(exclude_none=True)}, particles=start).particles
     x, density = particles.position[:, 0], phase_densities(particles)
 
     def panel(label: str, values: np.ndarray, mode: np.ndarray) -> Panel:
-        return Panel("x", label, all_phases(x, values, lambda x: amplitude * np.outer(np.exp(2j * np.pi * x - DAMPED_RATE * end), mode).real))
+        return Panel(
+            "x",
+            label,
+            all_phases(
+                x,
+                values,
+                lambda x: amplitude * np.outer(np.exp(2j * np.pi * x - DAMPED_RATE * end), mode).real,
+            ),
+        )
 
     panels = [
         panel("δρ", density - density.mean(axis=0), DAMPED_DENSITY),

@@ -78,7 +78,11 @@ class Controls:
 
     def _unused(self, stem: str, suffix: str) -> Path:
         """The count goes on from the last, whose file the worker may not have written yet."""
-        self._saved = next(n for n in itertools.count(self._saved + 1) if not (self.folder / f"{stem}_{n:05d}{suffix}").exists())
+        self._saved = next(
+            n
+            for n in itertools.count(self._saved + 1)
+            if not (self.folder / f"{stem}_{n:05d}{suffix}").exists()
+        )
         return self.folder / f"{stem}_{self._saved:05d}{suffix}"
 
     def follow_mouse(self, window: Any) -> None:
@@ -139,7 +143,9 @@ class Controls:
         look, scene = self.look, self.source.scene
         self._button(gui, f"View: {look.view} [v]", "v")
         self._button(gui, f"Colour: {look.quantity} [left, right]", "Right")
-        self._button(gui, f"Species: {phase_name(scene, look.species) if look.species else 'all'} [up, down]", "Up")
+        self._button(
+            gui, f"Species: {phase_name(scene, look.species) if look.species else 'all'} [up, down]", "Up"
+        )
         self._button(gui, f"Cut away: {look.cut} [c]", "c")
         self._button(gui, f"Colour map: {look.colour_map} [m]", "m")
         self._button(gui, f"Scale: {'logarithmic' if look.logarithmic else 'linear'} [l]", "l")
@@ -147,7 +153,10 @@ class Controls:
         if look.limits:
             top = math.log10(max(look.limits[1], 1e-30))
             bottom = math.log10(max(look.limits[0], 1e-30))
-            moved = [gui.slider_float(f"log {name}", value, -20, 6) for name, value in (("least", bottom), ("most", top))]
+            moved = [
+                gui.slider_float(f"log {name}", value, -20, 6)
+                for name, value in (("least", bottom), ("most", top))
+            ]
             if not math.isclose(sum(moved), bottom + top, abs_tol=1e-4) and moved[0] < moved[1]:
                 look.limits = (10 ** moved[0], 10 ** moved[1])
         self._button(gui, "Home the camera [h]", "h")
@@ -162,7 +171,9 @@ class Controls:
                 self._drag_scale = 10**moved
                 live.adjust(drag_scale=self._drag_scale)
         if live.scene.dissipation.enabled:
-            alpha = live.frame.snapshot.record["viscosity_alpha"] if self._viscosity is None else self._viscosity
+            alpha = (
+                live.frame.snapshot.record["viscosity_alpha"] if self._viscosity is None else self._viscosity
+            )
             if abs((moved := gui.slider_float("viscosity", alpha, 0, 2)) - alpha) > 1e-4:
                 self._viscosity = max(moved, 0.0)
                 live.adjust(viscosity=self._viscosity)

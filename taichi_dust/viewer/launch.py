@@ -38,7 +38,9 @@ class ViewOptions:
     wall_time: float | None = None
 
 
-def launch(name: str, settings: list[str], out: Path | None, options: RunOptions, viewing: ViewOptions) -> None:
+def launch(
+    name: str, settings: list[str], out: Path | None, options: RunOptions, viewing: ViewOptions
+) -> None:
     with ExitStack() as cleanup:
         stops = cleanup.enter_context(StopRequests(viewing.wall_time))
         recorder = cleanup.enter_context(closing(Recorder(viewing.record)))
@@ -49,7 +51,9 @@ def launch(name: str, settings: list[str], out: Path | None, options: RunOptions
         cleanup.enter_context(closing(Runtime(options.backend, "f32", threads)))
         source.wait()
         assert source.frame is not None
-        picture = cleanup.enter_context(closing(Picture(source.scene, source.frame, 0 if viewing.offscreen else PANEL)))
+        picture = cleanup.enter_context(
+            closing(Picture(source.scene, source.frame, 0 if viewing.offscreen else PANEL))
+        )
         look = _first_look(picture, viewing)
         film = _Film(picture, recorder, viewing, stops)
         if viewing.offscreen:
@@ -76,16 +80,23 @@ def _check_surroundings(viewing: ViewOptions) -> None:
     elif viewing.frame_interval:
         raise InputError("--frame-interval goes with --offscreen.")
     elif not has_display():
-        raise InputError("There is no display. Use --offscreen --frames N --record FILE, or run under xvfb-run.")
+        raise InputError(
+            "There is no display. Use --offscreen --frames N --record FILE, or run under xvfb-run."
+        )
     elif not vulkan_draws():
         raise InputError(f"The window needs Vulkan. {REMEDIES['vulkan']} Or use --offscreen, which does not.")
 
 
-def _open_source(name: str, settings: list[str], out: Path | None, options: RunOptions, viewing: ViewOptions) -> Source:
+def _open_source(
+    name: str, settings: list[str], out: Path | None, options: RunOptions, viewing: ViewOptions
+) -> Source:
     path = Path(name)
     if (path.is_dir() and not options.resume) or path.suffix == ".h5":
         if settings or out or options.precision or options.overwrite or viewing.max_steps is not None:
-            raise InputError("A replay computes nothing, so it takes no --set, --out, --precision, --overwrite or --max-steps.")
+            raise InputError(
+                "A replay computes nothing, so it takes no --set, --out, --precision, --overwrite or "
+                "--max-steps."
+            )
         replay = Replay(path.resolve())
         _check_choices(replay.scene, viewing)
         return replay
@@ -122,7 +133,9 @@ def _first_look(picture: Picture, viewing: ViewOptions) -> Look:
 class _Film:
     """Counts and records what has been drawn, and knows when to stop."""
 
-    def __init__(self, picture: Picture, recorder: Recorder, viewing: ViewOptions, stops: StopRequests) -> None:
+    def __init__(
+        self, picture: Picture, recorder: Recorder, viewing: ViewOptions, stops: StopRequests
+    ) -> None:
         self.picture, self.recorder, self.viewing, self.stops = picture, recorder, viewing, stops
         self.drawn, self._first_at, self.frame_rate = 0, 0.0, 0.0
 

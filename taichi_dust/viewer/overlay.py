@@ -28,8 +28,14 @@ class Scale:
 
     def ticks(self) -> list[float]:
         decades = np.log10(self.high / self.low) if self.logarithmic else 0
-        locator = LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5), numticks=8) if decades > 0.8 else MaxNLocator(5)
-        return [float(tick) for tick in locator.tick_values(self.low, self.high) if self.low <= tick <= self.high]
+        locator = (
+            LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5), numticks=8)
+            if decades > 0.8
+            else MaxNLocator(5)
+        )
+        return [
+            float(tick) for tick in locator.tick_values(self.low, self.high) if self.low <= tick <= self.high
+        ]
 
 
 def palette(name: str) -> NDArray:
@@ -56,8 +62,12 @@ class Overlay:
 
     def colour_bar(self, label: str, scale: Scale, colours: NDArray) -> None:
         left, top, width, height = BAR
-        self._pen.rounded_rectangle([left - 24, top - 30, left + width + 24, HEIGHT - 8], 6, (*BACKGROUND, 225))
-        self._image.paste(Image.fromarray(colours[None]).resize((width, height), Image.Resampling.NEAREST), (left, top))
+        self._pen.rounded_rectangle(
+            [left - 24, top - 30, left + width + 24, HEIGHT - 8], 6, (*BACKGROUND, 225)
+        )
+        self._image.paste(
+            Image.fromarray(colours[None]).resize((width, height), Image.Resampling.NEAREST), (left, top)
+        )
         self.text((left + width / 2, top - 6), label, anchor="md")
         ticks = scale.ticks()
         digits = next((n for n in range(2, 9) if len({f"{tick:.{n}g}" for tick in ticks}) == len(ticks)), 9)
@@ -75,4 +85,8 @@ class Overlay:
 
     def marker(self, x: float, y: float, is_star: bool) -> None:
         radius = 4 if is_star else 3
-        self._pen.ellipse([x - radius, y - radius, x + radius, y + radius], (255, 255, 255) if is_star else (0, 230, 255), BACKGROUND)
+        self._pen.ellipse(
+            [x - radius, y - radius, x + radius, y + radius],
+            (255, 255, 255) if is_star else (0, 230, 255),
+            BACKGROUND,
+        )

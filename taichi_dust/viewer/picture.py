@@ -33,7 +33,9 @@ class Picture:
         self.scene, self.margin = scene, margin
         self.stage = Stage.of(first.snapshot, scene.species)
         self._storage = Storage()
-        self.cloud = Cloud(self._storage, max(len(first.snapshot.particles), 1), scene.species, self.stage.size)
+        self.cloud = Cloud(
+            self._storage, max(len(first.snapshot.particles), 1), scene.species, self.stage.size
+        )
         self.raster = Raster(self._storage, self.cloud, scene.kernel)
         self.image = self._storage.records({"rgb": 3}, margin + WIDTH, HEIGHT).rgb
         self._storage.allocate()
@@ -65,23 +67,42 @@ class Picture:
         self._storage.free()
 
     def _draw(self, frame: Frame, look: Look) -> None:
-        name = look.quantity if frame.snapshot.particles.species or not QUANTITIES[look.quantity].of_dust else "gas-density"
+        name = (
+            look.quantity
+            if frame.snapshot.particles.species or not QUANTITIES[look.quantity].of_dust
+            else "gas-density"
+        )
         quantity, overlay = list(QUANTITIES).index(name), self._overlay
         overlay.clear()
         tiles = self._tiles(look, name)
         # A disc's few, large outer particles would hide the rest.
-        largest_dot = min(look.camera.zoom * 700 / max(self.cloud.count, 1) ** 0.45, 16) if self.stage.kind == "disc" else 16
+        largest_dot = (
+            min(look.camera.zoom * 700 / max(self.cloud.count, 1) ** 0.45, 16)
+            if self.stage.kind == "disc"
+            else 16
+        )
         if look.view == "species":
             self.raster.clear()
         for species, corner, extent in tiles:
             pixels_per_length = self._aim(frame, look, corner, extent)
             if look.view == "particles":
-                self.raster.draw_dots(self.cloud.count, quantity, species, CUTS.index(look.cut), ti.Vector(self.stage.centre), largest_dot)
+                self.raster.draw_dots(
+                    self.cloud.count,
+                    quantity,
+                    species,
+                    CUTS.index(look.cut),
+                    ti.Vector(self.stage.centre),
+                    largest_dot,
+                )
             else:
-                self.raster.draw_map(self.cloud.count, quantity, species, int(look.view in ("mid-plane", "section")))
+                self.raster.draw_map(
+                    self.cloud.count, quantity, species, int(look.view in ("mid-plane", "section"))
+                )
             self._mark_bodies(frame, look, corner + extent / 2, pixels_per_length)
             if look.view == "species":
-                overlay.text((corner[0] + 8, HEIGHT - corner[1] - extent[1] + 4), self._species_name(species, name))
+                overlay.text(
+                    (corner[0] + 8, HEIGHT - corner[1] - extent[1] + 4), self._species_name(species, name)
+                )
         label, self.unit = self._label(look, name, pixels_per_length)
         self.scale, colours = self._choose_scale(look, name), palette(look.colour_map)
         overlay.colour_bar(label, self.scale, colours)
@@ -89,10 +110,20 @@ class Picture:
         length = self.stage.size / pixels_per_length * (self.scene.code_units.length / AU if physical else 1)
         overlay.scale_bar(length, "au" * physical)
         overlay.text((16, 12), time_label(frame.snapshot) + " (relaxing the gas)" * frame.relaxing, 20)
-        overlay.text((WIDTH - 16, 16), look.view + f", {look.cut} cut away" * (look.view == "particles" and look.cut != "none"), anchor="ra")
+        overlay.text(
+            (WIDTH - 16, 16),
+            look.view + f", {look.cut} cut away" * (look.view == "particles" and look.cut != "none"),
+            anchor="ra",
+        )
         warp = np.log if self.scale.logarithmic else float
         low, high = warp(self.scale.low / self.unit), warp(self.scale.high / self.unit)
-        self._paint(overlay.pixels().astype(np.int32), colours.astype(np.int32), low, high, int(self.scale.logarithmic))
+        self._paint(
+            overlay.pixels().astype(np.int32),
+            colours.astype(np.int32),
+            low,
+            high,
+            int(self.scale.logarithmic),
+        )
 
     def _species_name(self, species: int, quantity: str) -> str:
         if not QUANTITIES[quantity].of_dust:
@@ -103,12 +134,18 @@ class Picture:
         """Each tile's species, lower left corner and size."""
         if look.view != "species" or not QUANTITIES[quantity].of_dust:
             return [(look.species, np.zeros(2), np.array([WIDTH, HEIGHT]))]
-        shown = np.unique(np.linspace(0, self.scene.species, min(self.scene.species + 1, MAX_TILES)).round().astype(int))
+        shown = np.unique(
+            np.linspace(0, self.scene.species, min(self.scene.species + 1, MAX_TILES)).round().astype(int)
+        )
         rows = {"column": 1, "tube": min(len(shown), 4)}.get(self.stage.kind, int(np.sqrt(len(shown)) + 0.3))
         across = -(-len(shown) // rows)
         extent = np.array([WIDTH // across, (HEIGHT - TOP - BOTTOM) // rows])
         return [
-            (int(species), np.array([k % across * extent[0], BOTTOM + (rows - 1 - k // across) * extent[1]]), extent - 2)
+            (
+                int(species),
+                np.array([k % across * extent[0], BOTTOM + (rows - 1 - k // across) * extent[1]]),
+                extent - 2,
+            )
             for k, species in enumerate(shown)
         ]
 
@@ -125,7 +162,9 @@ class Picture:
             for k, position in enumerate(frame.snapshot.particles.bodies.position):
                 offset = look.camera.axes()[:2] @ (position / self.stage.size - look.camera.target) * scale
                 if np.abs(offset).max() < WIDTH:
-                    self._overlay.marker(centre[0] + offset[0], HEIGHT - centre[1] - offset[1], is_star=k == 0)
+                    self._overlay.marker(
+                        centre[0] + offset[0], HEIGHT - centre[1] - offset[1], is_star=k == 0
+                    )
 
     def _label(self, look: Look, name: str, scale: float) -> tuple[str, float]:
         """The bar's label, and what turns the raster's values into its unit."""
@@ -135,7 +174,10 @@ class Picture:
             label, unit_name = label.replace("density", "surface density"), "g/cm²"
             factor, physical = self.cloud.mass_unit * (scale / size) ** 2, units.in_cgs("surface density")
         elif name.endswith("density"):
-            factor, physical = self.cloud.mass_unit * ((1 if look.view == "particles" else scale) / size) ** 3, units.in_cgs("density")
+            factor, physical = (
+                self.cloud.mass_unit * ((1 if look.view == "particles" else scale) / size) ** 3,
+                units.in_cgs("density"),
+            )
         elif name == "delta-v":
             physical = units.in_cgs("speed") / 100
         if quantity.of_dust and look.view != "species":
@@ -154,7 +196,11 @@ class Picture:
         if logarithmic:
             # A nearly uniform field is shown mid-bar, rather than with its round-off stretched out.
             widening = max(4 * low / high, 1) ** 0.5
-            return Scale(max(low / widening, high * 10.0 ** -(DECADES + (look.view == "species"))), high * widening, True)
+            return Scale(
+                max(low / widening, high * 10.0 ** -(DECADES + (look.view == "species"))),
+                high * widening,
+                True,
+            )
         slack = 0.5 * (abs(high) or 1.0) * (high - low < 1e-5 * abs(high) or not high)
         return Scale(max(low - slack, 0), high + slack, False)
 

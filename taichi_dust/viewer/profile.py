@@ -21,7 +21,10 @@ def draw_profile(snapshot: Snapshot, is_disc: bool) -> NDArray:
         return np.full((HEIGHT, WIDTH, 4), 255, np.uint8)
     if is_disc:
         known = disc_panels(snapshot)
-        panels = [known[name] for name in ("surface", "midplane", "stokes", "drift")[: 4 if snapshot.particles.species else 2]]
+        panels = [
+            known[name]
+            for name in ("surface", "midplane", "stokes", "drift")[: 4 if snapshot.particles.species else 2]
+        ]
     else:
         panels = profile_panels(snapshot)
     figure = panel_figure([(time_label(snapshot), panels)], snapshot.scene, stacked=True)

@@ -54,7 +54,9 @@ class Cloud:
             particles.smoothing_length / self.size,
             particles.mass / self.mass_unit,
             particles.mass / particles.density / self.size**3,
-            np.ceil(np.log2(np.minimum(frame.time_steps, 1e30).max() / np.minimum(frame.time_steps, 1e30)) - 1e-3),
+            np.ceil(
+                np.log2(np.minimum(frame.time_steps, 1e30).max() / np.minimum(frame.time_steps, 1e30)) - 1e-3
+            ),
         ]
         grains = np.zeros((3, self.count, max(self.species, 1)), np.float32)
         if particles.species:
@@ -67,10 +69,16 @@ class Cloud:
         for i in range(scalars.shape[1]):
             position = ti.Vector([scalars[axis, i] for axis in ti.static(range(3))])
             self.particles[i] = ti.Struct(
-                position=position, h=scalars[3, i], mass=scalars[4, i], volume=scalars[5, i], bin=scalars[6, i]
+                position=position,
+                h=scalars[3, i],
+                mass=scalars[4, i],
+                volume=scalars[5, i],
+                bin=scalars[6, i],
             )
             for j in range(grains.shape[2]):
-                self.grains[i, j] = ti.Struct(fraction=grains[0, i, j], speed=grains[1, i, j], stokes=grains[2, i, j])
+                self.grains[i, j] = ti.Struct(
+                    fraction=grains[0, i, j], speed=grains[1, i, j], stokes=grains[2, i, j]
+                )
 
     @ti.func
     def share(self, i: int, quantity: int, species: int) -> Ref:
@@ -89,9 +97,12 @@ class Cloud:
         above, below = chosen, 1.0
         if quantity == RATIO:
             below = 1 - every
-        elif quantity == GAS_DENSITY or quantity == DUST_DENSITY:  # noqa: SIM109
-            above, below = ti.select(quantity == GAS_DENSITY, 1 - every, chosen), particle.volume / particle.mass
-        elif quantity == DELTA_V or quantity == STOKES:  # noqa: SIM109
+        elif quantity == GAS_DENSITY or quantity == DUST_DENSITY:
+            above, below = (
+                ti.select(quantity == GAS_DENSITY, 1 - every, chosen),
+                particle.volume / particle.mass,
+            )
+        elif quantity == DELTA_V or quantity == STOKES:
             above, below = ti.select(quantity == DELTA_V, speed, stokes), chosen
         elif quantity == TIME_BIN:
             above = particle.bin

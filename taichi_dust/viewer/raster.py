@@ -22,7 +22,16 @@ LEAST_COVER = 0.2
 EMPTY = 2**31 - 1
 NOTHING = -1.0  # the value of a pixel that no particle covers
 # The camera, its pixels per length, and the tile of the picture to fill.
-VIEWPORT = {"right": 3, "up": 3, "inward": 3, "target": 3, "scale": float, "corner": 2, "extent": 2, "period": 3}
+VIEWPORT = {
+    "right": 3,
+    "up": 3,
+    "inward": 3,
+    "target": 3,
+    "scale": float,
+    "corner": 2,
+    "extent": 2,
+    "period": 3,
+}
 
 
 @ti.data_oriented
@@ -39,15 +48,26 @@ class Raster:
     def prepare(self) -> None:
         """Tabulate the kernel's integral along a line of sight."""
         q = np.linspace(0, self.kernel.support, COLUMN_SAMPLES + 1)
-        self.column.from_numpy(self.kernel.value(np.hypot(q[:, None], q + 0.5 * q[1])).sum(axis=1).astype(np.float32))
+        self.column.from_numpy(
+            self.kernel.value(np.hypot(q[:, None], q + 0.5 * q[1])).sum(axis=1).astype(np.float32)
+        )
 
     @ti.kernel
     def aim(self, numbers: Array) -> Nothing:
         """`numbers` has a row for each member of VIEWPORT."""
         for _ in range(1):
-            rows = [ti.Vector([numbers[row, axis] for axis in ti.static(range(3))]) for row in ti.static(range(8))]
+            rows = [
+                ti.Vector([numbers[row, axis] for axis in ti.static(range(3))]) for row in ti.static(range(8))
+            ]
             self.viewport[0] = ti.Struct(
-                right=rows[0], up=rows[1], inward=rows[2], target=rows[3], scale=rows[4].x, corner=rows[5].xy, extent=rows[6].xy, period=rows[7]
+                right=rows[0],
+                up=rows[1],
+                inward=rows[2],
+                target=rows[3],
+                scale=rows[4].x,
+                corner=rows[5].xy,
+                extent=rows[6].xy,
+                period=rows[7],
             )
 
     @ti.func
@@ -55,7 +75,13 @@ class Raster:
         """Pixels from the tile's corner, and the depth behind the target, also in pixels."""
         view = self.viewport[0]
         offset = (position - view.target) * view.scale
-        return ti.Vector([offset.dot(view.right) + 0.5 * view.extent.x, offset.dot(view.up) + 0.5 * view.extent.y, offset.dot(view.inward)])
+        return ti.Vector(
+            [
+                offset.dot(view.right) + 0.5 * view.extent.x,
+                offset.dot(view.up) + 0.5 * view.extent.y,
+                offset.dot(view.inward),
+            ]
+        )
 
     @ti.func
     def _dot(self, i: int, cut: int, centre: Vec3, largest: float, claim: Ref) -> None:
@@ -75,7 +101,9 @@ class Raster:
                             ti.atomic_min(self.nearest[x, y], depth)
 
     @ti.kernel
-    def draw_dots(self, count: int, quantity: int, species: int, cut: int, centre: Vec3, largest: float) -> Nothing:
+    def draw_dots(
+        self, count: int, quantity: int, species: int, cut: int, centre: Vec3, largest: float
+    ) -> Nothing:
         """Each pixel shows the nearest particle that covers it."""
         for x, y in self.values:
             self.nearest[x, y], self.winner[x, y] = EMPTY, EMPTY
@@ -123,7 +151,9 @@ class Raster:
                 total = 0.0
                 for x in range(low.x, high.x):
                     for y in range(low.y, high.y):
-                        total += self._footprint(0, ti.Vector([x + 0.5, y + 0.5, 0]) - place, support) * (1 << (2 * level))
+                        total += self._footprint(0, ti.Vector([x + 0.5, y + 0.5, 0]) - place, support) * (
+                            1 << (2 * level)
+                        )
             for x in range(ti.max(low.x, -1), ti.min(high.x, size.x + 1)):
                 for y in range(ti.max(low.y, -1), ti.min(high.y, size.y + 1)):
                     weight = self._footprint(sliced, ti.Vector([x + 0.5, y + 0.5, 0]) - place, support)
@@ -132,7 +162,7 @@ class Raster:
 
     @ti.kernel
     def draw_map(self, count: int, quantity: int, species: int, sliced: int) -> Nothing:
-        """A density is per pixel of area, or of volume in a slice. Anything else is a mean weighted by mass."""
+        """A density is per pixel of area, or of volume in a slice. The rest are means by mass."""
         for x, y in self.pyramid:
             self.pyramid[x, y].sums = ti.Vector.zero(float, 3)
         for i in range(count):
@@ -149,14 +179,19 @@ class Raster:
                 shift = ti.select(shift == 2, -1, shift)
                 moved = particle.position + shift * view.period
                 outside = ti.abs(moved - view.target) - 0.5 * view.period
-                if image == 0 or (ti.select(shift != 0, view.period, 1.0).min() > 0 and (ti.abs(shift) * outside).max() < support / view.scale):
+                if image == 0 or (
+                    ti.select(shift != 0, view.period, 1.0).min() > 0
+                    and (ti.abs(shift) * outside).max() < support / view.scale
+                ):
                     self._smear(self._project(moved), support, sums, sliced)
         for x, y in ti.ndrange(int(self.viewport[0].extent.x), int(self.viewport[0].extent.y)):
             above, below, cover = self._gather(x, y)
-            is_density = quantity == GAS_DENSITY or quantity == DUST_DENSITY  # noqa: SIM109
+            is_density = quantity == GAS_DENSITY or quantity == DUST_DENSITY
             value = ti.select(is_density, above, above / ti.max(below, 1e-37))
             corner = ti.cast(self.viewport[0].corner, int)
-            self.values[corner.x + x, corner.y + y] = ti.select(below > 0 and cover > LEAST_COVER, value, NOTHING)
+            self.values[corner.x + x, corner.y + y] = ti.select(
+                below > 0 and cover > LEAST_COVER, value, NOTHING
+            )
 
     @ti.func
     def _gather(self, x: int, y: int) -> Ref:

@@ -110,7 +110,9 @@ class Replay:
             raise InputError(f"{path} holds no snapshots yet.")
         first = read_snapshot(self.paths[0])
         if first.scene is None:
-            raise InputError(f'{path} has no scene. Name it in one, under [setup] kind = "file", and view that.')
+            raise InputError(
+                f'{path} has no scene. Name it in one, under [setup] kind = "file", and view that.'
+            )
         self.scene, self.frame = first.scene, Frame.replayed(first)
         self.error: Exception | None = None
         self.index, self.running, self.note = 0, False, ""

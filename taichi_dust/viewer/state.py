@@ -69,7 +69,12 @@ class Stage:
         if not len(position):
             return cls("cloud", 1.0, (0.0, 0.0, 0.0), species)
         if scene.star and not scene.star.column_radius:
-            return cls("disc", 2.35 * float(np.quantile(np.hypot(*position[:, :2].T), 0.98)) or 1.0, (0.0, 0.0, 0.0), species)
+            return cls(
+                "disc",
+                2.35 * float(np.quantile(np.hypot(*position[:, :2].T), 0.98)) or 1.0,
+                (0.0, 0.0, 0.0),
+                species,
+            )
         low, high = position.min(axis=0), position.max(axis=0)
         if domain.held_outside:
             low[0], high[0] = max(low[0], domain.held_outside[0]), min(high[0], domain.held_outside[1])

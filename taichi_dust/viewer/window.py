@@ -22,11 +22,20 @@ def show_window(controls: Controls, on_frame: Callable[[], bool]) -> None:
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         try:
             with quiet():
-                window = ti.ui.Window("taichi-dust", (PANEL + WIDTH, HEIGHT), fps_limit=FRAME_RATE_LIMIT, pos=(0, 0))
+                window = ti.ui.Window(
+                    "taichi-dust", (PANEL + WIDTH, HEIGHT), fps_limit=FRAME_RATE_LIMIT, pos=(0, 0)
+                )
         except RuntimeError as error:
-            raise InputError("Cannot open a window on this display. Use --offscreen --record FILE instead.") from error
+            raise InputError(
+                "Cannot open a window on this display. Use --offscreen --record FILE instead."
+            ) from error
         try:
-            canvas, gui, seconds, last = window.get_canvas(), window.get_gui(), 1 / FRAME_RATE_LIMIT, time.monotonic()
+            canvas, gui, seconds, last = (
+                window.get_canvas(),
+                window.get_gui(),
+                1 / FRAME_RATE_LIMIT,
+                time.monotonic(),
+            )
             while window.running:
                 for event in window.get_events(ti.ui.PRESS):
                     if event.key == ti.ui.ESCAPE:

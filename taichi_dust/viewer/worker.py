@@ -64,7 +64,11 @@ class Worker:
         job, options = self.job, self.job.options
         with ExitStack() as cleanup:
             if job.folder is None:
-                device = {"backend": options.backend, "precision": options.precision, "threads": options.threads}
+                device = {
+                    "backend": options.backend,
+                    "precision": options.precision,
+                    "threads": options.threads,
+                }
                 self.simulation = cleanup.enter_context(Simulation(job.scene, **device))  # type: ignore[arg-type]
             else:
                 self.batch = cleanup.enter_context(BatchRun(job.scene, RunFolder(job.folder), options))

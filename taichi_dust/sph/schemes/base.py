@@ -34,7 +34,16 @@ class Scheme:
             """This pair's part of the rate of one species' stock."""
 
         def add_species(
-            self, par: Ref, a: Ref, b: Ref, link: Ref, dust_a: Ref, dust_b: Ref, flux: float, j: int, sums: Ref
+            self,
+            par: Ref,
+            a: Ref,
+            b: Ref,
+            link: Ref,
+            dust_a: Ref,
+            dust_b: Ref,
+            flux: float,
+            j: int,
+            sums: Ref,
         ) -> Ref:
             """Sum what else the species feels. Returns two numbers, whose totals go to `add_gas`."""
 

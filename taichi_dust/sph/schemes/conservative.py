@@ -25,15 +25,21 @@ class Conservative(Scheme):
     @ti.func
     def flux(self, a: Ref, b: Ref, link: Ref, dust_a: Ref, dust_b: Ref) -> float:
         jump = dissipation.density_jump(link.density_share, dust_a, dust_b)
-        flux = phases.central_flux(link.pair, dust_a, dust_b) + dissipation.upwind_flux(link.pair, jump, dust_a, dust_b)
+        flux = phases.central_flux(link.pair, dust_a, dust_b) + dissipation.upwind_flux(
+            link.pair, jump, dust_a, dust_b
+        )
         return dissipation.bounded(flux, link, dust_a, dust_b)
 
     @ti.func
-    def add_species(self, par: Ref, a: Ref, b: Ref, link: Ref, dust_a: Ref, dust_b: Ref, flux: float, j: int, sums: Ref) -> Ref:
+    def add_species(
+        self, par: Ref, a: Ref, b: Ref, link: Ref, dust_a: Ref, dust_b: Ref, flux: float, j: int, sums: Ref
+    ) -> Ref:
         pair, velocity_ab = link.pair, a.velocity - b.velocity + dust_a.drift - dust_b.drift
         recession, mixing = velocity_ab.dot(pair.unit), larger(dust_a.switch, dust_b.switch) * ti.abs(flux)
         carried = phases.carriage(flux, mixing, velocity_ab)
-        friction = dissipation.friction(par, pair, 0.5 * (a.sound_speed + b.sound_speed), recession, dust_a, dust_b)
+        friction = dissipation.friction(
+            par, pair, 0.5 * (a.sound_speed + b.sound_speed), recession, dust_a, dust_b
+        )
         add_to_column(sums.force, j, carried.force - friction * recession * pair.unit)
         sums.stiffness[j] += ti.abs(carried.rate) + friction
         if ti.static(self.options.adiabatic):
@@ -58,10 +64,17 @@ class Conservative(Scheme):
         on_gas = (gas.pressure + gas.viscosity) / a.gas_fraction
         on_gas += sums.gas.force / dissipation.inertia(a, a.gas_fraction, sums.gas.stiffness)
         for j in range(self.options.species):
-            own, state, force = self.fields.dust[slot, j], self.fields.dust_state[row, j], column(sums.force, j)
+            own, state, force = (
+                self.fields.dust[slot, j],
+                self.fields.dust_state[row, j],
+                column(sums.force, j),
+            )
             on_dust = force / dissipation.inertia(a, own.fraction, sums.stiffness[j])
             switch = dissipation.next_switch(a, own, sums.net_jump[j], sums.gross_jump[j])
-            self.fields.dust_state[row, j].delta_v_rate, self.fields.dust_state[row, j].switch = on_dust - on_gas, switch
+            self.fields.dust_state[row, j].delta_v_rate, self.fields.dust_state[row, j].switch = (
+                on_dust - on_gas,
+                switch,
+            )
             # The last term is the momentum gained by swapping gas for dust.
             total.acceleration += force + state.rate * (own.drift + a.velocity - a.gas_velocity)
             total.heat += sums.heat[j]

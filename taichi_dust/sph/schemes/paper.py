@@ -11,7 +11,10 @@ from .base import Scheme, add_to_column, column
 class Paper(Scheme):
     @ti.func
     def zero_sums(self) -> Ref:
-        lanes, vectors = ti.Vector.zero(float, self.options.lanes), ti.Matrix.zero(float, 3, self.options.lanes)
+        lanes, vectors = (
+            ti.Vector.zero(float, self.options.lanes),
+            ti.Matrix.zero(float, 3, self.options.lanes),
+        )
         zero = ti.Vector.zero(float, 3)
         # `withheld` is the flux that the bound on the fractions takes from the paper's. It is zero in
         # smooth flow. `force` and `stiffness` come from the momentum that it carries.
@@ -35,12 +38,16 @@ class Paper(Scheme):
         return flux
 
     @ti.func
-    def add_species(self, par: Ref, a: Ref, b: Ref, link: Ref, dust_a: Ref, dust_b: Ref, flux: float, j: int, sums: Ref) -> Ref:
+    def add_species(
+        self, par: Ref, a: Ref, b: Ref, link: Ref, dust_a: Ref, dust_b: Ref, flux: float, j: int, sums: Ref
+    ) -> Ref:
         pair, withheld = link.pair, 0.0
         velocity_ab = a.velocity - b.velocity + dust_a.drift - dust_b.drift
         acceleration = phases.advection(pair, a.velocity - b.velocity, dust_a.drift, dust_b.drift)
         if ti.static(self.options.scheme == "paper"):
-            acceleration += paper_dissipation.delta_v_smoothing(par, pair, a, b, velocity_ab - (a.gas_velocity - b.gas_velocity))
+            acceleration += paper_dissipation.delta_v_smoothing(
+                par, pair, a, b, velocity_ab - (a.gas_velocity - b.gas_velocity)
+            )
         else:
             withheld = flux - phases.central_flux(pair, dust_a, dust_b)
             smoothing = paper_dissipation.momentum_smoothing(par, pair, a, b, dust_a, dust_b)
@@ -66,7 +73,10 @@ class Paper(Scheme):
 
     @ti.func
     def finish(self, par: Ref, slot: int, row: int, gas: Ref, sums: Ref) -> Ref:
-        a, total = self.fields.working[slot], ti.Struct(acceleration=sums.stress + sums.gas.force, heat=sums.gas.heat)
+        a, total = (
+            self.fields.working[slot],
+            ti.Struct(acceleration=sums.stress + sums.gas.force, heat=sums.gas.heat),
+        )
         on_gas = gas.pressure / a.gas_fraction + sums.gas.acceleration
         on_gas += sums.gas.force / dissipation.inertia(a, a.gas_fraction, sums.gas.stiffness)
         if ti.static(self.options.scheme != "paper"):  # which leaves the viscosity out of Δv

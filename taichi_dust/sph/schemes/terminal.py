@@ -15,10 +15,14 @@ class Terminal(Scheme):
 
     @ti.func
     def flux(self, a: Ref, b: Ref, link: Ref, dust_a: Ref, dust_b: Ref) -> float:
-        return dissipation.bounded(terminal_velocity.diffusive_flux(link.pair, a, b, dust_a, dust_b), link, dust_a, dust_b)
+        return dissipation.bounded(
+            terminal_velocity.diffusive_flux(link.pair, a, b, dust_a, dust_b), link, dust_a, dust_b
+        )
 
     @ti.func
-    def add_species(self, par: Ref, a: Ref, b: Ref, link: Ref, dust_a: Ref, dust_b: Ref, flux: float, j: int, sums: Ref) -> Ref:
+    def add_species(
+        self, par: Ref, a: Ref, b: Ref, link: Ref, dust_a: Ref, dust_b: Ref, flux: float, j: int, sums: Ref
+    ) -> Ref:
         return ti.Vector([flux, 0.0])
 
     @ti.func
