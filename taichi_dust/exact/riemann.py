@@ -24,7 +24,7 @@ def _left_of_contact(speed: NDArray, side: State, pressure: float, velocity: flo
     if ratio > 1:
         compression = ((gamma + 1) * ratio + gamma - 1) / ((gamma - 1) * ratio + gamma + 1)
         passed = speed > velocity * compression / (compression - 1)
-        return np.where(passed, np.c_[[compression, velocity, pressure]], np.c_[[1, 0, start]])
+        return np.where(passed[:, None], [compression, velocity, pressure], [1.0, 0.0, start]).T
     flow = np.clip(2 / (gamma + 1) * (sound + speed), 0, max(velocity, 0))
     expansion = (1 - 0.5 * (gamma - 1) * flow / sound) ** (2 / (gamma - 1))
     return np.array([expansion, flow, start * expansion**gamma])

@@ -134,7 +134,8 @@ class Grid:
         for cell in range(begin, end):
             if self.cells[cell].children != NONE:
                 first = self.cells[cell].first
-                for child in range(self.cells[cell].children, self.cells[cell].children + 8):
+                for octant in range(8):
+                    child = self.cells[cell].children + octant
                     self.cells[child].first = first
                     first += self.cells[child].count
                     self._reserve_children(child)

@@ -1,0 +1,51 @@
+"""The manual's code runs, and its reference is complete."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+from typing import get_args
+
+import pytest
+
+from taichi_dust import load_scene
+from taichi_dust.scene import sections
+from taichi_dust.scene.setups import Setup
+from taichi_dust.scene.values import Section
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def run_script(code, folder):
+    (folder / "script.py").write_text(code, encoding="utf-8")
+    subprocess.run([sys.executable, "script.py"], cwd=folder, env=os.environ | {"MPLBACKEND": "Agg"}, check=True)
+
+
+def test_the_tutorial(tmp_path):
+    for code in blocks("python.md", "python"):
+        run_script(code, tmp_path)
+    assert (tmp_path / "planet.png").stat().st_size > 20_000
+
+
+def test_a_users_own_file(tmp_path):
+    run_script(blocks("snapshots.md", "python")[0], tmp_path)
+    (tmp_path / "scene.toml").write_text(blocks("snapshots.md", "toml")[0])
+    assert load_scene(tmp_path / "scene.toml").species == 2
+
+
+def test_every_scene_key_is_documented():
+    models = [each for each in vars(sections).values() if isinstance(each, type) and issubclass(each, Section)]
+    page = (DOCS / "scenes.md").read_text(encoding="utf-8")
+    assert [key for model in [*models, *get_args(Setup)] for key in model.model_fields if f"`{key}`" not in page] == []
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([\w./-]+)[#)]", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
