@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 from .errors import InputError, suggestion
 
 BACKENDS = ("cuda", "metal", "vulkan", "cpu")  # in the order that "auto" tries them
+GPU_BLOCKS = (128, 8, 4)  # threads, in order of preference
 PRECISIONS = ("f64", "f32")
 REMEDIES = {
     "cpu": "Reinstall Taichi with `pip install --force-reinstall taichi`.",
@@ -174,23 +175,12 @@ def _start(backends: list[str], precision: str | None, threads: int) -> Device:
     for name in backends:
         for real in (precision,) if precision else PRECISIONS:
             try:
-                with quiet():
-                    ti.init(
-                        arch=getattr(ti, name),
-                        default_fp=getattr(ti, real),
-                        enable_fallback=False,
-                        log_level=ti.ERROR,
-                        # The CPU needs it to vectorise sums. On CUDA it makes f64 sqrt inexact.
-                        fast_math=name == "cpu",
-                        cpu_max_num_threads=threads,
-                        # Threads draw small blocks from a queue, since particles differ in cost.
-                        make_cpu_multithreading_loop=False,
-                        cpu_block_dim_adaptive=False,
-                        default_cpu_block_dim=64,
-                        device_memory_fraction=0.85,
-                        offline_cache_max_size_of_files=2**30,
-                        unrolling_limit=0,
-                    )
+                for block in GPU_BLOCKS:
+                    _initialise(ti, name, real, threads, block)
+                    if name != "vulkan" or _loops_survive_atomics():
+                        break
+                else:
+                    raise RuntimeError
             except RuntimeError:
                 problem = f"The {name} back end is not available here. {REMEDIES[name]}"
                 break
@@ -198,6 +188,53 @@ def _start(backends: list[str], precision: str | None, threads: int) -> Device:
                 return Device(name, real, threads)
             problem = f"This {name} device has no f64. Use --precision f32."
     raise InputError(problem)
+
+
+def _initialise(ti: Any, backend: str, precision: str, threads: int, gpu_block: int) -> None:
+    with quiet():
+        ti.init(
+            arch=getattr(ti, backend),
+            default_fp=getattr(ti, precision),
+            enable_fallback=False,
+            log_level=ti.ERROR,
+            # The CPU needs it to vectorise sums. On CUDA it makes f64 sqrt inexact.
+            fast_math=backend == "cpu",
+            cpu_max_num_threads=threads,
+            # Threads draw small blocks from a queue, since particles differ in cost.
+            make_cpu_multithreading_loop=False,
+            cpu_block_dim_adaptive=False,
+            default_cpu_block_dim=64,
+            default_gpu_block_dim=gpu_block,
+            device_memory_fraction=0.85,
+            offline_cache_max_size_of_files=2**30,
+            unrolling_limit=0,
+        )
+
+
+def _loops_survive_atomics() -> bool:
+    """Mesa's software device pauses at each integer atomic, and drops a block's slower threads.
+
+    It is sound when a block is no wider than its SIMD registers.
+    """
+    import taichi as ti
+
+    @ti.kernel
+    def count(threads: int) -> int:
+        total = 0
+        for _ in range(threads):
+            turns = 0
+            while turns < 16:
+                turns = ti.atomic_add(total, 1) + 1
+        return total
+
+    return bool(count(1) == 16)
+
+
+def light_block() -> int | None:
+    """The block size for a loop that does little to each item. A GPU keeps its default."""
+    import taichi as ti
+
+    return 512 if ti.lang.impl.current_cfg().arch == ti.cpu else None
 
 
 def backends_for(choice: str) -> list[str]:

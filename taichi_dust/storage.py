@@ -7,6 +7,7 @@ import numpy as np
 import taichi as ti
 from numpy.typing import NDArray
 
+from .backend import light_block
 from .physics.types import Array, Nothing, Ref
 
 Members = dict[str, Any]  # each name with `float`, `int`, or the length of a vector of floats
@@ -139,7 +140,7 @@ class Mirror:
 
     @ti.kernel
     def _copy(self, rows: Array, reals: Array, ints: Array, to_device: int) -> Nothing:
-        ti.loop_config(block_dim=512)
+        ti.loop_config(block_dim=ti.static(light_block()))
         for i, j in ti.ndrange(rows.shape[0], reals.shape[1]):
             self._exchange(self._reals, reals, i, j, rows[i], to_device)
             self._exchange(self._ints, ints, i, j, rows[i], to_device)

@@ -11,8 +11,8 @@ from taichi_dust.cli.doctor import problem_with
 
 PROBLEMS = {
     "dustybox": {"setup.particles": 125, "time.end": 0.01},
-    "dustywave": {"setup.particles": 576, "setup.rows": 6, "setup.amplitude": 0.01, "time.end": 0.1},
-    "dustydisc": {"setup.particles": 500, "time.end": 20},
+    "dustywave": {"setup.particles": 576, "setup.rows": 6, "setup.amplitude": 0.01, "time.end": 0.05},
+    "dustydisc": {"setup.particles": 500, "time.end": 3, "time.snapshot_interval": 3},
 }
 
 

@@ -24,7 +24,9 @@ def blocks(page, language):
 
 def run_script(code, folder):
     (folder / "script.py").write_text(code, encoding="utf-8")
-    subprocess.run([sys.executable, "script.py"], cwd=folder, env=os.environ | {"MPLBACKEND": "Agg"}, check=True)
+    subprocess.run(
+        [sys.executable, "script.py"], cwd=folder, env=os.environ | {"MPLBACKEND": "Agg"}, check=True
+    )
 
 
 def test_the_tutorial(tmp_path):
@@ -40,9 +42,13 @@ def test_a_users_own_file(tmp_path):
 
 
 def test_every_scene_key_is_documented():
-    models = [each for each in vars(sections).values() if isinstance(each, type) and issubclass(each, Section)]
+    models = [
+        each for each in vars(sections).values() if isinstance(each, type) and issubclass(each, Section)
+    ]
     page = (DOCS / "scenes.md").read_text(encoding="utf-8")
-    assert [key for model in [*models, *get_args(Setup)] for key in model.model_fields if f"`{key}`" not in page] == []
+    assert [
+        key for model in [*models, *get_args(Setup)] for key in model.model_fields if f"`{key}`" not in page
+    ] == []
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name)

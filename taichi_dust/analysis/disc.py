@@ -63,13 +63,26 @@ def rings_of(snapshot: Snapshot, edges: NDArray | None = None) -> Rings:
     pressure_drift = (
         speed**2 / scene.gas.effective_gamma * pressure_slope / (centres * scene.orbital_frequency(centres))
     )
-    # The mid-plane flow of a disc with ν = α_AV c_s h/10 (Takeuchi & Lin 2002).
-    viscosity = 0.1 * snapshot.record.get("viscosity_alpha", 0.0) * speed * h
-    viscous = -viscosity / centres * (3 * density_slope + 4 * sound_slope + 6)
+    # Dust-free gas flows in the mid-plane to balance the radial and vertical shear stresses.
+    viscosity, viscous = _shear_viscosity(snapshot, speed, h, scene.orbital_frequency(centres)), 0 * centres
+    if np.nanmax(viscosity, initial=0) > 0:
+        stress_slope = density_slope + _log_slope(centres, viscosity)
+        viscous = -viscosity / centres * (3 * stress_slope + 1.5 - 2 * sound_slope)
     loading = density[:, 1:] / density[:, :1]
     predicted = radial_velocities(np.nan_to_num(stokes), loading, pressure_drift, viscous)
     surface_density = total(masses) / (np.pi * np.diff(edges**2))[:, None]
     return Rings(centres, surface_density, density, stokes, velocity, predicted, pressure_drift)
+
+
+def _shear_viscosity(snapshot: Snapshot, sound_speed: NDArray, h: NDArray, frequency: NDArray) -> NDArray:
+    """ν of the artificial viscosity in Keplerian shear. At ordinary resolutions the β term is the larger."""
+    scene = snapshot.scene
+    assert scene is not None
+    q = np.linspace(0, scene.kernel.support, 400)
+    mean_square = np.average(q**2, weights=q**2 * scene.kernel.value(q))
+    linear = 0.1 * snapshot.record.get("viscosity_alpha", 0.0) * sound_speed * h
+    quadratic = scene.dissipation.beta * mean_square * h**2 * frequency / (7 * np.pi)
+    return linear + scene.dissipation.enabled * quadratic
 
 
 def _log_slope(radius: NDArray, values: NDArray) -> NDArray:

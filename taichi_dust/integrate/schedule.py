@@ -6,6 +6,7 @@ ticks and starts on a multiple of itself.
 
 import taichi as ti
 
+from ..backend import light_block
 from ..neighbours.grid import Grid
 from ..physics.gravity import pull
 from ..physics.types import HUGE, TINY, Nothing, Ref
@@ -155,7 +156,7 @@ class Schedule:
     @ti.kernel
     def next_frame(self, rows: int) -> Nothing:
         """Count ticks from the end of this frame, where every step ends."""
-        ti.loop_config(block_dim=512)
+        ti.loop_config(block_dim=ti.static(light_block()))
         for row in range(rows):
             if not self.state[row].status & ACCRETED:
                 self.state[row].start -= FRAME

@@ -7,6 +7,7 @@ cells, and a search allows for how far the fastest of each cell can have moved.
 
 import taichi as ti
 
+from ..backend import light_block
 from ..physics.elementary import larger, smaller
 from ..physics.types import HUGE, Ref, Vec3
 from ..storage import Storage
@@ -95,7 +96,7 @@ class Grid:
     def _start(self, rows: int) -> int:
         self._open_cell(0, NONE, ti.Vector.zero(float, 3))
         self.cells_used[0], self.octants[0] = 1, 8
-        ti.loop_config(block_dim=512)
+        ti.loop_config(block_dim=ti.static(light_block()))
         for row in range(rows):
             found = self.locate(row)
             place = ti.Struct(
@@ -121,7 +122,7 @@ class Grid:
                 for octant in range(8):
                     side = ti.Vector([octant & 1, (octant >> 1) & 1, octant >> 2]) * 2 - 1
                     self._open_cell(parent.children + octant, cell, parent.centre + side * self.half_size[0])
-        ti.loop_config(block_dim=512)
+        ti.loop_config(block_dim=ti.static(light_block()))
         for row in range(rows):
             cell = self.places[row].cell
             if cell >= begin:
@@ -143,7 +144,7 @@ class Grid:
 
     @ti.kernel
     def _finish(self, rows: int, cells: int) -> int:
-        ti.loop_config(block_dim=512)
+        ti.loop_config(block_dim=ti.static(light_block()))
         for row in range(rows):
             place = self.places[row]
             self.slot_of[row] = NONE

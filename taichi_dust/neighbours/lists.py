@@ -6,6 +6,7 @@ several images of one particle, or of the particle itself, can be neighbours.
 
 import taichi as ti
 
+from ..backend import light_block
 from ..errors import SimulationError
 from ..physics.elementary import larger
 from ..physics.types import Array, Nothing, Ref, Vec3
@@ -49,7 +50,7 @@ class Lists:
     @ti.kernel
     def _carry_over(self, old: Array, new: Array, keep: int) -> Nothing:
         self.used[0] = keep
-        ti.loop_config(block_dim=1024)
+        ti.loop_config(block_dim=ti.static(light_block()))
         for i in range(keep * self.width):
             new[i] = old[i]
 

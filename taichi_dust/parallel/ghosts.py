@@ -2,6 +2,7 @@
 
 import taichi as ti
 
+from ..backend import light_block
 from ..integrate.passes import GROWN, Passes
 from ..neighbours.grid import NONE, PLACE
 from ..physics.types import Array, Nothing
@@ -24,7 +25,7 @@ class Ghosts:
     @ti.kernel
     def look_up(self, rows: Array, slots: Array, roles: Array) -> Nothing:
         """Each row's slot, and its role: 1 if active, 0 if a resting member, and negative otherwise."""
-        ti.loop_config(block_dim=1024)
+        ti.loop_config(block_dim=ti.static(light_block()))
         for i in range(rows.shape[0]):
             slot = self.grid.slot_of[rows[i]]
             slots[i], roles[i] = slot, -1
@@ -35,7 +36,7 @@ class Ghosts:
     def overstep(self, kicked: int) -> int:
         """Whether an active particle exceeds its allowance, in its h or, once kicked, its new step."""
         found = 0
-        ti.loop_config(block_dim=1024)
+        ti.loop_config(block_dim=ti.static(light_block()))
         for i in range(self.passes.tally[0].active):
             slot = self.passes.members[i]
             row = self.grid.row_of[slot]
