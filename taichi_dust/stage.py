@@ -44,7 +44,7 @@ def check_size(scene: Scene, count: int, device: Device, team: Team) -> None:
     share = -(-count // team.size)
     on_device, on_host = memory_needed(scene, share, device.precision)
     needed = on_host + on_device * (device.backend == "cpu")
-    available = min(team.gather(_available_memory()))
+    available = min(team.gather(_available_memory() // team.node_size))
     remedy = "Use fewer particles or species, --precision f32, or more MPI ranks on more nodes."
     if needed > available:
         raise InputError(

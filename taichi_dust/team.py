@@ -13,6 +13,7 @@ T = TypeVar("T")
 class Team:
     rank = 0
     size = 1
+    node_size = 1  # how many share this machine
 
     @property
     def leads(self) -> bool:

@@ -18,7 +18,7 @@ from support import assert_identical, last_particles, write_particle_file
 from taichi_dust import Simulation, load_scene, read_snapshot
 from taichi_dust.run.folder import RunFolder
 
-RUN = ["run", *SMALL_DISC, "--no-plot"]
+RUN = ["run", *SMALL_DISC]
 KILLS = int(os.environ.get("TAICHI_DUST_KILLS", 4))
 DATA = Path(__file__).parent / "data"
 
@@ -59,7 +59,7 @@ def test_the_folder_and_the_snapshot_layout(whole):
 def test_resuming_is_exact_whatever_the_threads(whole, cli):
     assert "--resume" in cli(*RUN, "--out", "run", "--max-steps", 2, "--threads", 1)
     cli(*RUN, "--out", "run", "--max-steps", 3, "--resume")
-    cli("run", "run", "--resume", "--no-plot", "--threads", 3)
+    cli("run", "run", "--resume", "--threads", 3)
     assert_same_run(whole, Path("run"))
 
 
@@ -213,7 +213,7 @@ def test_a_run_whose_particles_all_accrete_ends_cleanly(cli):
         '[setup]\nkind = "file"\npath = "cloud.h5"\n[gas]\nsound_speed = '
         "0.01\n[star]\naccretion_radius = 0.5\n[time]\nend = 5\n"
     )
-    assert "Every particle has been accreted" in cli("run", "fall.toml")
+    assert "Every particle has been accreted" in cli("run", "fall.toml", "--plot")
     table = np.genfromtxt("runs/fall/timeseries.csv", delimiter=",", names=True)
     assert table["particles"][-1] == 0 and table["accreted_mass"][-1] == pytest.approx(table["gas_mass"][0])
     assert "swallows" in cli(
@@ -249,5 +249,5 @@ def test_the_files_of_format_version_1_open(cli):
     assert snapshot.particles.mass.sum() == pytest.approx(0.0505)
     assert load_scene(DATA / "version1/scene.toml").resolved() == snapshot.scene.resolved()
     shutil.copytree(DATA / "version1", "run")
-    assert "resumes at time" in cli("run", "run", "--resume", "--no-plot")
+    assert "resumes at time" in cli("run", "run", "--resume")
     assert last_particles(Path("run")).time == snapshot.scene.time.end

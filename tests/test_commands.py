@@ -54,7 +54,7 @@ def test_bad_input_exits_with_2(arguments, words, cli):
 
 
 def test_a_disc_run_leaves_pictures_and_can_be_described(cli):
-    cli("run", *SMALL_DISC, "--out", "run")
+    cli("run", *SMALL_DISC, "--out", "run", "--plot")
     for name in ("surface_density", "cross_sections", "profiles", "drift", "conservation"):
         assert np.asarray(Image.open(f"run/figures/{name}.png")).std() > 10
     assert "compare_drift.png" in cli("plot", "run", "run/snapshot_00001.h5", "--out", "both")

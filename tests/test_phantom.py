@@ -90,7 +90,7 @@ def test_a_dump_converts_and_continues(cli):
     )
     for name in ("disc_00001", "disc.h5"):
         Path("go.toml").write_text(f'[setup]\nkind = "file"\npath = "{name}"\n[time]\nend = 20\n')
-        cli("run", "go.toml", "--out", f"from-{name}", "--no-plot")
+        cli("run", "go.toml", "--out", f"from-{name}")
     first, second = (by_id(last_particles(Path(f"from-{name}"))) for name in ("disc_00001", "disc.h5"))
     np.testing.assert_allclose(first.position, second.position, atol=1e-8)
     assert first.time == 20 and np.abs(first.bodies.position - original.particles.bodies.position).max() > 1

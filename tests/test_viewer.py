@@ -89,7 +89,7 @@ def test_a_viewed_run_equals_the_batch_run_and_can_be_replayed(tmp_path):
         "cwd": tmp_path,
         "env": {name: value for name, value in os.environ.items() if name != "DISPLAY"},
     }
-    command("run", *SMALL_DISC, "--out", "batch", "--no-plot", **no_display)
+    command("run", *SMALL_DISC, "--out", "batch", **no_display)
     command(
         "view",
         *SMALL_DISC,

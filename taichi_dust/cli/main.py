@@ -72,7 +72,7 @@ def run(
     resume: Resume = False,
     overwrite: Overwrite = False,
     accept_changes: AcceptChanges = False,
-    plot: Annotated[bool, typer.Option(help="Draw the figures when the run ends.")] = True,
+    plot: Annotated[bool, typer.Option(help="Draw the figures when the run ends.")] = False,
 ) -> None:
     """Run a scene without a window, writing snapshots and checkpoints."""
     from ..run.stopping import StopRequests

@@ -2,7 +2,6 @@
 
 import logging
 import shlex
-import sys
 from pathlib import Path
 
 from ..launcher import launched_rank
@@ -12,7 +11,6 @@ from ..team import Team
 from .progress import Reporter
 
 log = logging.getLogger("taichi_dust")
-MAX_PLOTTED = 2_000_000  # beyond this the figures are slow enough to be asked for
 
 
 def run_scene(
@@ -30,17 +28,15 @@ def run_scene(
                 reason = run.run(stops, reporter)
             if reporter.rate:
                 log.info("%s particle updates per second.", f"{reporter.rate:,.0f}")
-            count = run.simulation.totals().particles
             if reason:
                 log.info("To resume: %s", _resume_command(folder.scene, folder.path, team.size))
-    if not reason and plot and team.size == 1 and count <= MAX_PLOTTED:
+    if not reason and plot and team.leads:
         from ..figures.choose import draw_figures
 
         for path in draw_figures([folder.path], None):
             print(path)
     elif not reason:
         log.info("For figures: %s", shlex.join(["taichi-dust", "plot", str(folder.path)]))
-    sys.stdout.flush()
 
 
 def _resume_command(scene: Path, folder: Path, ranks: int) -> str:

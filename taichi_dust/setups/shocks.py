@@ -15,6 +15,7 @@ from ..team import Team
 from .lattice import CLOSE_PACKED, Lattice, jitter, scatter, stretch
 from .mixture import dust_to_gas, mix, thermal_energy
 
+UPSTREAM_STRETCH = 2.0  # of the inflowing lattice along x, which the steady shock then undoes
 HELD_SUPPORTS = 2.5  # the depth of a held end, so that no free particle feels the edge of the tube
 
 
@@ -100,7 +101,7 @@ def steady_shock(scene: Scene, setup: SteadyShockSetup, team: Team) -> tuple[Par
 
     def layout(spacing: float) -> tuple[float, float, float]:
         """The upstream end, the mass per area and a particle's mass, for an upstream spacing."""
-        mass = upstream.sum() * spacing**3 * CLOSE_PACKED.prod()
+        mass = upstream.sum() * spacing**3 / UPSTREAM_STRETCH**2 * CLOSE_PACKED.prod()
         start = inlet - supply - _held_depth(scene, mass, upstream.sum())
         return start, column_behind - start * upstream.sum(), mass
 
@@ -112,7 +113,7 @@ def steady_shock(scene: Scene, setup: SteadyShockSetup, team: Team) -> tuple[Par
     )
     start, column, mass = layout(spacing)
     lattice = Lattice((columns, setup.rows, setup.rows))
-    index, section = team.share(lattice.count), spacing * setup.rows * CLOSE_PACKED[1:]
+    index, section = team.share(lattice.count), spacing / UPSTREAM_STRETCH * setup.rows * CLOSE_PACKED[1:]
     points = lattice.points(index) + 0.02 * jitter(index) / lattice.shape
     past_front = points[:, 0] * column + start * upstream.sum()
     x = np.where(

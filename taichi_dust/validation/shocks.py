@@ -58,22 +58,19 @@ def binned(series: Series, edges: NDArray) -> Series:
 def steadyshock(trial: Trial) -> None:
     """A standing shock with one species and with three (Benítez-Llambay et al. 2019)."""
     cases: dict[str, dict[str, Any]] = {
-        "one species": {"drag.values": [1.0], "dust.dust_to_gas": 1.0, "time.end": 14.0}
+        "one species": {"drag.values": [1.0], "dust.dust_to_gas": 1.0, "time.end": 12.0}
     }
     if not trial.quick:
         cases["three species"] = {}
     columns = []
     for name, changes in cases.items():
         snapshot = trial.run(
-            "steadyshock", changes | ({"setup.particles": 12000} if trial.quick else {})
+            "steadyshock", changes | ({"setup.particles": 5000} if trial.quick else {})
         ).snapshot
         columns.append((name, profile_panels(snapshot)))
-        front = 4 * np.median(
-            snapshot.particles.smoothing_length[np.abs(snapshot.particles.position[:, 0]) < 0.5]
-        )
         for panel in columns[-1][1]:
-            # Everything up to x = 4 has come through the shock during the run.
-            slices = [binned(series, np.arange(front, 4, 0.25)) for series in panel.series]
+            # The front is smeared over ±0.5. All the gas up to x = 4 has come through it during the run.
+            slices = [binned(series, np.arange(1, 4.1, 0.25)) for series in panel.series]
             worst = max(np.abs(each.y / each.exact(each.x) - 1).max() for each in slices if each.exact)
             trial.check(f"{name}: worst error in {panel.y_label}", worst, 0.06 if trial.quick else 0.03)
     trial.draw("steadyshock", lambda: panel_figure(columns, None))
@@ -81,7 +78,7 @@ def steadyshock(trial: Trial) -> None:
 
 def dustyblast(trial: Trial) -> None:
     """A Sedov blast in dusty gas, and what it conserves."""
-    size = {"setup.particles": 8000} if trial.quick else {}
+    size: dict[str, Any] = {"time.snapshot_interval": 0.06, "setup.particles": 6000 if trial.quick else 32768}
     outcome = trial.run("dustyblast", size | {"time.stepping": "global"})
     panels = profile_panels(outcome.snapshot)
     for name in ("dust mass", "momentum"):
@@ -100,7 +97,7 @@ def dustyblast(trial: Trial) -> None:
     )
     trial.check(
         "order of the energy error in the step",
-        np.log2(outcome.drifts["energy"] / halved.drifts["energy"]),
+        np.log(outcome.drifts["energy"] / halved.drifts["energy"]) / np.log(halved.steps / outcome.steps),
         at_least=1.8,
     )
     individual = trial.run("dustyblast", size)

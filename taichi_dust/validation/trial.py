@@ -40,6 +40,7 @@ class Check:
 class Outcome:
     snapshot: Snapshot
     drifts: dict[str, float]
+    steps: int
 
     @property
     def particles(self) -> Particles:
@@ -102,6 +103,5 @@ class Trial:
 def finish(simulation: Simulation) -> Outcome:
     first = simulation.totals()
     simulation.advance()
-    return Outcome(
-        simulation.snapshot(), drifts(simulation.scene, simulation.domain, first, simulation.totals())
-    )
+    found = drifts(simulation.scene, simulation.domain, first, simulation.totals())
+    return Outcome(simulation.snapshot(), found, simulation.steps)
