@@ -14,7 +14,6 @@ QUICK = [
     "dustslab",
     "duststreams",
     "dustydiffuse",
-    "dustysettle",
 ]
 
 

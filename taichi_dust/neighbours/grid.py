@@ -12,7 +12,7 @@ from ..physics.elementary import larger, smaller
 from ..physics.types import HUGE, Ref, Vec3
 from ..storage import Storage
 
-CELL_PARTICLES = 128  # a fuller cell is split
+CELL_PARTICLES = 64  # a fuller cell is split
 MAX_DEPTH = 40  # coincident particles can never be separated
 NONE = -1
 

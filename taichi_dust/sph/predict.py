@@ -8,7 +8,7 @@ from ..physics.paper_dissipation import fraction_from_root
 from ..physics.types import TINY, Ref, Vec3
 from .fields import ACCRETED, Fields
 
-REACH_MARGIN = 1.04  # lets h converge a little above its prediction without a new search
+REACH_MARGIN = 1.02  # lets h converge a little above its prediction without a new search
 CROSSING_FACTOR = 2.5  # keeps the bound on dust fluxes idle in smooth flow
 DIFFUSION_FACTOR = 1 / 0.3  # with a Courant factor of 0.3, Δt < 0.09 h²/diffusivity
 
