@@ -1,5 +1,6 @@
 """The team of MPI ranks."""
 
+import math
 import os
 import sys
 import time
@@ -16,6 +17,7 @@ from ..run.batch import RunOptions
 from ..team import Team
 
 T = TypeVar("T")
+SPIN_SECONDS = 3e-4
 PATIENCE_SECONDS = 10  # for the other ranks to meet the same error
 
 
@@ -35,9 +37,11 @@ class MpiTeam(Team):
         self.node_rank, self.node_size = node.rank, node.size
 
     def gather(self, value: T) -> list[T]:
+        self._all_arrive(self._world)
         return list(self._world.allgather(value))
 
     def swap(self, parcels: list[Any]) -> list[Any]:
+        self._all_arrive(self._world)
         return list(self._bulk.alltoall(parcels))
 
     def together(self, action: Callable[[], T]) -> T:
@@ -56,17 +60,19 @@ class MpiTeam(Team):
             yield
         except BaseException as error:
             foreseen = isinstance(error, InputError | SimulationError)
-            if foreseen and self._all_arrive():
+            if foreseen and self._all_arrive(self._alarm, PATIENCE_SECONDS):
                 raise
             report = f"Error on rank {self.rank}: {error}" if foreseen else traceback.format_exc()
             print(report, file=sys.stderr, flush=True)
             self._world.Abort(2 if isinstance(error, InputError) else 1)
 
-    def _all_arrive(self) -> bool:
-        barrier, deadline = self._alarm.Ibarrier(), time.monotonic() + PATIENCE_SECONDS
-        while not (arrived := barrier.Test()) and time.monotonic() < deadline:
-            time.sleep(0.01)
-        return arrived
+    def _all_arrive(self, communicator: Any, patience: float = math.inf) -> bool:
+        """MPI itself would spin, and so take the core from a rank or thread that still has work."""
+        barrier, began = communicator.Ibarrier(), time.monotonic()
+        while not (arrived := barrier.Test()) and (waited := time.monotonic() - began) < patience:
+            if waited > SPIN_SECONDS:
+                time.sleep(SPIN_SECONDS / 3)
+        return bool(arrived)
 
 
 def join_ranks(options: RunOptions) -> tuple[Team, RunOptions]:

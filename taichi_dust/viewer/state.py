@@ -100,10 +100,12 @@ class Stage:
         if look.quantity == usual.get(look.view, "dust-density") or (view == "species" and self.species):
             look.quantity = usual.get(view, "dust-density")
         look.view, look.limits = view, None
+        look.logarithmic |= view == "species"  # they share one colour bar
         if view == "particles":
             angles = {"disc": (0.0, 42.0, 1.1), "column": (20.0, 8.0, 1.0), "tube": (15.0, 20.0, 1.15)}
             azimuth, elevation, zoom = angles.get(self.kind, (35.0, 25.0, 0.85))
         else:
             elevation = _FIXED_ANGLES.get(view, 0.0 if self.kind == "column" else 90.0)
-            azimuth, zoom = 0.0, {"ball": 1.4, "cloud": 1.4}.get(self.kind, 1.0)
+            azimuth, zoom = 0.0, {"ball": 1.2, "cloud": 1.1}.get(self.kind, 1.0)
+            zoom *= 6 if self.kind == "column" and elevation else 1
         look.camera = Camera(self.centre, azimuth, elevation, zoom)

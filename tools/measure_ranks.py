@@ -1,0 +1,46 @@
+"""Time the disc on single-thread MPI ranks, and report each rank's halo, work and memory.
+
+mpiexec -n 2 python tools/measure_ranks.py --particles 200000 --end 10
+"""
+
+import argparse
+import time
+
+import psutil
+
+from taichi_dust import Simulation
+from taichi_dust.parallel.team import MpiTeam
+
+WAITING = ("halo", "exchange")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--particles", type=int, default=200_000)
+    parser.add_argument("--end", type=float, default=10.0, help="in code units")
+    parser.add_argument("--stepping", choices=("individual", "global"), default="individual")
+    arguments, team = parser.parse_args(), MpiTeam()
+    changes = {
+        "setup.particles": arguments.particles,
+        "time.end": arguments.end,
+        "time.stepping": arguments.stepping,
+    }
+    with team.guard(), Simulation("dustydisc", overrides=changes, threads=1, _team=team) as simulation:
+        simulation.step()
+        engine, began = simulation._open.engine, time.perf_counter()
+        engine.seconds = {}
+        simulation.advance()
+        elapsed, own = time.perf_counter() - began, len(engine.ids)
+        working = sum(seconds for stage, seconds in engine.seconds.items() if stage not in WAITING)
+        lines = team.gather(
+            f"rank {team.rank}: {own} particles, {engine.rows - own} ghosts, {working:.1f} s of work, "
+            f"{engine.bytes_held / 1e6:.0f} MB of fields, {psutil.Process().memory_info().rss / 1e6:.0f} MB in all"
+        )
+        if team.leads:
+            print(f"{elapsed:.1f} s for {simulation.updates} updates", *lines, sep="\n")
+
+
+if __name__ == "__main__":
+    main()
