@@ -230,6 +230,13 @@ def _loops_survive_atomics() -> bool:
     return bool(count(1) == 16)
 
 
+def has_narrow_blocks() -> bool:
+    """Whether the running device needed them. It then cannot loop over all of a window's pixels."""
+    import taichi as ti
+
+    return bool(ti.lang.impl.current_cfg().default_gpu_block_dim < GPU_BLOCKS[0])
+
+
 def light_block() -> int | None:
     """The block size for a loop that does little to each item. A GPU keeps its default."""
     import taichi as ti

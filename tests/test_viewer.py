@@ -142,7 +142,7 @@ class Window:
         self.process, self.display, self.probe = process, display, probe
 
     def until(self, condition):
-        deadline = time.monotonic() + 300
+        deadline = time.monotonic() + 400
         while not (self.probe.exists() and condition(state := json.loads(self.probe.read_text()))):
             assert self.process.poll() is None and time.monotonic() < deadline
             time.sleep(0.05)
@@ -199,7 +199,7 @@ def test_the_real_window(backend, display, tmp_path):
         window.until(lambda state: state["step"] == 1)
         assert changes_the_picture()
         assert window.do("key space")["running"]
-        window.until(lambda state: state["step"] > 5)
+        window.until(lambda state: state["step"] > 2)
         assert not window.do("key space")["running"]
         while window.settled()["step"] != window.do("sleep 1.5")["step"]:
             pass

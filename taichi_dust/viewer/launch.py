@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..backend import REMEDIES, Runtime, has_display, vulkan_draws
+from ..backend import REMEDIES, Runtime, has_display, has_narrow_blocks, vulkan_draws
 from ..errors import InputError, suggestion
 from ..launcher import launched_rank
 from ..run.batch import RunOptions, scene_and_folder
@@ -47,8 +47,7 @@ def launch(
         _check_surroundings(viewing)
         source = cleanup.enter_context(closing(_open_source(name, settings, out, options, viewing)))
         interval = _frame_interval(source, viewing)
-        threads = options.threads if options.backend in ("auto", "cpu") else None
-        cleanup.enter_context(closing(Runtime(options.backend, "f32", threads)))
+        cleanup.enter_context(closing(_drawing_runtime(options)))
         source.wait()
         assert source.frame is not None
         picture = cleanup.enter_context(
@@ -66,6 +65,15 @@ def launch(
             raise source.error
     if recorder.count:
         log.info("Recorded %d frames to %s.", recorder.count, viewing.record)
+
+
+def _drawing_runtime(options: RunOptions) -> Runtime:
+    """The back end that computes also draws, unless it is software Vulkan, which the CPU outdoes."""
+    runtime = Runtime(options.backend, "f32", options.threads)
+    if not has_narrow_blocks():
+        return runtime
+    runtime.close()
+    return Runtime("cpu", "f32")
 
 
 def _check_surroundings(viewing: ViewOptions) -> None:
