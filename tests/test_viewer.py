@@ -178,6 +178,8 @@ def test_the_real_window(backend, display, tmp_path):
         "time.snapshot_interval=1e4",
         "--backend",
         backend,
+        "--set",
+        "time.stepping=global",
         "--paused",
     ]
     environment = os.environ | {"DISPLAY": display, "PROBE": str(tmp_path / "state.json")}
@@ -201,8 +203,8 @@ def test_the_real_window(backend, display, tmp_path):
         assert window.do("key space")["running"]
         window.until(lambda state: state["step"] > 2)
         assert not window.do("key space")["running"]
-        while window.settled()["step"] != window.do("sleep 1.5")["step"]:
-            pass
+        paused_at = window.until(lambda state: not state["computing"])["step"]
+        assert window.do("sleep 1")["step"] == paused_at
         assert changes_the_picture() and not changes_the_picture()
 
         assert window.do("key Down")["species"] == 10 and changes_the_picture()

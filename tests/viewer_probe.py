@@ -16,6 +16,7 @@ if __name__ == "__main__":
         draw_panel(self, gui, frame_rate)
         state = asdict(self.look) | {
             "running": self.source.running,
+            "computing": self.source.frame.running,
             "step": self.source.frame.step,
             "drawn": next(frames),
         }

@@ -122,6 +122,8 @@ class Controls:
         frame = self.source.frame
         assert frame is not None
         state = "finished" if frame.finished else "running" if self.source.running else "paused"
+        if state == "paused" and frame.running:
+            state = "pausing"
         gui.text(f"{time_label(frame.snapshot)}, {state}")
         gui.text(f"{len(frame.snapshot.particles):,} particles, {frame_rate:.0f} frames/s")
         if isinstance(self.source, Live):

@@ -18,6 +18,7 @@ class Frame:
     drifts: dict[str, float] = field(default_factory=dict)
     relaxing: bool = False
     finished: bool = False
+    running: bool = False  # whether more frames will follow unasked
 
     @classmethod
     def replayed(cls, snapshot: Snapshot) -> "Frame":

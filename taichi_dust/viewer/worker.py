@@ -140,6 +140,7 @@ class Worker:
             drifts(simulation.scene, simulation.domain, self.first_totals, simulation.totals()),
             simulation.relaxing,
             self._is_over(),
+            self.running,
         )
         self.connection.send(("frame", frame))
         now = time.monotonic()
