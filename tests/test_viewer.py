@@ -197,11 +197,12 @@ def test_the_real_window(backend, display, tmp_path):
             return (seen[-1] != seen[-2]).any()
 
         assert not changes_the_picture()
-        window.do("key n")
-        window.until(lambda state: state["step"] == 1)
+        for step in (1, 2):  # the first only opens the leapfrog
+            window.do("key n")
+            window.until(lambda state, step=step: state["step"] == step)
         assert changes_the_picture()
         assert window.do("key space")["running"]
-        window.until(lambda state: state["step"] > 2)
+        window.until(lambda state: state["step"] > 4)
         assert not window.do("key space")["running"]
         paused_at = window.until(lambda state: not state["computing"])["step"]
         assert window.do("sleep 1")["step"] == paused_at

@@ -34,9 +34,10 @@ def main() -> None:
         simulation.advance()
         elapsed, own = time.perf_counter() - began, len(engine.ids)
         working = sum(seconds for stage, seconds in engine.seconds.items() if stage not in WAITING)
+        resident = psutil.Process().memory_info().rss
         lines = team.gather(
             f"rank {team.rank}: {own} particles, {engine.rows - own} ghosts, {working:.1f} s of work, "
-            f"{engine.bytes_held / 1e6:.0f} MB of fields, {psutil.Process().memory_info().rss / 1e6:.0f} MB in all"
+            f"{engine.bytes_held / 1e6:.0f} MB of fields, {resident / 1e6:.0f} MB in all"
         )
         if team.leads:
             print(f"{elapsed:.1f} s for {simulation.updates} updates", *lines, sep="\n")

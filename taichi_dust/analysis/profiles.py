@@ -169,7 +169,7 @@ def steady_shock_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
     halfway = 0.5 * inflow * (1 + speeds(np.zeros(1))[0, 0])
     x = particles.position[:, 0]
     x = x - np.quantile(x, np.mean(velocity[:, 0] > halfway))
-    shown = (x.min(), 0.75 * setup.length)
+    shown = (x.min(), 0.5 * setup.length)
     return [
         Panel(
             "x",

@@ -76,7 +76,7 @@ class SteadyShockSetup(Section):
     rows: Rows = 6
     gas_density: Annotated[Density, Positive] = 1.0
     mach: Annotated[Number, Field(gt=1)] = 2.0
-    length: Annotated[Length, Positive] = 8.0
+    length: Annotated[Length, Positive] = 12.0
 
 
 class BlastSetup(Section):

@@ -12,6 +12,7 @@ PROBLEMS = {
         waves.terminal,
         shocks.dustyshock,
         shocks.steadyshock,
+        shocks.steadyshock1,
         shocks.dustyblast,
         transport.dustslab,
         transport.duststreams,

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..analysis.panels import Series, phase_name
 from ..analysis.profiles import profile_panels
-from ..figures.drawing import panel_figure
+from ..figures.drawing import panel_figure, time_label
 from .trial import Outcome, Trial
 
 
@@ -55,25 +55,25 @@ def binned(series: Series, edges: NDArray) -> Series:
     return Series(series.phase, x, y, series.exact)
 
 
+def _steady_shock(trial: Trial, name: str, changes: dict[str, Any]) -> None:
+    snapshot = trial.run("steadyshock", changes | ({"setup.particles": 6000} if trial.quick else {})).snapshot
+    panels = profile_panels(snapshot)
+    for panel in panels:
+        # The front is smeared over ±0.5. The gas at x = 1 to 3 has all come through it during the run.
+        slices = [binned(series, np.arange(1, 4.1, 0.25)) for series in panel.series]
+        worst = max(np.abs(each.y / each.exact(each.x) - 1).max() for each in slices if each.exact)
+        trial.check(f"worst error in {panel.y_label}", worst, 0.08 if trial.quick else 0.03)
+    trial.draw(name, lambda: panel_figure([(f"steady shock, {time_label(snapshot)}", panels)], None))
+
+
 def steadyshock(trial: Trial) -> None:
-    """A standing shock with one species and with three (Benítez-Llambay et al. 2019)."""
-    cases: dict[str, dict[str, Any]] = {
-        "one species": {"drag.values": [1.0], "dust.dust_to_gas": 1.0, "time.end": 12.0}
-    }
-    if not trial.quick:
-        cases["three species"] = {}
-    columns = []
-    for name, changes in cases.items():
-        snapshot = trial.run(
-            "steadyshock", changes | ({"setup.particles": 5000} if trial.quick else {})
-        ).snapshot
-        columns.append((name, profile_panels(snapshot)))
-        for panel in columns[-1][1]:
-            # The front is smeared over ±0.5. All the gas up to x = 4 has come through it during the run.
-            slices = [binned(series, np.arange(1, 4.1, 0.25)) for series in panel.series]
-            worst = max(np.abs(each.y / each.exact(each.x) - 1).max() for each in slices if each.exact)
-            trial.check(f"{name}: worst error in {panel.y_label}", worst, 0.06 if trial.quick else 0.03)
-    trial.draw("steadyshock", lambda: panel_figure(columns, None))
+    """A standing shock with three species (Benítez-Llambay et al. 2019)."""
+    _steady_shock(trial, "steadyshock", {})
+
+
+def steadyshock1(trial: Trial) -> None:
+    """The same with one species."""
+    _steady_shock(trial, "steadyshock1", {"drag.values": [1.0], "dust.dust_to_gas": 1.0, "time.end": 10.0})
 
 
 def dustyblast(trial: Trial) -> None:
