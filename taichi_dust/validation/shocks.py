@@ -56,24 +56,28 @@ def binned(series: Series, edges: NDArray) -> Series:
 
 
 def _steady_shock(trial: Trial, name: str, changes: dict[str, Any]) -> None:
-    snapshot = trial.run("steadyshock", changes | ({"setup.particles": 6000} if trial.quick else {})).snapshot
+    """It has no quick form, because the errors are of first order in the width of the front."""
+    snapshot = trial.run("steadyshock", changes | {"time.end": 10.0}).snapshot
     panels = profile_panels(snapshot)
     for panel in panels:
         # The front is smeared over ±0.5. The gas at x = 1 to 3 has all come through it during the run.
         slices = [binned(series, np.arange(1, 4.1, 0.25)) for series in panel.series]
         worst = max(np.abs(each.y / each.exact(each.x) - 1).max() for each in slices if each.exact)
-        trial.check(f"worst error in {panel.y_label}", worst, 0.08 if trial.quick else 0.03)
+        trial.check(f"worst error in {panel.y_label}", worst, 0.03)
     trial.draw(name, lambda: panel_figure([(f"steady shock, {time_label(snapshot)}", panels)], None))
 
 
 def steadyshock(trial: Trial) -> None:
-    """A standing shock with three species (Benítez-Llambay et al. 2019)."""
-    _steady_shock(trial, "steadyshock", {})
+    """A standing shock with three species (Benítez-Llambay et al. 2019), over its first unit of length.
+
+    A quarter of the drag stretches the profile fourfold, which is how the K = 5 species is resolved.
+    """
+    _steady_shock(trial, "steadyshock", {"drag.scale": 0.25})
 
 
 def steadyshock1(trial: Trial) -> None:
     """The same with one species."""
-    _steady_shock(trial, "steadyshock1", {"drag.values": [1.0], "dust.dust_to_gas": 1.0, "time.end": 10.0})
+    _steady_shock(trial, "steadyshock1", {"drag.values": [1.0], "dust.dust_to_gas": 1.0})
 
 
 def dustyblast(trial: Trial) -> None:
