@@ -34,9 +34,9 @@ from taichi_dust.viewer.state import VIEWS, Look
 
 
 @contextmanager
-def picture_of(scene, particles):
+def picture_of(scene, particles, *domain):
     h = scene.h_factor * (particles.mass / particles.density) ** (1 / 3)
-    frame = Frame.replayed(Snapshot(replace(particles, smoothing_length=h), scene))
+    frame = Frame.replayed(Snapshot(replace(particles, smoothing_length=h), scene, *domain))
     with closing(Runtime("cpu", "f32")), closing(Picture(scene, frame)) as picture:
         yield picture, frame
 
@@ -82,6 +82,29 @@ def test_a_known_field_has_the_colours_of_the_bar(logarithmic):
         look.quantity, look.limits = "gas-density", None
         picture.update(frame, look)
         assert picture.raster.values[WIDTH // 2, HEIGHT // 2] * picture.unit == pytest.approx(0.9, rel=0.03)
+
+
+def test_a_small_wave_shows_in_every_map_up_to_the_edge_of_the_box():
+    scene = load_scene("dustywave", {"setup.amplitude": 1e-4})
+    particles, domain = build(scene, Team())
+    particles = replace(particles, density=particles.density.mean() * wave_shape(particles.position[:, 0]))
+    with picture_of(scene, particles, domain) as (picture, frame):
+        x = (np.arange(WIDTH) + 0.5 - WIDTH / 2) * picture.stage.size / HEIGHT
+        depths = {"face-on": domain.size[2], "edge-on": domain.size[1], "mid-plane": 1, "section": 1}
+        for view, depth in depths.items():
+            look = Look(quantity="gas-density")
+            picture.stage.show(look, view)
+            look.camera.target = (0.1 / picture.stage.size, 0.0, 0.0)
+            picture.update(frame, look)
+            row, inside = picture.raster.values.to_numpy()[:, HEIGHT // 2], np.abs(x + 0.1) < 0.5
+            assert np.array_equal(row > 0, inside)
+            exact = particles.gas_density.mean() * depth * wave_shape(x[inside] + 0.1)
+            assert row[inside] * picture.unit == pytest.approx(exact, rel=1e-5)
+            assert picture.scale.high / picture.scale.low == pytest.approx(1.0002, abs=2e-5)
+
+
+def wave_shape(x):
+    return 1 + 1e-4 * np.sin(2 * np.pi * x)
 
 
 def test_a_viewed_run_equals_the_batch_run_and_can_be_replayed(tmp_path):

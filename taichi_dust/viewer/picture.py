@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..analysis.panels import phase_name
 from ..figures.drawing import time_label
-from ..physics.types import Array, Nothing
+from ..physics.types import HUGE, Array, Nothing
 from ..scene.model import Scene
 from ..storage import Storage
 from ..units import AU
@@ -18,10 +18,11 @@ from .overlay import BACKGROUND, Overlay, Scale, palette
 from .profile import ProfilePainter
 from .quantities import QUANTITIES, Cloud
 from .raster import HEIGHT, NOTHING, WIDTH, Raster
-from .state import CUTS, Look, Stage
+from .state import CUTS, SLICES, Look, Stage
 
 MAX_TILES = 12
 DECADES = 4
+NARROW_RANGE = 2  # an automatic range within this factor is drawn linearly
 TOP, BOTTOM = 44, 84  # the room that the tiles leave for lettering
 
 
@@ -95,9 +96,7 @@ class Picture:
                     largest_dot,
                 )
             else:
-                self.raster.draw_map(
-                    self.cloud.count, quantity, species, int(look.view in ("mid-plane", "section"))
-                )
+                self.raster.draw_map(self.cloud.count, quantity, species, int(look.view in SLICES))
             self._mark_bodies(frame, look, corner + extent / 2, pixels_per_length)
             if look.view == "species":
                 overlay.text(
@@ -152,9 +151,26 @@ class Picture:
     def _aim(self, frame: Frame, look: Look, corner: NDArray, extent: NDArray) -> float:
         fitted = {"column": extent[1], "tube": min(extent[0], HEIGHT)}.get(self.stage.kind, extent.min())
         scale = float(look.camera.zoom * fitted)
-        period = frame.snapshot.domain.period / self.stage.size
-        rows = [*look.camera.axes(), look.camera.target, [scale, 0, 0], [*corner, 0], [*extent, 0], period]
-        self.raster.aim(np.array(rows, np.float32))
+        domain, (right, up, inward) = frame.snapshot.domain, look.camera.axes()
+        period, along_sight = domain.period / self.stage.size, np.abs(inward) > 0.5
+        low = np.where(domain.periodic, domain.corner, -HUGE)
+        high = np.where(domain.periodic, domain.corner + domain.period, HUGE)
+        if domain.held_outside:
+            low[0], high[0] = domain.held_outside
+        self.raster.aim(
+            right=right,
+            up=up,
+            inward=inward,
+            target=look.camera.target,
+            low=np.clip(low / self.stage.size, -HUGE, HUGE),
+            high=np.clip(high / self.stage.size, -HUGE, HUGE),
+            # A projection must count each particle once.
+            period=period if look.view in SLICES else period * ~along_sight,
+            scale=scale,
+            depth=period @ along_sight,
+            corner=corner,
+            extent=extent,
+        )
         return scale
 
     def _mark_bodies(self, frame: Frame, look: Look, centre: NDArray, scale: float) -> None:
@@ -193,14 +209,9 @@ class Picture:
         values = self.raster.values.to_numpy()[::3, ::3].astype(float)
         values = self.unit * values[values > 0 if logarithmic else values > 0.5 * NOTHING]
         low, high = np.quantile(values, [0.02, 0.999]) if values.size else (1.0, 1.0)
-        if logarithmic:
-            # A nearly uniform field is shown mid-bar, rather than with its round-off stretched out.
-            widening = max(4 * low / high, 1) ** 0.5
-            return Scale(
-                max(low / widening, high * 10.0 ** -(DECADES + (look.view == "species"))),
-                high * widening,
-                True,
-            )
+        if logarithmic and high > NARROW_RANGE * low:
+            return Scale(max(low, high * 10.0 ** -(DECADES + (look.view == "species"))), high, True)
+        # A uniform field is shown mid-bar, rather than with its round-off stretched out.
         slack = 0.5 * (abs(high) or 1.0) * (high - low < 1e-5 * abs(high) or not high)
         return Scale(max(low - slack, 0), high + slack, False)
 

@@ -4,13 +4,15 @@ They draw into fields rather than through GGUI's scene, so the same picture need
 lighting changes a colour from the one on the bar.
 """
 
+from typing import Any
+
 import numpy as np
 import taichi as ti
 
 from ..kernels import Kernel
 from ..physics.smoothing import shape
-from ..physics.types import Array, Nothing, Ref, Vec3
-from ..storage import Storage
+from ..physics.types import Nothing, Ref, Vec3
+from ..storage import Mirror, Storage
 from .quantities import DUST_DENSITY, GAS_DENSITY, Cloud
 
 WIDTH, HEIGHT = 992, 768
@@ -21,16 +23,18 @@ COLUMN_SAMPLES = 64
 LEAST_COVER = 0.2
 EMPTY = 2**31 - 1
 NOTHING = -1.0  # the value of a pixel that no particle covers
-# The camera, its pixels per length, and the tile of the picture to fill.
 VIEWPORT = {
     "right": 3,
     "up": 3,
     "inward": 3,
     "target": 3,
-    "scale": float,
-    "corner": 2,
+    "low": 3,  # a map ends at these corners of the box
+    "high": 3,
+    "period": 3,  # zero where no images are wanted
+    "scale": float,  # pixels per length
+    "depth": float,  # of the box along the line of sight, or zero if it has none
+    "corner": 2,  # the tile of the picture to fill
     "extent": 2,
-    "period": 3,
 }
 
 
@@ -39,6 +43,7 @@ class Raster:
     def __init__(self, storage: Storage, cloud: Cloud, kernel: Kernel) -> None:
         self.cloud, self.kernel = cloud, kernel
         self.viewport = storage.records(VIEWPORT, 1)
+        self._mirror = Mirror(self.viewport, VIEWPORT, np.float32)
         self.values = storage.array(float, WIDTH, HEIGHT)  # what each pixel shows
         self.nearest = storage.array(int, WIDTH, HEIGHT)  # a depth
         self.winner = storage.array(int, WIDTH, HEIGHT)  # a particle
@@ -52,23 +57,9 @@ class Raster:
             self.kernel.value(np.hypot(q[:, None], q + 0.5 * q[1])).sum(axis=1).astype(np.float32)
         )
 
-    @ti.kernel
-    def aim(self, numbers: Array) -> Nothing:
-        """`numbers` has a row for each member of VIEWPORT."""
-        for _ in range(1):
-            rows = [
-                ti.Vector([numbers[row, axis] for axis in ti.static(range(3))]) for row in ti.static(range(8))
-            ]
-            self.viewport[0] = ti.Struct(
-                right=rows[0],
-                up=rows[1],
-                inward=rows[2],
-                target=rows[3],
-                scale=rows[4].x,
-                corner=rows[5].xy,
-                extent=rows[6].xy,
-                period=rows[7],
-            )
+    def aim(self, **viewport: Any) -> None:
+        """Takes the members of VIEWPORT."""
+        self._mirror.write(np.arange(1), viewport)
 
     @ti.func
     def _project(self, position: Vec3) -> Vec3:
@@ -172,26 +163,32 @@ class Raster:
             above, below = self.cloud.share(i, quantity, species)
             sums = ti.Vector([above, below, cover])
             support = self.kernel.support * particle.h * view.scale
-            # A slice through a periodic box also meets the images of particles on its far side.
-            laps = ti.select(sliced and view.period.max() > 0, 27, 1)
-            for image in range(laps):
-                shift = ti.Vector([image % 3, image // 3 % 3, image // 9])
-                shift = ti.select(shift == 2, -1, shift)
-                moved = particle.position + shift * view.period
-                outside = ti.abs(moved - view.target) - 0.5 * view.period
-                if image == 0 or (
-                    ti.select(shift != 0, view.period, 1.0).min() > 0
-                    and (ti.abs(shift) * outside).max() < support / view.scale
-                ):
-                    self._smear(self._project(moved), support, sums, sliced)
+            laps = ti.select(view.period > 0, 1 / ti.max(view.period, 1e-30), 0.0)
+            reach = support / view.scale
+            first = ti.cast(ti.ceil((view.low - reach - particle.position) * laps), int)
+            last = ti.cast(ti.floor((view.high + reach - particle.position) * laps), int)
+            for x in range(first.x, last.x + 1):
+                for y in range(first.y, last.y + 1):
+                    for z in range(first.z, last.z + 1):
+                        image = particle.position + ti.Vector([x, y, z]) * view.period
+                        self._smear(self._project(image), support, sums, sliced)
         for x, y in ti.ndrange(int(self.viewport[0].extent.x), int(self.viewport[0].extent.y)):
-            above, below, cover = self._gather(x, y)
-            is_density = quantity == GAS_DENSITY or quantity == DUST_DENSITY
-            value = ti.select(is_density, above, above / ti.max(below, 1e-37))
             corner = ti.cast(self.viewport[0].corner, int)
-            self.values[corner.x + x, corner.y + y] = ti.select(
-                below > 0 and cover > LEAST_COVER, value, NOTHING
-            )
+            self.values[corner.x + x, corner.y + y] = self._map_value(x, y, quantity, sliced)
+
+    @ti.func
+    def _map_value(self, x: int, y: int, quantity: int, sliced: int) -> float:
+        view = self.viewport[0]
+        above, below, cover = self._gather(x, y)
+        value = above / ti.max(below, 1e-37)
+        if quantity == GAS_DENSITY or quantity == DUST_DENSITY:
+            # In a box, the mean by volume is free of the lattice's ripple, which would hide a small wave.
+            thickness = ti.select(sliced, 1 / view.scale, view.depth)
+            value = ti.select(view.depth > 0, value * thickness / view.scale**2, above)
+        across, up = (ti.Vector([x, y]) + 0.5 - 0.5 * view.extent) / view.scale
+        place = view.target + across * view.right + up * view.up
+        outside = ti.select(ti.abs(view.inward) > 0.5, 0.0, ti.max(view.low - place, place - view.high))
+        return ti.select(below > 0 and cover > LEAST_COVER and outside.max() <= 0, value, NOTHING)
 
     @ti.func
     def _gather(self, x: int, y: int) -> Ref:

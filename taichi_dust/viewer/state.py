@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..io.snapshot import Snapshot
 
 VIEWS = ("particles", "face-on", "edge-on", "mid-plane", "section", "species", "profile")
+SLICES = ("mid-plane", "section")
 CUTS = ("none", "top half", "wedge")
 COLOUR_MAPS = ("inferno", "viridis", "magma", "cividis")
 _FIXED_ANGLES = {"face-on": 90.0, "mid-plane": 90.0, "edge-on": 0.0, "section": 0.0}
@@ -61,6 +62,7 @@ class Stage:
     size: float
     centre: tuple[float, ...]
     species: int
+    species_quantity: str = "dust-density"  # what tells the species apart
 
     @classmethod
     def of(cls, snapshot: Snapshot, species: int) -> "Stage":
@@ -81,7 +83,10 @@ class Stage:
         kinds = {"settle": "column", "wave": "tube", "shock": "tube", "steady_shock": "tube", "blast": "ball"}
         kind = kinds.get(scene.setup.kind, "cloud")
         size = float(np.linalg.norm(high - low)) * {"ball": 0.85, "column": 1.2}.get(kind, 1.0) or 1.0
-        return cls(kind, size, tuple((0.5 * (low + high) / size).tolist()), species)
+        centre = tuple((0.5 * (low + high) / size).tolist())
+        return cls(
+            kind, size, centre, species, "delta-v" if scene.setup.kind in ("wave", "box") else "dust-density"
+        )
 
     def first_look(self, setup_kind: str) -> Look:
         look = Look(logarithmic=self.kind in ("disc", "column"))
@@ -97,6 +102,7 @@ class Stage:
         """Change the view, and point the camera to suit it."""
         # A map is first of the dust's density, and dots are first of its fraction.
         usual = {"particles": "fraction", "profile": "fraction"}
+        usual["species"] = self.species_quantity
         if look.quantity == usual.get(look.view, "dust-density") or (view == "species" and self.species):
             look.quantity = usual.get(view, "dust-density")
         look.view, look.limits = view, None
