@@ -21,6 +21,11 @@ class Kernel:
         """h³ W."""
         return self.norm * np.sum([c * np.maximum(knot - q, 0) ** n for c, knot, n in self.terms], axis=0)
 
+    def steepness(self, q: NDArray) -> NDArray:
+        """−d value/dq."""
+        terms = [c * n * np.maximum(knot - q, 0) ** (n - 1) for c, knot, n in self.terms]
+        return self.norm * np.sum(terms, axis=0)
+
 
 KERNELS = {
     "cubic": Kernel(2.0, 1 / math.pi, ((0.25, 2.0, 3), (-1.0, 1.0, 3)), 1.2),

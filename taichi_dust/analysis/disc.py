@@ -11,8 +11,10 @@ from ..setups.discs import scale_height
 from ..stokes import sound_speeds, stokes_numbers
 from ..units import AU
 from .panels import Panel, all_phases, phase_densities, phase_velocities
+from .viscosity import shear_viscosity
 
 MIDPLANE = 0.3  # in scale heights, as in the paper
+MAX_SAMPLE = 50_000  # particles at which the viscosity is measured
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def rings_of(snapshot: Snapshot, edges: NDArray | None = None) -> Rings:
     stokes = mean(stokes_numbers(scene, particles), masses[:, 1:]) if particles.species else density[:, 1:]
     flow = phase_velocities(particles) - particles.bodies.velocity[0]
     velocity = mean(np.einsum("npk,nk->np", flow[..., :2], place[:, :2] / radius[:, None]), masses)
-    speed, h = mean(np.column_stack([sound, particles.smoothing_length]), volume).T
+    speed = mean(sound[:, None], volume)[:, 0]
 
     density_slope, sound_slope = _log_slope(centres, density[:, 0]), _log_slope(centres, speed)
     pressure_slope = density_slope + 2 * sound_slope
@@ -64,7 +66,7 @@ def rings_of(snapshot: Snapshot, edges: NDArray | None = None) -> Rings:
         speed**2 / scene.gas.effective_gamma * pressure_slope / (centres * scene.orbital_frequency(centres))
     )
     # Dust-free gas flows in the mid-plane to balance the radial and vertical shear stresses.
-    viscosity, viscous = _shear_viscosity(snapshot, speed, h, scene.orbital_frequency(centres)), 0 * centres
+    viscosity, viscous = _ring_viscosity(snapshot, np.flatnonzero(midplane), radius, edges), 0 * centres
     if np.nanmax(viscosity, initial=0) > 0:
         stress_slope = density_slope + _log_slope(centres, viscosity)
         viscous = -viscosity / centres * (3 * stress_slope + 1.5 - 2 * sound_slope)
@@ -74,15 +76,11 @@ def rings_of(snapshot: Snapshot, edges: NDArray | None = None) -> Rings:
     return Rings(centres, surface_density, density, stokes, velocity, predicted, pressure_drift)
 
 
-def _shear_viscosity(snapshot: Snapshot, sound_speed: NDArray, h: NDArray, frequency: NDArray) -> NDArray:
-    """ν of the artificial viscosity in Keplerian shear. At ordinary resolutions the β term is the larger."""
-    scene = snapshot.scene
-    assert scene is not None
-    q = np.linspace(0, scene.kernel.support, 400)
-    mean_square = np.average(q**2, weights=q**2 * scene.kernel.value(q))
-    linear = 0.1 * snapshot.record.get("viscosity_alpha", 0.0) * sound_speed * h
-    quadratic = scene.dissipation.beta * mean_square * h**2 * frequency / (7 * np.pi)
-    return linear + scene.dissipation.enabled * quadratic
+def _ring_viscosity(snapshot: Snapshot, midplane: NDArray, radius: NDArray, edges: NDArray) -> NDArray:
+    chosen = midplane[:: len(midplane) // MAX_SAMPLE + 1]
+    total = np.histogram(radius[chosen], edges, weights=shear_viscosity(snapshot, chosen))[0]
+    with np.errstate(invalid="ignore"):
+        return total / np.histogram(radius[chosen], edges)[0]
 
 
 def _log_slope(radius: NDArray, values: NDArray) -> NDArray:

@@ -157,8 +157,20 @@ def shock_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
     ]
 
 
+def front_position(x: NDArray, speed: NDArray, width: float, exact: Callable[[NDArray], NDArray]) -> float:
+    """Where to put the exact profile's jump, so that the same area lies under both curves of speed.
+
+    That area sets the drag which the dust feels on its way through.
+    """
+    before, after = exact(np.array([-1.0, 0.0]))
+    rough, order = np.quantile(x, np.mean(speed > 0.5 * (before + after))), np.argsort(x)
+    offsets = np.linspace(-width, width, 2001)
+    excess = np.interp(rough + offsets, x[order], speed[order]).mean() - exact(offsets).mean()
+    return float(rough + 2 * width * excess / (before - exact(offsets[-1:])[0]))
+
+
 def steady_shock_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
-    """x is measured from the front, which is where the gas has slowed halfway."""
+    """x is measured from the front, which the gas's velocity alone locates."""
     setup, particles = scene.setup, _free(snapshot)
     assert isinstance(setup, SteadyShockSetup)
     speeds, inflow = steady_speeds(scene, setup), setup.mach * scene.sound_speed
@@ -166,9 +178,8 @@ def steady_shock_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
         setup.gas_density * np.append(1, dust_to_gas(scene)),
         phase_velocities(particles)[..., 0],
     )
-    halfway = 0.5 * inflow * (1 + speeds(np.zeros(1))[0, 0])
-    x = particles.position[:, 0]
-    x = x - np.quantile(x, np.mean(velocity[:, 0] > halfway))
+    x, width = particles.position[:, 0], scene.kernel.support * particles.smoothing_length.max()
+    x = x - front_position(x, velocity[:, 0], width, lambda x: inflow * speeds(x)[:, 0])
     shown = (x.min(), 0.5 * setup.length)
     return [
         Panel(

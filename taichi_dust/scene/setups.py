@@ -73,7 +73,7 @@ class ShockSetup(Section):
 class SteadyShockSetup(Section):
     kind: Literal["steady_shock"]
     particles: ParticleCount = 20000
-    rows: Rows = 6
+    rows: Annotated[Count, Field(ge=2, multiple_of=2)] = 6  # along y; z has the nearest multiple of 3
     gas_density: Annotated[Density, Positive] = 1.0
     mach: Annotated[Number, Field(gt=1)] = 2.0
     length: Annotated[Length, Positive] = 12.0

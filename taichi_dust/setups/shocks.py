@@ -105,15 +105,16 @@ def steady_shock(scene: Scene, setup: SteadyShockSetup, team: Team) -> tuple[Par
         start = inlet - supply - _held_depth(scene, mass, upstream.sum())
         return start, column_behind - start * upstream.sum(), mass
 
-    columns = max(round(setup.particles / setup.rows**2), 64)
+    rows = np.array([setup.rows, 3 * round(setup.rows / 3)])
+    columns = max(round(setup.particles / rows.prod()), 64)
     spacing = brentq(
         lambda s: layout(s)[1] / upstream.sum() - s * columns,
         1e-12 * supply + 1e-12,
         1e3 * (supply + setup.length),
     )
     start, column, mass = layout(spacing)
-    lattice = Lattice((columns, setup.rows, setup.rows))
-    index, section = team.share(lattice.count), spacing / UPSTREAM_STRETCH * setup.rows * CLOSE_PACKED[1:]
+    lattice = Lattice((columns, *rows))
+    index, section = team.share(lattice.count), spacing / UPSTREAM_STRETCH * rows * CLOSE_PACKED[1:]
     points = lattice.points(index) + 0.02 * jitter(index) / lattice.shape
     past_front = points[:, 0] * column + start * upstream.sum()
     x = np.where(
@@ -123,7 +124,7 @@ def steady_shock(scene: Scene, setup: SteadyShockSetup, team: Team) -> tuple[Par
     )
     # Compressed along x alone, the lattice would be strings of particles. Dealing each string's
     # particles out sideways keeps the spacing even in all three directions.
-    across = points[:, 1:] + (x > 0)[:, None] * scatter(index // setup.rows**2) / setup.rows
+    across = points[:, 1:] + (x > 0)[:, None] * scatter(index // rows.prod()) / rows
     position = np.column_stack([x, (across % 1 - 0.5) * section])
     energy = thermal_energy(scene, scene.sound_speed)
     particles = mix(index, position, mass, upstream / speeds(x), inflow * speeds(x), energy)
