@@ -132,7 +132,7 @@ class Stage:
             values = np.array(scene.drag.values if scene.drag.law != "physical" else 0.0)
             means = np.array(self._mean_fractions)
             # The paper's Δv equation acts even where there is no dust, so there it always limits the step.
-            trace = -1.0 if engine.fields.options.scheme.startswith("paper") else TRACE_SHARE * means
+            trace = -1.0 if engine.fields.options.papers_equations else TRACE_SHARE * means
             grains = {
                 "size": scene.grain_sizes if scene.grain_sizes.size else 0.0,
                 "density": scene.grain_densities,

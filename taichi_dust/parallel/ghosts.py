@@ -6,7 +6,7 @@ from ..backend import light_block
 from ..integrate.passes import GROWN, Passes
 from ..neighbours.grid import NONE, PLACE
 from ..physics.types import Array, Nothing
-from ..sph.fields import GHOST, WORKING
+from ..sph.fields import GHOST
 from ..storage import Mirror, Storage
 
 # The halo is complete so long as every particle keeps within its allowance.
@@ -20,7 +20,7 @@ class Ghosts:
         self.allowances = storage.records(ALLOWANCE, self.fields.capacity)  # by row
         self.allowance_mirror = Mirror(self.allowances, ALLOWANCE, self.fields.real)
         self.place_mirror = Mirror(self.grid.places, PLACE, self.fields.real)
-        self.working_mirror = Mirror(self.fields.working, WORKING, self.fields.real)
+        self.working_mirror = Mirror(self.fields.working, self.fields.working_members, self.fields.real)
 
     @ti.kernel
     def look_up(self, rows: Array, slots: Array, roles: Array) -> Nothing:

@@ -70,11 +70,11 @@ WORKING: Members = {  # in order of use, since the survey reads only the first t
     "next": float,  # from now to the end that is planned next
     "gas_budget": float,
     "dust_budget": float,
-    "stress": 6,
     "energy": float,
     "omega": float,
     "total_weight": float,
 }
+STRESS: Members = {"stress": 6}  # the paper's equations need it in the working record too
 SCHEME_LANES: dict[str, Members] = {
     "conservative": {"drift": 3, "switch": float, "budget": float},
     "paper": {"drift": 3, "root": float},
@@ -99,7 +99,8 @@ class Fields:
         lanes = {"fraction": float} | SCHEME_LANES[options.scheme]
         self.dust = storage.lanes(lanes, capacity if options.species else 16, options.lanes)
         self.points = storage.records(POINT, capacity)
-        self.working = storage.records(WORKING, capacity)
+        self.working_members = WORKING | (STRESS if options.papers_equations else {})
+        self.working = storage.records(self.working_members, capacity)
         self.values: dict[str, float] = {}
         self._names = parameter_names
         self._parameters = storage.array(float, len(parameter_names))

@@ -27,6 +27,7 @@ class Links:
     def __init__(self, fields: Fields, lists: Lists) -> None:
         self.lists, self.kernel = lists, fields.options.kernel
         self.points, self.working = fields.points, fields.working
+        self.diffuses = fields.options.adiabatic or fields.options.scheme == "paper"
 
     @ti.func
     def make(self, par: Ref, pool: Ref, entry: int, slot: int) -> Ref:
@@ -37,6 +38,9 @@ class Links:
         # A pair has its own leapfrog: it pays up to now, then up to halfway to its next visit.
         unpaid = 0.5 * (smaller(a.since, b.since) - smaller(a.ahead, b.ahead))
         whole = larger(unpaid + 0.5 * smaller(a.next, b.next), 0.0)
+        diffusion_speed = 0.0
+        if ti.static(self.diffuses):
+            diffusion_speed = gas.conduction_speed(par, a, b, pair)
         return ti.Struct(
             pair=pair,
             closing=larger(unpaid, 0.0),
@@ -44,7 +48,7 @@ class Links:
             outward=dissipation.flux_bound(pair, a, b, whole),
             inward=dissipation.flux_bound(pair, b, a, whole),
             density_share=2 * a.density / (a.density + b.density),
-            diffusion_speed=gas.conduction_speed(par, a, b, pair),
+            diffusion_speed=diffusion_speed,
         )
 
 

@@ -48,6 +48,10 @@ class Options:
         return self.scheme.startswith("tva")
 
     @property
+    def papers_equations(self) -> bool:
+        return self.scheme.startswith("paper")
+
+    @property
     def lanes(self) -> int:
         """The species, padded with empty ones to fill whole SIMD registers."""
         return SIMD_WIDTH * max(math.ceil(self.species / SIMD_WIDTH), 1)

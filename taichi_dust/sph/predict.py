@@ -154,15 +154,17 @@ class Predictor:
             gas_drift -= self.dust[slot, j].fraction * delta_v
             if ti.static(self.options.scheme == "conservative"):
                 self.dust[slot, j].switch = dust.switch
-        stress, fastest = phases.stress_of(self.working[slot].gas_fraction, gas_drift), gas_drift.norm_sqr()
+        fastest = gas_drift.norm_sqr()
         for j in range(self.options.species):
             drift = self.dust[slot, j].drift + gas_drift
             self.dust[slot, j].drift = drift
-            stress += phases.stress_of(self.dust[slot, j].fraction, drift)
             if self.dust[slot, j].fraction > self.fields.grains[j].trace:
                 fastest = ti.max(fastest, drift.norm_sqr())
         self.working[slot].gas_velocity += gas_drift
-        if ti.static(self.options.scheme != "conservative"):
+        if ti.static(self.options.papers_equations):
+            stress = phases.stress_of(self.working[slot].gas_fraction, gas_drift)
+            for j in range(self.options.species):
+                stress += phases.stress_of(self.dust[slot, j].fraction, self.dust[slot, j].drift)
             self.working[slot].stress = stress
         self.working[slot].transport_speed = ti.max(
             CROSSING_FACTOR * ti.sqrt(fastest), self.working[slot].sound_speed + gas_drift.norm()
