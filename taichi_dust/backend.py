@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from .errors import InputError, suggestion
+from .parsing import hasten_parsing
 
 BACKENDS = ("cuda", "metal", "vulkan", "cpu")  # in the order that "auto" tries them
 GPU_BLOCKS = (128, 8, 4)  # threads, in order of preference
@@ -169,6 +170,7 @@ def _start(backends: list[str], precision: str | None, threads: int) -> Device:
     except ImportError as error:
         raise InputError(f"Taichi cannot be loaded ({error}). On Linux it needs libX11: libx11-6.") from error
 
+    hasten_parsing()
     os.environ.pop("TI_ARCH", None)  # it would override the choice made here
     os.environ.pop("TI_DEFAULT_FP", None)
     problem = ""

@@ -11,7 +11,7 @@ from .errors import InputError
 from .io.files import read_particles
 from .io.snapshot import Snapshot
 from .scene.model import Scene
-from .scene.relevance import idle_keys
+from .scene.relevance import SELECTORS, idle_keys
 from .scene.text import Table, find_scene, flatten, normalise, override, read_table
 from .scene.validate import validate
 from .scene.values import plain_word
@@ -54,24 +54,11 @@ def load_scene(source: SceneSource, overrides: Mapping[str, Any] | None = None) 
     idle = idle_keys(scene)
     # An override may well idle some of the file's keys, so only its own are then questioned.
     given = flatten(table).keys() & idle.keys()
-    if given - flatten(changes).keys() and _SELECTORS & flatten(changes).keys():
+    if given - flatten(changes).keys() and SELECTORS & flatten(changes).keys():
         given &= flatten(changes).keys()
     for key in sorted(given):
         log.warning("%s has no effect, because %s.", key, idle[key])
     return scene
-
-
-_SELECTORS = {
-    "gas.eos",
-    "drag.law",
-    "dust.method",
-    "dust.fractions",
-    "dissipation.enabled",
-    "dissipation.dust_scheme",
-    "dissipation.disc_viscosity",
-    "dissipation.alpha_ss",
-    "relax.duration",
-}
 
 
 def _anchored(table: Table, folder: Path, also_in: Path | None = None) -> Table:

@@ -1,5 +1,6 @@
 """The public object: a running simulation. The command line and the viewer use it as any script would."""
 
+import copy
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -82,6 +83,7 @@ class Simulation:
         self._relaxing = False
         self._stage: Stage | None = None
         self._state: State | None = None  # read from the device since the last step
+        self._totals: Totals | None = None  # of that state
         self._failure: SimulationError | None = None
         self._runtime = self._team.together(lambda: Runtime(backend, precision, threads))
         try:
@@ -187,7 +189,9 @@ class Simulation:
         return self._open.particles(self._read())
 
     def totals(self) -> Totals:
-        return self._open.totals(self._read())
+        state = self._read()
+        self._totals = self._totals or self._open.totals(state)
+        return copy.deepcopy(self._totals)
 
     def time_steps(self) -> NDArray:
         """The length of the step that each of `particles()` is taking, or may take next."""
@@ -253,7 +257,7 @@ class Simulation:
 
     def _read(self) -> State:
         if self._state is None:
-            self._state = self._open.engine.state()
+            self._state, self._totals = self._open.engine.state(), None
         return self._state
 
     def _stage_scene(self) -> Scene:

@@ -123,7 +123,7 @@ class Stage:
             self.team.total(particles.mass @ particles.dust_fraction) / self.team.total(particles.mass.sum())
         ).tolist()
         self.restore(state | {"ids": particles.ids}, notes)
-        self.engine.prime()
+        self.engine.prime(state)
 
     def restore(self, state: State, notes: dict[str, Any]) -> None:
         scene, engine = self.scene, self.engine

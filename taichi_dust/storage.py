@@ -12,6 +12,7 @@ from .physics.types import Array, Nothing, Ref
 
 Members = dict[str, Any]  # each name with `float`, `int`, or the length of a vector of floats
 Tables = tuple[NDArray, NDArray]  # the floats and the ints of some records, packed
+WRITE_CHUNK = 4096  # rows, so that packing them needs little memory and stays in the cache
 
 
 class Storage:
@@ -98,11 +99,17 @@ class Mirror:
 
     def write(self, rows: NDArray, values: dict[str, Any]) -> None:
         """Members left out become zero."""
-        tables = self._blank(len(rows))
+        tables = self._blank(min(len(rows), WRITE_CHUNK))
         views = self._by_name(tables)
-        for name, value in values.items():
-            views[name][...] = value
-        self.write_tables(rows, tables)
+        whole = {
+            name: np.broadcast_to(value, (len(rows), *views[name].shape[1:]))
+            for name, value in values.items()
+        }
+        for first in range(0, len(rows), WRITE_CHUNK):
+            chunk = rows[first : first + WRITE_CHUNK]
+            for name, value in whole.items():
+                views[name][: len(chunk)] = value[first : first + WRITE_CHUNK]
+            self.write_tables(chunk, tables)
 
     def read_tables(self, rows: NDArray) -> Tables:
         tables = self._blank(len(rows))

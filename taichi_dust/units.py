@@ -39,6 +39,16 @@ _ASTRONOMICAL = {
     "mearth": "5.9721679e27 g",
     "rsun": "6.957e10 cm",
 }
+# Pint takes 0.4 s to load, which most scenes are spared. These are its values to the last bit.
+COMMON_UNITS = {
+    "au": (AU, DIMENSIONS["length"]),
+    "cm": (1.0, DIMENSIONS["length"]),
+    "mm": (0.1, DIMENSIONS["length"]),
+    "um": (1e-6 / 1e-2, DIMENSIONS["length"]),
+    "yr": (YEAR, DIMENSIONS["time"]),
+    "Msun": (SOLAR_MASS, DIMENSIONS["mass"]),
+    "g/cm^3": (1.0, DIMENSIONS["density"]),
+}
 
 
 @dataclass(frozen=True)
@@ -72,7 +82,7 @@ class Units:
         number = float(match[1].lower().replace("d", "e"))
         if not match[2]:
             return number
-        size, powers = _unit_in_cgs(match[2], text)
+        size, powers = COMMON_UNITS.get(match[2]) or _unit_in_cgs(match[2], text)
         if powers != DIMENSIONS[dimension]:
             found = next((f"a {name}" for name, known in DIMENSIONS.items() if known == powers), None)
             raise ValueError(f"'{text}' is {found or 'of another dimension'}, but a {dimension} is needed")

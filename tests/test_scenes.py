@@ -12,7 +12,7 @@ from taichi_dust.scene.text import parse_overrides, shipped_scenes
 from taichi_dust.setups.build import build, viscosity_alpha
 from taichi_dust.setups.discs import DiscProfile
 from taichi_dust.team import Team
-from taichi_dust.units import AU, Units
+from taichi_dust.units import AU, COMMON_UNITS, Units, _unit_in_cgs
 
 TEXT = '# größe\n[setup]\nkind = "box"\n[dust]\nsizes = ["2 µm"]\n[time]\nend = 0.001\n'
 
@@ -184,3 +184,9 @@ def test_bad_particle_files_are_named(datasets, message, tmp_path):
     )
     with pytest.raises(InputError, match=message):
         build(load_scene(tmp_path / "a.toml"), Team())
+
+
+@pytest.mark.parametrize("unit", COMMON_UNITS)
+def test_the_common_units_are_pints_to_the_last_bit(unit):
+    """Otherwise a run could not be resumed with a unit spelt another way."""
+    assert COMMON_UNITS[unit] == _unit_in_cgs(unit, unit)

@@ -108,10 +108,10 @@ class Engine:
         self.passes.lists.pool = None
         self.storage.free()
 
-    def prime(self) -> None:
-        """Find the densities and rates of newly loaded particles."""
+    def prime(self, state: dict[str, NDArray]) -> None:
+        """Find the densities and rates of the particles that were just loaded with this state."""
         self._rebuild()
-        self._sort_rows()
+        self._sort_rows(state)
         self._rebuild()
         self._substep(PRIME, self._collect(fresh=True))
 
@@ -156,11 +156,11 @@ class Engine:
             self.passes.schedule.next_frame(self.rows)
             clock.frame, clock.tick, clock.due = clock.frame + 1, 0, 0
 
-    def _sort_rows(self) -> None:
+    def _sort_rows(self, state: dict[str, NDArray] | None = None) -> None:
         """Put the state in the grid's order too, which spares the cache. It is done between outputs only."""
         order = np.argsort(self.passes.grid.slot_of.to_numpy()[: len(self.ids)], kind="stable")
-        self.load(self.fields.read(order), self.ids[order])
-        self.clock.sorted_at = self.clock.updates
+        self.fields.write(np.argsort(order), state or self.state())
+        self.ids, self.clock.sorted_at = self.ids[order], self.clock.updates
 
     def _upload_bodies(self) -> None:
         values = {name: getattr(self.bodies, name) for name in BODY}

@@ -68,7 +68,7 @@ class SharedEngine(Engine):
             if state is not None:
                 super().load(state, self.ids)
 
-    def _sort_rows(self) -> None:
+    def _sort_rows(self, state: dict[str, NDArray] | None = None) -> None:
         """Migration does that."""
 
     def _rebuild(self) -> None:

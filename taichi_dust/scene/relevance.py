@@ -5,6 +5,19 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .model import Scene
 
+# The keys that the rules below turn on.
+SELECTORS = {
+    "gas.eos",
+    "drag.law",
+    "dust.method",
+    "dust.fractions",
+    "dissipation.enabled",
+    "dissipation.dust_scheme",
+    "dissipation.disc_viscosity",
+    "dissipation.alpha_ss",
+    "relax.duration",
+}
+
 
 def idle_keys(scene: "Scene") -> dict[str, str]:
     """Each such key, with the reason."""
