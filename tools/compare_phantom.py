@@ -17,6 +17,7 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 from taichi_dust import Simulation
 from taichi_dust.backend import usable_cores
@@ -76,20 +77,24 @@ def main() -> None:
     parser.add_argument("--stepping", choices=("global", "individual"), default="global")
     parser.add_argument("--steps", type=int, default=10, help="with global steps")
     parser.add_argument("--end", type=float, default=100.0, help="with individual steps, in code units")
+    parser.add_argument("--repeats", type=int, default=1, help="for a machine whose speed varies")
     parser.add_argument("--threads", type=int, default=usable_cores())
     arguments = parser.parse_args()
     named = re.search(r"(?m)^\s*dumpfile\s*=\s*(\S+)", arguments.options.read_text())
     if named is None:
         raise SystemExit(f"{arguments.options} names no dumpfile.")
-    with tempfile.TemporaryDirectory() as folder:
-        theirs, dump = time_phantom(arguments, arguments.options.with_name(named[1]), Path(folder))
-        print(f"Phantom, terminal velocity approximation: {theirs:.2f} s", flush=True)
-        for solver in ("jacobi", "rational"):
-            ours = time_ours(arguments, dump, solver)
-            print(
-                f"taichi-dust, full method, {solver}: {ours:.2f} s, {theirs / ours:.2f} times as fast",
-                flush=True,
-            )
+    times: dict[str, list[float]] = {"Phantom": [], "jacobi": [], "rational": []}
+    for _ in range(arguments.repeats):
+        with tempfile.TemporaryDirectory() as folder:
+            theirs, dump = time_phantom(arguments, arguments.options.with_name(named[1]), Path(folder))
+            for name, seconds in times.items():
+                seconds.append(theirs if name == "Phantom" else time_ours(arguments, dump, name))
+        print(", ".join(f"{name} {seconds[-1]:.2f} s" for name, seconds in times.items()), flush=True)
+    for solver in ("jacobi", "rational"):
+        best, middle = (pick(times["Phantom"]) / pick(times[solver]) for pick in (min, median))
+        print(
+            f"The full method with {solver}: {middle:.2f} times as fast by the medians, {best:.2f} by the best"
+        )
 
 
 if __name__ == "__main__":

@@ -23,6 +23,12 @@ CELL = {"children": int, "first": int, "count": int, "parent": int, "centre": 3}
 PLACE = {"position": 3, "reach": float, "speed": float, "cell": int, "rank": int}
 
 
+@ti.func
+def box_of(cell: int) -> Ref:
+    """Eight siblings' boxes lie side by side, since a search tests them at once."""
+    return ti.Vector([cell >> 3, cell & 7])
+
+
 @ti.data_oriented
 class Grid:
     """`locate(row)` is a ti.func that gives a particle's position, reach and speed."""
@@ -31,7 +37,7 @@ class Grid:
         self.locate = locate
         self.max_cells = capacity // 2 + 512
         self.cells = storage.records(CELL, self.max_cells)
-        self.boxes = storage.columns(BOX, self.max_cells + 8)
+        self.boxes = storage.lanes(BOX, self.max_cells // 8 + 1, 8)
         self.anchors = storage.columns(ANCHOR, capacity + 8)  # by slot; a search reads past the end
         self.stamps = storage.array(int, capacity + 8)  # by slot; a search can pass over the lower ones
         self.row_of = storage.array(int, capacity)  # by slot
@@ -43,7 +49,7 @@ class Grid:
 
     def build(self, rows: int) -> int:
         """Place every particle that has a reach, and return how many there are."""
-        begin, end = 0, 1
+        begin, end = 0, 8
         wanted = self._start(rows)
         for _ in range(MAX_DEPTH):
             # Out of cells, the grid stays coarser. A search is then slower, but finds the same.
@@ -57,14 +63,15 @@ class Grid:
         """Give a particle a new reach and top speed."""
         self.anchors[self.slot_of[row]].reach = reach
         cell = self.places[row].cell
-        while cell != NONE and (reach > self.boxes[cell].reach or speed > self.boxes[cell].speed):
-            ti.atomic_max(self.boxes[cell].reach, reach)
-            ti.atomic_max(self.boxes[cell].speed, speed)
+        while cell != NONE and (
+            reach > self.boxes[box_of(cell)].reach or speed > self.boxes[box_of(cell)].speed
+        ):
+            ti.atomic_max(self.boxes[box_of(cell)].reach, reach)
+            ti.atomic_max(self.boxes[box_of(cell)].speed, speed)
             cell = self.cells[cell].parent
 
     @ti.func
-    def may_touch(self, cell: int, position: Vec3, reach: float, elapsed: float) -> int:
-        box = self.boxes[cell]
+    def may_touch(self, box: Ref, position: Vec3, reach: float, elapsed: float) -> int:
         gap_sqr = 0.0
         for axis in ti.static(range(3)):
             gap_sqr += (larger(box.low[axis], smaller(position[axis], box.high[axis])) - position[axis]) ** 2
@@ -74,7 +81,7 @@ class Grid:
     @ti.func
     def _open_cell(self, cell: int, parent: int, centre: Vec3) -> None:
         self.cells[cell] = ti.Struct(children=NONE, first=0, count=0, parent=parent, centre=centre)
-        self.boxes[cell] = ti.Struct(
+        self.boxes[box_of(cell)] = ti.Struct(
             low=ti.Vector([HUGE] * 3), high=ti.Vector([-HUGE] * 3), reach=0.0, speed=0.0
         )
 
@@ -82,10 +89,10 @@ class Grid:
     def _enclose(self, cell: int, low: Vec3, high: Vec3) -> None:
         """Looking first spares nearly all of the atomic operations."""
         for axis in ti.static(range(3)):
-            if low[axis] < self.boxes[cell].low[axis]:
-                ti.atomic_min(self.boxes[cell].low[axis], low[axis])
-            if high[axis] > self.boxes[cell].high[axis]:
-                ti.atomic_max(self.boxes[cell].high[axis], high[axis])
+            if low[axis] < self.boxes[box_of(cell)].low[axis]:
+                ti.atomic_min(self.boxes[box_of(cell)].low[axis], low[axis])
+            if high[axis] > self.boxes[box_of(cell)].high[axis]:
+                ti.atomic_max(self.boxes[box_of(cell)].high[axis], high[axis])
 
     @ti.func
     def _reserve_children(self, cell: int) -> None:
@@ -94,8 +101,10 @@ class Grid:
 
     @ti.kernel
     def _start(self, rows: int) -> int:
-        self._open_cell(0, NONE, ti.Vector.zero(float, 3))
-        self.cells_used[0], self.octants[0] = 1, 8
+        ti.loop_config(serialize=True)
+        for cell in range(8):  # the root's siblings stay empty
+            self._open_cell(cell, NONE, ti.Vector.zero(float, 3))
+        self.cells_used[0], self.octants[0] = 8, 8
         ti.loop_config(block_dim=ti.static(light_block()))
         for row in range(rows):
             found = self.locate(row)
@@ -107,8 +116,8 @@ class Grid:
                 self._enclose(0, found.position, found.position)
             self.places[row] = place
         if self.cells[0].count > 0:
-            self.cells[0].centre = 0.5 * (self.boxes[0].low + self.boxes[0].high)
-            self.half_size[0] = 0.5 * (self.boxes[0].high - self.boxes[0].low).max()
+            self.cells[0].centre = 0.5 * (self.boxes[0, 0].low + self.boxes[0, 0].high)
+            self.half_size[0] = 0.5 * (self.boxes[0, 0].high - self.boxes[0, 0].low).max()
         self._reserve_children(0)
         return self.cells_used[0]
 

@@ -11,7 +11,7 @@ from ..errors import SimulationError
 from ..physics.elementary import larger
 from ..physics.types import Array, Nothing, Ref, Vec3
 from ..storage import Storage
-from .grid import MAX_DEPTH, NONE, Grid
+from .grid import MAX_DEPTH, NONE, Grid, box_of
 
 IMAGE_BITS = 10
 IMAGE_ZERO = 1 << (IMAGE_BITS - 1)
@@ -104,10 +104,10 @@ class Lists:
     @ti.func
     def _search_images(self, pool: Ref, query: Ref, first: int, allotment: int) -> int:
         output = ti.Struct(
-            first=first, last=allotment - 1, count=0, image=0, stack=ti.Vector.zero(int, 2 * MAX_DEPTH)
+            first=first, last=allotment - 1, count=0, image=0, stack=ti.Vector.zero(int, MAX_DEPTH)
         )
         if ti.static(self.periodic):
-            period, root = self.period(), self.grid.boxes[0]
+            period, root = self.period(), self.grid.boxes[0, 0]
             extent = ti.max(query.reach, root.reach) + root.speed * query.elapsed
             laps = ti.select(period > 0, 1 / ti.select(period > 0, period, 1.0), 0.0)
             lowest = ti.cast(ti.ceil((query.position - extent - root.high) * laps), int)
@@ -125,7 +125,8 @@ class Lists:
     @ti.func
     def _search(self, pool: Ref, position: Vec3, query: Ref, output: Ref) -> None:
         """Depth first. `pending` has a bit for each of eight sibling cells that is still to be visited."""
-        siblings, pending, depth = 0, self.grid.may_touch(0, position, query.reach, query.elapsed), 0
+        siblings, depth = 0, 0
+        pending = self.grid.may_touch(self.grid.boxes[0, 0], position, query.reach, query.elapsed)
         while pending != 0:
             cell = siblings + lowest_bit(pending)
             pending &= pending - 1
@@ -134,22 +135,21 @@ class Lists:
                 self._search_leaf(pool, cell, position, query, output)
             else:
                 if pending != 0:
-                    output.stack[2 * depth], output.stack[2 * depth + 1] = siblings, pending
+                    output.stack[depth] = (siblings << 5) | pending  # siblings is a multiple of 8
                     depth += 1
                 siblings, pending = children, 0
                 for octant in range(self.grid.octants[0] & BATCH):  # see Fields.lanes
-                    pending |= (
-                        self.grid.may_touch(children + octant, position, query.reach, query.elapsed) << octant
-                    )
+                    box = self.grid.boxes[children >> 3, octant]
+                    pending |= self.grid.may_touch(box, position, query.reach, query.elapsed) << octant
             if pending == 0 and depth > 0:
                 depth -= 1
-                siblings, pending = output.stack[2 * depth], output.stack[2 * depth + 1]
+                siblings, pending = output.stack[depth] >> 8 << 3, output.stack[depth] & 255
 
     @ti.func
     def _search_leaf(self, pool: Ref, leaf: int, position: Vec3, query: Ref, output: Ref) -> None:
         """Candidates are tested in batches, each giving one bit, in a loop that vectorises."""
         first, left = self.grid.cells[leaf].first, self.grid.cells[leaf].count
-        slack = self.grid.boxes[leaf].speed * query.elapsed
+        slack = self.grid.boxes[box_of(leaf)].speed * query.elapsed
         while left > 0:
             batch, hits = ti.min(left, BATCH), 0
             for k in range((batch + 3) & BATCH):
