@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from transcription import kernel
 
 from taichi_dust import Particles, Simulation
-from taichi_dust.neighbours.lists import IMAGE_BITS, IMAGE_ZERO
+from taichi_dust.neighbours.search import IMAGE_BITS, IMAGE_ZERO
 
 seeds = st.integers(0, 2**32)
 

@@ -92,9 +92,7 @@ def main() -> None:
         print(", ".join(f"{name} {seconds[-1]:.2f} s" for name, seconds in times.items()), flush=True)
     for solver in ("jacobi", "rational"):
         best, middle = (pick(times["Phantom"]) / pick(times[solver]) for pick in (min, median))
-        print(
-            f"The full method with {solver}: {middle:.2f} times as fast by the medians, {best:.2f} by the best"
-        )
+        print(f"Full method, {solver}: {middle:.2f} times as fast by the medians, {best:.2f} by the best")
 
 
 if __name__ == "__main__":

@@ -110,7 +110,6 @@ class Engine:
 
     def prime(self, state: dict[str, NDArray]) -> None:
         """Find the densities and rates of the particles that were just loaded with this state."""
-        self._rebuild()
         self._sort_rows(state)
         self._rebuild()
         self._substep(PRIME, self._collect(fresh=True))
@@ -118,7 +117,6 @@ class Engine:
     def open_interval(self, end: float, max_step: float | None) -> None:
         clock = self.clock
         if clock.updates >= clock.sorted_at + SORT_AFTER * self.rows:
-            self._rebuild()
             self._sort_rows()
         clock.start, clock.end, clock.frame, clock.tick, clock.due = clock.time, end, 0, 0, 0
         clock.frames = max(math.ceil((end - clock.start) / max_step * (1 - 1e-12)), 1) if max_step else 1
@@ -158,9 +156,14 @@ class Engine:
 
     def _sort_rows(self, state: dict[str, NDArray] | None = None) -> None:
         """Put the state in the grid's order too, which spares the cache. It is done between outputs only."""
+        self._rebuild()
+        self._follow_grid(state or self.state())
+        self.clock.sorted_at = self.clock.updates
+
+    def _follow_grid(self, state: dict[str, NDArray]) -> None:
         order = np.argsort(self.passes.grid.slot_of.to_numpy()[: len(self.ids)], kind="stable")
-        self.fields.write(np.argsort(order), state or self.state())
-        self.ids, self.clock.sorted_at = self.ids[order], self.clock.updates
+        self.fields.write(np.argsort(order), state)
+        self.ids = self.ids[order]
 
     def _upload_bodies(self) -> None:
         values = {name: getattr(self.bodies, name) for name in BODY}
@@ -245,6 +248,9 @@ class Engine:
             self._entries = entries
             if everyone_active and lists.room > 1.5 * entries + 8192:
                 lists.resize(entries, keep=entries)
+        self._predict_up_to(members)
+
+    def _predict_up_to(self, members: int) -> None:
         if members > self._members:
             with self._timed("predict"):
                 self.passes.predict(self._members)

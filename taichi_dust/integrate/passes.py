@@ -80,8 +80,8 @@ class Passes:
         for i in range(self._length(queue)):
             slot = self._queued(queue, i)
             row = self.grid.row_of[slot]
-            # A ghost searches only to wake up our own particles.
-            if self._owned(row) or not (queue == RESTING or everyone_active):
+            # A ghost searches only when it has grown, to find the lists that now lack it.
+            if self._owned(row) or queue == GROWN:
                 position = self.predictor.position(row, self.predictor.times(row))
                 elapsed = self.fields.clock[0].since_build
                 # A resting particle deals with its active neighbours only.
@@ -113,7 +113,7 @@ class Passes:
                 self.schedule.involve(other)
                 # A particle that has grown is missing from the lists of those that do not reach it.
                 if (queue == GROWN or queue == REGROWN) and self.schedule.is_active(other):
-                    if distance_sqr > 0.99 * other_reach**2:
+                    if distance_sqr > 0.99 * other_reach**2 and self._owned(row):
                         if ti.atomic_max(self.is_stale[other], 1) == 0:
                             self.enqueue(STALE, other)
         self.lists.spans[slot].count = kept - span.first

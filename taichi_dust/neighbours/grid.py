@@ -8,7 +8,6 @@ cells, and a search allows for how far the fastest of each cell can have moved.
 import taichi as ti
 
 from ..backend import light_block
-from ..physics.elementary import larger, smaller
 from ..physics.types import HUGE, Ref, Vec3
 from ..storage import Storage
 
@@ -69,14 +68,6 @@ class Grid:
             ti.atomic_max(self.boxes[box_of(cell)].reach, reach)
             ti.atomic_max(self.boxes[box_of(cell)].speed, speed)
             cell = self.cells[cell].parent
-
-    @ti.func
-    def may_touch(self, box: Ref, position: Vec3, reach: float, elapsed: float) -> int:
-        gap_sqr = 0.0
-        for axis in ti.static(range(3)):
-            gap_sqr += (larger(box.low[axis], smaller(position[axis], box.high[axis])) - position[axis]) ** 2
-        near = gap_sqr < (larger(reach, box.reach) + box.speed * elapsed) ** 2
-        return ti.cast(near, int) & ti.cast(box.reach > 0, int)
 
     @ti.func
     def _open_cell(self, cell: int, parent: int, centre: Vec3) -> None:

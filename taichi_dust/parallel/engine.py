@@ -16,17 +16,14 @@ from numpy.typing import NDArray
 from ..integrate.engine import Engine, capacity_for
 from ..integrate.passes import ACTIVE, GROWN
 from ..particles import Bodies
-from ..sph.fields import ACCRETED, GHOST
+from ..sph.fields import GHOST
 from ..sph.options import Options
 from ..team import Team
-from . import halo, partition
+from . import partition
 from .ghosts import Ghosts
+from .halo import Halo, allowances
 
-REACH_ALLOWANCE = 1.15
-SPEED_ALLOWANCE = 1.15
-TRAVEL = 0.15  # how far the mean particle moves while a halo lasts, in its own reaches
-MOST_STEPS = 16  # of a typical particle, while a halo lasts
-MIGRATE_AFTER = 4  # halos
+SORT_SHARE = 0.25  # of a rank's particles are new since its rows were last sorted
 HEADROOM = 1.15
 
 
@@ -41,10 +38,11 @@ class SharedEngine(Engine):
 
     def _add_fields(self) -> None:
         self.ghosts = Ghosts(self.storage, self.passes)
+        self.halo = Halo(self.passes)
 
     def configure(self, parameters: dict[str, float], bodies: Bodies, individual: bool) -> None:
         super().configure(parameters, bodies, individual)
-        self._halo_ends, self._halos_since_migration = -math.inf, MIGRATE_AFTER
+        self._halo_ends, self._newcomers = -math.inf, 0
         self._exports: list[NDArray] = []  # for each rank, our rows
         self._imports: list[NDArray] = []  # and the rows of its ghosts here
         self._active_ghosts = 0
@@ -75,33 +73,23 @@ class SharedEngine(Engine):
         if self.clock.time > self._halo_ends:
             self._renew_halo()
         super()._rebuild()
+        self._slots = self.passes.grid.slot_of.to_numpy()
 
-    def _renew_halo(self, least_reach: NDArray | float = 0.0) -> None:
+    def _renew_halo(self, least_reach: NDArray | None = None) -> None:
+        """Within a sub-step, some particles need a `least_reach`, and all stay on their ranks."""
         with self._timed("halo"):
-            if self._halos_since_migration >= MIGRATE_AFTER and np.isscalar(least_reach):
+            if least_reach is None:
                 self._migrate()
-            self._halos_since_migration += 1
-            own, team = np.arange(len(self.ids)), self.team
-            places, steps = self._places(), self.fields.state_mirror.read(own)["step_limit"]
-            there = places["cell"] >= 0
-            reach, speed = (
-                np.maximum(places["reach"], least_reach).astype(float),
-                places["speed"].astype(float),
-            )
-            count, stir, pace = team.total(
-                np.array([there.sum(), (speed[there] / reach[there]).sum(), (1 / steps[there]).sum()])
-            )
-            # Before the first step, nothing is known of the step sizes.
-            lifetime = count / max(stir / TRAVEL, pace / MOST_STEPS) if pace > 1e-25 * count > 0 else 0.0
-            speed = SPEED_ALLOWANCE * speed + 0.5 * TRAVEL * reach / (lifetime or 1.0)
-            reach *= REACH_ALLOWANCE
-            period = np.array([self.fields.values[f"period_{axis}"] for axis in "xyz"])
-            boxes = halo.Boxes(
-                places["position"].astype(float), np.zeros((len(own), 3)), speed * lifetime, reach
-            )
-            self._exports = halo.exports(boxes, places["cell"], period, team)
+            own = np.arange(len(self.ids))
+            self.rows = len(own)
+            super()._rebuild()
+            places = self.halo.places(self.rows)
+            if least_reach is not None:
+                places["reach"] = np.maximum(places["reach"], least_reach * (places["reach"] > 0))
+            reach, speed, lifetime = allowances(places, self.team)
+            self._exports = self.halo.exports(places["position"], reach, speed, lifetime, self.team)
 
-            arrivals = team.swap([self.fields.read(rows) for rows in self._exports])
+            arrivals = self.team.swap([self.fields.read(rows) for rows in self._exports])
             ends = len(own) + np.cumsum([0] + [len(each["mass"]) for each in arrivals])
             self._make_room(int(ends[-1]), keep=True)
             self._imports = [np.arange(first, end, dtype=np.int32) for first, end in itertools.pairwise(ends)]
@@ -110,59 +98,78 @@ class SharedEngine(Engine):
             self.ghosts.allowance_mirror.write(own, {"reach": reach, "speed": speed})
             self.rows, self._halo_ends = int(ends[-1]), self.clock.time + lifetime
 
-    def _places(self) -> dict[str, NDArray]:
-        """Where our own particles are now, from a grid of them alone."""
-        self.rows = len(self.ids)
-        super()._rebuild()
-        return self.ghosts.place_mirror.read(np.arange(self.rows))
-
     def _migrate(self) -> None:
-        team, position = self.team, self._places()["position"]
-        state = self.state() | {"ids": self.ids, "key": partition.curve_keys(position.astype(float), team)}
-        work = ((state["status"] & ACCRETED) == 0) / (
-            state["step_limit"].astype(float) if self.individual else 1.0
-        )
-        owner = partition.owners(state["key"], work, team)
-        arrivals = team.swap(
-            [{name: values[owner == rank] for name, values in state.items()} for rank in range(team.size)]
-        )
-        del state
-        order = np.argsort(np.concatenate([each["key"] for each in arrivals]), kind="stable")
-        state = {
-            name: np.concatenate([each.pop(name) for each in arrivals])[order] for name in list(arrivals[0])
-        }
-        self.load(state, state["ids"])
-        self._halos_since_migration = 0
+        """Hand over the particles that have left our stretch of the curve. Accreted ones stay put."""
+        team = self.team
+        rows, keys, work = self._along_curve()
+        owner = partition.owners(keys, work, team)
+        parcels = [rows[(owner == rank) & (rank != team.rank)] for rank in range(team.size)]
+        arrivals = team.swap([self._with_ids(each) for each in parcels])
+        leaving, held = np.concatenate(parcels), len(self.ids)
+        coming = sum(len(each["ids"]) for each in arrivals)
+        count = held - len(leaving) + coming
+        # The arrivals fill the gaps, and the last rows fill any that are left.
+        arrivals.append(self._with_ids(np.setdiff1d(np.arange(count, held), leaving)))
+        gaps = np.concatenate([leaving[leaving < count], np.arange(held, count)])
+        self._make_room(count, keep=True)
+        self.ids = np.pad(self.ids[:count], (0, max(count - held, 0)))
+        while arrivals:
+            state = arrivals.pop()
+            filled, gaps = np.split(gaps, [len(state["ids"])])
+            self.ids[filled] = state["ids"]
+            self.fields.write(filled, state)
+        self._newcomers += coming
+        if self._anyone(self._newcomers > SORT_SHARE * count):
+            self.rows, self._newcomers = count, 0
+            super()._rebuild()
+            self._follow_grid(self.state())
 
-    def _look_up(self, rows: NDArray) -> tuple[NDArray, NDArray]:
-        slots, roles = np.zeros((2, len(rows)), np.int32)
-        if len(rows):
-            self.ghosts.look_up(rows.astype(np.int32, copy=False), slots, roles)
-        return slots, roles
+    def _along_curve(self) -> tuple[NDArray, NDArray, NDArray]:
+        """The rows that have not been accreted, with their keys and their work."""
+        self.passes.schedule.set_clock(self.clock.tick, self.clock.tick_time)
+        places = self.halo.places(len(self.ids))
+        rows = np.flatnonzero(places["reach"] > 0)
+        work = 1 / places["step"][rows] if self.individual else np.ones(len(rows))
+        return rows, partition.curve_keys(places["position"][rows], work, self.team), work
 
-    def _send_news(
-        self, least_role: int, read: Callable[[NDArray, NDArray], Any]
-    ) -> list[tuple[NDArray, Any]]:
-        """Send `read(rows, slots)` of the exported members. Returns our ghosts' rows and their news."""
-        parcels: list[Any] = []
-        for rows in self._exports:
-            slots, roles = self._look_up(rows)
-            chosen = np.flatnonzero(roles >= least_role)
-            parcels.append((chosen, read(rows[chosen], slots[chosen])) if len(chosen) else None)
+    def _with_ids(self, rows: NDArray) -> dict[str, NDArray]:
+        return self.fields.read(rows) | {"ids": self.ids[rows]}
+
+    def _list_members(self, active: int) -> None:
+        rows = self.ghosts.members(self._members)
+        self._is_member, self._is_active = np.zeros((2, self.rows), bool)
+        self._is_member[rows] = self._is_active[rows[:active]] = True
+
+    def _send_news(self, chosen: NDArray, read: Callable[[NDArray], Any]) -> list[tuple[NDArray, Any]]:
+        """Send `read(rows)` of the `chosen` exported rows. Returns our ghosts' rows and their news."""
+        places = [np.flatnonzero(chosen[rows]) for rows in self._exports]
+        parcels = [
+            (each, read(rows[each])) if len(each) else None
+            for rows, each in zip(self._exports, places, strict=True)
+        ]
         return [
             (rows[parcel[0]], parcel[1])
             for rows, parcel in zip(self._imports, self.team.swap(parcels), strict=True)
             if parcel
         ]
 
-    def _share_working(self, least_role: int) -> NDArray:
+    def _share_working(self, chosen: NDArray) -> NDArray:
         """Returns the slots of the ghosts that changed."""
         mirror, changed = self.ghosts.working_mirror, [np.zeros(0, np.int32)]
         with self._timed("exchange"):
-            for rows, tables in self._send_news(least_role, lambda _, slots: mirror.read_tables(slots)):
-                changed.append(self._look_up(rows)[0])
+            for rows, tables in self._send_news(chosen, lambda rows: mirror.read_tables(self._slots[rows])):
+                changed.append(self._slots[rows])
                 mirror.write_tables(changed[-1], tables)
         return np.concatenate(changed)
+
+    def _involve_owners(self) -> None:
+        """A resting ghost that our active particles have met must be a member on its own rank too."""
+        with self._timed("exchange"):
+            resting = self._is_member & ~self._is_active
+            asked = self.team.swap([np.flatnonzero(resting[rows]) for rows in self._imports])
+            rows = np.concatenate([rows[each] for rows, each in zip(self._exports, asked, strict=True)])
+        if len(rows):
+            self._predict_up_to(self.ghosts.involve(rows))
 
     def _find_densities(self, active: int) -> int:
         """If an h outgrows the halo, its sum may have missed a neighbour: widen the halo and start again."""
@@ -179,22 +186,25 @@ class SharedEngine(Engine):
             self._renew_halo(least_reach)
             self._rebuild()
             active = self._collect(fresh=True)
-        slots = self._share_working(least_role=1)
+        self._list_members(active)
+        self._involve_owners()
+        slots = self._share_working(self._is_active)
         self._active_ghosts = len(slots)
         if len(slots) and self.ghosts.queue_grown(slots):
             self._search(GROWN)
         self._relist_stale()
+        self._list_members(active)
         return active
 
     def _after_plan(self) -> None:
-        if len(slots := self._share_working(least_role=0)):
+        if len(slots := self._share_working(self._is_member)):
             self.ghosts.set_budgets(slots)
 
     def _after_kick(self, due: int, active: int) -> tuple[int, int]:
         mirrors = [self.fields.state_mirror] + [self.fields.dust_mirror] * bool(self.fields.options.species)
         with self._timed("exchange"):
             for rows, tables in self._send_news(
-                0, lambda rows, _: [mirror.read_tables(rows) for mirror in mirrors]
+                self._is_member, lambda rows: [mirror.read_tables(rows) for mirror in mirrors]
             ):
                 for mirror, each in zip(mirrors, tables, strict=True):
                     mirror.write_tables(rows, each)

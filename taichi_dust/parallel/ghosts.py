@@ -1,15 +1,15 @@
 """The kernels that keep a rank's ghosts in step with their owners."""
 
+import numpy as np
 import taichi as ti
+from numpy.typing import NDArray
 
 from ..backend import light_block
 from ..integrate.passes import GROWN, Passes
-from ..neighbours.grid import NONE, PLACE
 from ..physics.types import Array, Nothing
 from ..sph.fields import GHOST
 from ..storage import Mirror, Storage
 
-# The halo is complete so long as every particle keeps within its allowance.
 ALLOWANCE = {"reach": float, "speed": float, "wanted_reach": float}
 
 
@@ -19,18 +19,27 @@ class Ghosts:
         self.passes, self.grid, self.fields = passes, passes.grid, passes.fields
         self.allowances = storage.records(ALLOWANCE, self.fields.capacity)  # by row
         self.allowance_mirror = Mirror(self.allowances, ALLOWANCE, self.fields.real)
-        self.place_mirror = Mirror(self.grid.places, PLACE, self.fields.real)
         self.working_mirror = Mirror(self.fields.working, self.fields.working_members, self.fields.real)
 
+    def members(self, count: int) -> NDArray:
+        """The rows of the sub-step's first members."""
+        rows = np.zeros(count, np.int32)
+        if count:
+            self._list_members(rows)
+        return rows
+
     @ti.kernel
-    def look_up(self, rows: Array, slots: Array, roles: Array) -> Nothing:
-        """Each row's slot, and its role: 1 if active, 0 if a resting member, and negative otherwise."""
+    def _list_members(self, rows: Array) -> Nothing:
         ti.loop_config(block_dim=ti.static(light_block()))
         for i in range(rows.shape[0]):
-            slot = self.grid.slot_of[rows[i]]
-            slots[i], roles[i] = slot, -1
-            if slot != NONE:
-                roles[i] = self.grid.stamps[slot] - self.passes.tally[0].stamp
+            rows[i] = self.grid.row_of[self.passes.members[i]]
+
+    @ti.kernel
+    def involve(self, rows: Array) -> int:
+        """Make members of the resting particles that another rank has met, and count all members."""
+        for i in range(rows.shape[0]):
+            self.passes.schedule.involve(self.grid.slot_of[rows[i]])
+        return self.passes.tally[0].members
 
     @ti.kernel
     def overstep(self, kicked: int) -> int:

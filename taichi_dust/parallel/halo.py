@@ -1,77 +1,116 @@
-"""Which of a rank's particles the other ranks need copies of."""
+"""Which of a rank's particles the other ranks need copies of.
 
-from dataclasses import dataclass
+Each particle is allowed a reach and a speed. The halo is complete for its lifetime, so long as every
+particle keeps within them.
+"""
 
 import numpy as np
+import taichi as ti
 from numpy.typing import NDArray
 
+from ..backend import light_block
+from ..integrate.passes import Passes
+from ..neighbours.search import Search
+from ..physics.types import Array, Nothing, Ref
 from ..team import Team
 
-CHUNK = 256  # boxes tested at a time, to bound the memory
+TRAVEL = 0.4  # how far the mean particle moves while a halo lasts, in its own reaches
+MOST_STEPS = 16  # of a typical particle, while a halo lasts
+LEAST_ALLOWANCE, MOST_ALLOWANCE = 1.2, 2.0
+MET = -1  # a stamp that later searches pass over
+PLACES: dict[str, slice | int] = {"position": slice(0, 3), "reach": 3, "speed": 4, "step": 5}
 
 
-@dataclass(frozen=True)
-class Boxes:
-    """Regions that particles stay inside while the halo lasts, and how far from them they interact."""
-
-    centre: NDArray
-    half: NDArray
-    travel: NDArray
-    reach: NDArray
-
-    def __getitem__(self, index: object) -> "Boxes":
-        return Boxes(*(values[index] for values in vars(self).values()))
-
-    def __len__(self) -> int:
-        return len(self.reach)
-
-    def merged(self, starts: NDArray) -> "Boxes":
-        """One box around each run of boxes."""
-        if not len(self):
-            return self
-        low, high = (
-            np.minimum.reduceat(self.centre - self.half, starts),
-            np.maximum.reduceat(self.centre + self.half, starts),
-        )
-        return Boxes(
-            0.5 * (low + high),
-            0.5 * (high - low),
-            *(np.maximum.reduceat(x, starts) for x in (self.travel, self.reach)),
-        )
-
-    def meets(self, other: "Boxes", period: NDArray) -> NDArray:
-        apart = self.centre - other.centre
-        if period.any():
-            apart -= period * np.round(apart / np.where(period > 0, period, np.inf))
-        gap = np.maximum(np.abs(apart) - self.half - other.half, 0)
-        return (
-            np.einsum("...k,...k", gap, gap)
-            <= (np.maximum(self.reach, other.reach) + self.travel + other.travel) ** 2
-        )
+def allowances(places: dict[str, NDArray], team: Team) -> tuple[NDArray, NDArray, float]:
+    """Each particle's reach and speed, and the halo's lifetime."""
+    reach, speed, step = places["reach"], places["speed"], places["step"]
+    there = reach > 0
+    count, stir, pace = team.total(
+        np.array([there.sum(), (speed[there] / reach[there]).sum(), (1 / step[there]).sum()])
+    )
+    # Before the first step, nothing is known of the step sizes.
+    lifetime = count / max(stir / TRAVEL, pace / MOST_STEPS) if pace > 1e-25 * count > 0 else 0.0
+    # The few particles that take many steps have the most chances to change.
+    allowance = np.minimum(LEAST_ALLOWANCE + 0.3 * np.sqrt(lifetime / step), MOST_ALLOWANCE)
+    return allowance * reach, np.maximum(allowance * speed, 0.15 * reach / (lifetime or 1.0)), lifetime
 
 
-def exports(particles: Boxes, cell: NDArray, period: NDArray, team: Team) -> list[NDArray]:
-    """For each rank, the rows to send it. Ranks see each other as the boxes of their grid cells."""
-    rows = np.flatnonzero(cell >= 0)
-    rows = rows[np.argsort(cell[rows], kind="stable")]
-    starts = np.flatnonzero(np.diff(cell[rows], prepend=-1))
-    counts, own = np.diff(starts, append=len(rows)), particles[rows].merged(starts)
-    # Each rank is sent only the cells that come near its whole region.
-    regions = team.gather(own.merged(np.zeros(1, int)))
-    near = [
-        np.flatnonzero(own.meets(region, period)) if rank != team.rank and len(region) else np.zeros(0, int)
-        for rank, region in enumerate(regions)
-    ]
-    chosen = []
-    for cells, theirs in zip(near, team.swap([own[cells] for cells in near]), strict=True):
-        wanted = np.zeros(len(cell), bool)
-        for first in range(0, len(cells), CHUNK):
-            some = cells[first : first + CHUNK]
-            here, there = np.nonzero(own[some][:, None].meets(theirs, period))
-            sizes = counts[some[here]]
-            members = rows[
-                np.repeat(starts[some[here]] - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())
+def _may_meet(spheres: NDArray, region: NDArray, period: NDArray) -> NDArray:
+    """Rows hold a position, a reach and a travel. The region has their least and greatest values."""
+    apart = spheres[:, :3] - region[:, :3].mean(axis=0)
+    if period.any():
+        apart -= period * np.round(apart / np.where(period > 0, period, np.inf))
+    gap = np.maximum(np.abs(apart) - 0.5 * (region[1, :3] - region[0, :3]), 0)
+    reach = np.maximum(spheres[:, 3], region[1, 3]) + spheres[:, 4] + region[1, 4]
+    return np.einsum("nk,nk->n", gap, gap) <= reach**2
+
+
+@ti.data_oriented
+class Halo(Search):
+    def __init__(self, passes: Passes) -> None:
+        self.fields, self.predictor = passes.fields, passes.predictor
+        super().__init__(passes.grid, self.fields.options.periodic, self.fields.period)
+
+    def places(self, rows: int) -> dict[str, NDArray]:
+        """Where the first rows are now, with their reach, speed and step. An accreted one has no reach."""
+        table = np.zeros((rows, 6), self.fields.real)
+        if rows:
+            self._locate(table)
+        return {name: table[:, columns].astype(float) for name, columns in PLACES.items()}
+
+    def exports(
+        self, position: NDArray, reach: NDArray, speed: NDArray, lifetime: float, team: Team
+    ) -> list[NDArray]:
+        """For each rank, the rows to send it. The grid must hold this rank's own particles alone."""
+        real, period = self.fields.real, np.array([self.fields.values[f"period_{axis}"] for axis in "xyz"])
+        spheres = np.column_stack([position, reach, speed * lifetime])[reach > 0]
+        own = np.array([spheres.min(axis=0), spheres.max(axis=0)]) if len(spheres) else None
+        visitors = team.swap(
+            [
+                spheres[:0]
+                if region is None or rank == team.rank
+                else spheres[_may_meet(spheres, region, period)]
+                for rank, region in enumerate(team.gather(own))
             ]
-            wanted[members[particles[members].meets(theirs[np.repeat(there, sizes)], period)]] = True
-        chosen.append(np.flatnonzero(wanted))
-    return chosen
+        )
+        if len(spheres):
+            self._allow(np.column_stack([reach, speed]).astype(real))
+        chosen = []
+        for theirs in visitors:
+            met = np.zeros(len(reach) if len(theirs) else 0, np.int32)
+            if len(theirs):
+                self._mark(theirs.astype(real), lifetime, met)
+            chosen.append(np.flatnonzero(met).astype(np.int32))
+        return chosen
+
+    @ti.kernel
+    def _locate(self, table: Array) -> Nothing:
+        ti.loop_config(block_dim=ti.static(light_block()))
+        for row in range(table.shape[0]):
+            found = self.predictor.locate(row)
+            table[row, 0], table[row, 1], table[row, 2] = found.position
+            table[row, 3], table[row, 4] = found.reach, found.speed
+            table[row, 5] = self.fields.state[row].step_limit
+
+    @ti.kernel
+    def _allow(self, table: Array) -> Nothing:
+        ti.loop_config(block_dim=ti.static(light_block()))
+        for row in range(table.shape[0]):
+            if table[row, 0] > 0:
+                self.grid.widen(row, table[row, 0], table[row, 1])
+
+    @ti.kernel
+    def _mark(self, spheres: Array, lifetime: float, met: Array) -> Nothing:
+        ti.loop_config(block_dim=ti.static(light_block()))
+        for slot in range(met.shape[0]):
+            self.grid.stamps[slot] = 0
+        for i in range(spheres.shape[0]):
+            position, output = ti.Vector([spheres[i, 0], spheres[i, 1], spheres[i, 2]]), ti.Struct(image=0)
+            query = ti.Struct(
+                position=position, reach=spheres[i, 3], travel=spheres[i, 4], elapsed=lifetime, least_stamp=0
+            )
+            self.search(met, query, output)
+
+    @ti.func
+    def _note(self, met: Ref, slot: int, output: Ref) -> None:
+        met[self.grid.row_of[slot]], self.grid.stamps[slot] = 1, MET

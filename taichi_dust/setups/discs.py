@@ -116,12 +116,16 @@ def disc(scene: Scene, setup: DiscSetup, team: Team) -> tuple[Particles, Domain]
     shear = scene.gas.effective_index * altitude**2
     lag = (height / radius) ** 2 * (profile.pressure_slope(radius) - shear)
     speed = radius * scene.orbital_frequency(radius) * np.sqrt(np.maximum(1 + lag, 0))
+    # A guess of h from the thin gas far above the mid-plane would reach across the whole disc.
+    central_h = 1.03 * scene.h_factor * (profile.particle_mass / profile.midplane_density(radius)) ** (1 / 3)
+    h = np.minimum(central_h * np.exp(altitude**2 / 6), central_h + 0.35 * np.abs(altitude) * height)
     gas = Particles(
         position,
         velocity=mirror * speed[:, None] * np.cross([0, 0, 1], outward),
         mass=profile.particle_mass,
         internal_energy=thermal_energy(scene, scene.sound_speed_at(radius)),
         density=profile.midplane_density(radius) * np.exp(-0.5 * altitude**2),
+        smoothing_length=h,
         ids=index,
     )
     return gas, scene.domain

@@ -9,6 +9,7 @@ from scipy.integrate import cumulative_simpson
 from scipy.interpolate import CubicSpline
 
 CLOSE_PACKED = np.array([1, np.sqrt(3) / 2, np.sqrt(2 / 3)])  # spacings along x, y and z
+EVEN_STRIDE = np.array([0.7548776662466927, 0.5698402909980532])  # from the plastic number
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,8 @@ def stretch(share: NDArray, density: Callable[[NDArray], NDArray], grid: NDArray
 
 
 def scatter(index: NDArray) -> NDArray:
-    """Evenly spread points in the unit square: a Kronecker sequence of the plastic number."""
-    return ((index[:, None] + 0.5) * np.array([0.7548776662466927, 0.5698402909980532])) % 1
+    """Evenly spread points in the unit square, as a Kronecker sequence."""
+    return ((index[:, None] + 0.5) * EVEN_STRIDE) % 1
 
 
 def jitter(index: NDArray) -> NDArray:

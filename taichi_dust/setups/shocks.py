@@ -12,7 +12,7 @@ from ..scene.model import Scene
 from ..scene.sections import Domain
 from ..scene.setups import ShockSetup, SteadyShockSetup
 from ..team import Team
-from .lattice import CLOSE_PACKED, Lattice, jitter, scatter, stretch
+from .lattice import CLOSE_PACKED, EVEN_STRIDE, Lattice, jitter, stretch
 from .mixture import dust_to_gas, mix, thermal_energy
 
 UPSTREAM_STRETCH = 2.0  # of the inflowing lattice along x, which the steady shock then undoes
@@ -122,9 +122,9 @@ def steady_shock(scene: Scene, setup: SteadyShockSetup, team: Team) -> tuple[Par
         past_front / upstream.sum(),
         stretch(past_front.clip(0) / column_behind, density, behind)[0],
     )
-    # Compressed along x alone, the lattice would be strings of particles. Dealing each string's
-    # particles out sideways keeps the spacing even in all three directions.
-    across = points[:, 1:] + (x > 0)[:, None] * scatter(index // rows.prod()) / rows
+    # Compressed along x alone, the lattice would become strings of particles, and then buckle. Shifting
+    # each plane sideways from the last keeps the spacing even in all three directions.
+    across = points[:, 1:] + np.outer(index // rows.prod(), EVEN_STRIDE) / rows
     position = np.column_stack([x, (across % 1 - 0.5) * section])
     energy = thermal_energy(scene, scene.sound_speed)
     particles = mix(index, position, mass, upstream / speeds(x), inflow * speeds(x), energy)

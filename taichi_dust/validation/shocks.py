@@ -1,5 +1,6 @@
 """Shocks and blasts."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from ..analysis.panels import Series, phase_name
 from ..analysis.profiles import profile_panels
 from ..figures.drawing import panel_figure, time_label
 from .trial import Outcome, Trial
+
+SLICE = 0.25  # the steady shock is compared in slices this thick, leaving out the one beside the front
 
 
 def _free_species_errors(outcome: Outcome) -> NDArray:
@@ -55,29 +58,33 @@ def binned(series: Series, edges: NDArray) -> Series:
     return Series(series.phase, x, y, series.exact)
 
 
-def _steady_shock(trial: Trial, name: str, changes: dict[str, Any]) -> None:
-    """It has no quick form, because the errors are of first order in the width of the front."""
-    snapshot = trial.run("steadyshock", changes | {"time.end": 10.0}).snapshot
-    panels = profile_panels(snapshot)
+def _steady_shock(trial: Trial, name: str, changes: dict[str, Any], fresh: float, bound: float) -> None:
+    """Up to x = `fresh`, every phase has come through the front during the run.
+
+    Beyond that each species has a blip, where the simulated profile joins the exact one that it began with.
+    """
+    snapshot = trial.run("steadyshock", changes).snapshot
+    panels = [replace(panel, x_range=(-0.5, fresh)) for panel in profile_panels(snapshot)]
     for panel in panels:
-        # The front is smeared over ±0.5. The gas at x = 1 to 3 has all come through it during the run.
-        slices = [binned(series, np.arange(1, 4.1, 0.25)) for series in panel.series]
+        slices = [binned(series, np.arange(SLICE, fresh + 0.01, SLICE)) for series in panel.series]
         worst = max(np.abs(each.y / each.exact(each.x) - 1).max() for each in slices if each.exact)
-        trial.check(f"worst error in {panel.y_label}", worst, 0.03)
+        trial.check(f"worst error in {panel.y_label}", worst, bound)
     trial.draw(name, lambda: panel_figure([(f"steady shock, {time_label(snapshot)}", panels)], None))
 
 
 def steadyshock(trial: Trial) -> None:
-    """A standing shock with three species (Benítez-Llambay et al. 2019), over its first unit of length.
-
-    A quarter of the drag stretches the profile fourfold, which is how the K = 5 species is resolved.
-    """
-    _steady_shock(trial, "steadyshock", {"drag.scale": 0.25})
+    """A standing shock with three species (Benítez-Llambay et al. 2019)."""
+    if trial.quick:  # the error is proportional to the width of the front, here three times as large
+        _steady_shock(trial, "steadyshock", {}, 1.75, 0.09)
+    else:
+        changes = {"setup.particles": 15000, "setup.length": 9.0, "time.end": 10.0}
+        _steady_shock(trial, "steadyshock", changes, 2.25, 0.03)
 
 
 def steadyshock1(trial: Trial) -> None:
     """The same with one species."""
-    _steady_shock(trial, "steadyshock1", {"drag.values": [1.0], "dust.dust_to_gas": 1.0})
+    changes = {"drag.values": [1.0], "dust.dust_to_gas": 1.0, "setup.length": 10.0, "time.end": 10.0}
+    _steady_shock(trial, "steadyshock1", changes, 4.0, 0.03)
 
 
 def dustyblast(trial: Trial) -> None:
