@@ -14,6 +14,7 @@ QUICK = [
     "dustslab",
     "duststreams",
     "dustydiffuse",
+    "dustydisc",
 ]
 
 

@@ -13,15 +13,16 @@ from ..run.folder import RunFolder
 from .shocks import density_difference
 from .trial import Outcome, Trial
 
-COMPARED = np.linspace(20, 100, 11)  # the edges of the rings, in au
-FITTED = np.arange(12, 141, 8.0)  # more of them, so that the pressure gradient is known at both ends
+COMPARED = (20, 100)  # au
+QUICK_INNER = 52  # the hole that the star clears in a coarse disc reaches further out
+FITTED = np.arange(12, 141, 8.0)  # the edges of rings, which go further so that the slopes are known
 AVERAGED = 10  # the last so many snapshots span 400 yr
 BEYOND_TURNOVER = 2.0  # a Stokes number
 
 
-def _errors(history: list[Rings], relative_to_gas: bool = False) -> NDArray:
+def _errors(history: list[Rings], relative_to_gas: bool = False, inner: float = COMPARED[0]) -> NDArray:
     """The paper's L2 norm of the radial velocity, for each phase, after averaging over time."""
-    inside = (COMPARED[0] < history[0].radius) & (history[0].radius < COMPARED[-1])
+    inside = (inner < history[0].radius) & (history[0].radius < COMPARED[-1])
     measured = np.nanmean([rings.radial_velocity[inside] for rings in history], axis=0)
     predicted = np.nanmean([rings.predicted_velocity[inside] for rings in history], axis=0)
     if relative_to_gas:
@@ -81,8 +82,10 @@ def dustydisc(trial: Trial) -> None:
         trial.check("particles ejected", _ejected(last), 0)
         _check_accounts(trial, folder)
         names = [phase_name(last.scene, phase) for phase in range(last.particles.species + 1)]
-        for name, error in list(zip(names[1:], _errors(history[-1:], relative_to_gas=True), strict=True))[5:]:
-            trial.check(f"L2 of the drift through the gas, {name}", error, 0.3 if trial.quick else 0.2)
+        errors = _errors(history, True, QUICK_INNER) if trial.quick else _errors(history[-1:], True)
+        for name, error in zip(names[6:], errors[5:], strict=True):
+            trial.check(f"L2 of the drift through the gas, {name}", error, 0.2)
+        trial.check("drift at St = 2 over the theory's, full", _drift_beyond_turnover(last), 1.25, 0.75)
         if trial.quick:
             return
         for label, rings in (("at the end", history[-1:]), ("over the last 400 yr", history)):
@@ -90,12 +93,10 @@ def dustydisc(trial: Trial) -> None:
                 bounded = phase > 5 and len(rings) == 1
                 trial.check(f"L2 of radial velocity {label}, {names[phase]}", error, 0.2 if bounded else None)
         _compare_methods(trial, last, {"setup": {"kind": "file", "path": last_path}})
-    _compare_stepping(trial)
 
 
 def _compare_methods(trial: Trial, full: Snapshot, restart: dict) -> None:
     """The terminal velocity is reached at once, so a year from the same state shows each form's drift."""
-    trial.check("drift at St = 2 over the theory's, full", _drift_beyond_turnover(full), 1.25, 0.75)
     runs = {"full": full}
     for method, at_most, at_least in (("tva_limited", 0.75, None), ("tva", None, 2.0)):
         runs[method] = trial.run(
@@ -113,10 +114,12 @@ def _compare_methods(trial: Trial, full: Snapshot, restart: dict) -> None:
     trial.draw("dustydisc", lambda: panel_figure(columns, full.scene, time_label(full)))
 
 
-def _compare_stepping(trial: Trial) -> None:
+def discsteps(trial: Trial) -> None:
+    """Individual steps against global ones, in a small disc."""
+
     def run(stepping: str, courant: float = 0.3) -> Outcome:
         changes = {
-            "time.end": 50,
+            "time.end": 15 if trial.quick else 50,
             "time.stepping": stepping,
             "time.courant": courant,
             "time.force_factor": courant / 1.2,
@@ -127,3 +130,5 @@ def _compare_stepping(trial: Trial) -> None:
     difference, truncation = density_difference(individual, together), density_difference(individual, halved)
     trial.check("individual against global steps: rms of density", difference, 0.01)
     trial.check("the same, over the change from halving the steps", difference / truncation, 2)
+    for name, outcome in (("individual", individual), ("halved", halved), ("global", together)):
+        trial.check(f"drift in angular momentum with {name} steps", outcome.drifts["angular momentum"])

@@ -19,5 +19,6 @@ PROBLEMS = {
         transport.dustydiffuse,
         settling.dustysettle,
         disc.dustydisc,
+        disc.discsteps,
     )
 }
