@@ -63,7 +63,8 @@ def _drift_beyond_turnover(snapshot: Snapshot) -> float:
     measured, predicted = (
         each[:, -1] - each[:, 0] for each in (rings.radial_velocity, rings.predicted_velocity)
     )
-    return float(np.interp(BEYOND_TURNOVER, rings.stokes[:, -1], measured / predicted))
+    outer = slice(np.nanargmin(rings.stokes[:, -1]), None)  # St also rises inwards, into the hole
+    return float(np.interp(BEYOND_TURNOVER, rings.stokes[outer, -1], (measured / predicted)[outer]))
 
 
 def dustydisc(trial: Trial) -> None:
