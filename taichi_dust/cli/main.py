@@ -147,7 +147,7 @@ def verify(
         Path | None, typer.Option(metavar="DIR", help="Draw each problem's figure here.")
     ] = None,
     keep: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Keep the disc's long run here, and resume it.")
+        Path | None, typer.Option(metavar="DIR", help="Keep the discs' long runs here, and resume them.")
     ] = None,
     backend: Backend = "auto",
     threads: Threads = None,

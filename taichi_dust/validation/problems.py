@@ -1,6 +1,6 @@
 """Every validation problem, by name."""
 
-from . import disc, drag, settling, shocks, transport, waves
+from . import disc, drag, planet, settling, shocks, transport, waves
 
 PROBLEMS = {
     problem.__name__: problem
@@ -20,5 +20,6 @@ PROBLEMS = {
         settling.dustysettle,
         disc.dustydisc,
         disc.discsteps,
+        planet.planetgap,
     )
 }
