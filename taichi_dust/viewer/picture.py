@@ -98,10 +98,8 @@ class Picture:
             else:
                 self.raster.draw_map(self.cloud.count, quantity, species, int(look.view in SLICES))
             self._mark_bodies(frame, look, corner + extent / 2, pixels_per_length)
-            if look.view == "species":
-                overlay.text(
-                    (corner[0] + 8, HEIGHT - corner[1] - extent[1] + 4), self._species_name(species, name)
-                )
+            if len(tiles) > 1:
+                overlay.text((corner[0] + 8, HEIGHT - corner[1] - extent[1] + 4), self._species_name(species))
         label, self.unit = self._label(look, name, pixels_per_length)
         self.scale, colours = self._choose_scale(look, name), palette(look.colour_map)
         overlay.colour_bar(label, self.scale, colours)
@@ -124,9 +122,7 @@ class Picture:
             int(self.scale.logarithmic),
         )
 
-    def _species_name(self, species: int, quantity: str) -> str:
-        if not QUANTITIES[quantity].of_dust:
-            return "gas"
+    def _species_name(self, species: int) -> str:
         return phase_name(self.scene, species) if species else "all dust"
 
     def _tiles(self, look: Look, quantity: str) -> list[tuple[int, NDArray, NDArray]]:
@@ -197,7 +193,7 @@ class Picture:
         elif name == "delta-v":
             physical = units.in_cgs("speed") / 100
         if quantity.of_dust and look.view != "species":
-            label += f", {self._species_name(look.species, name)}"
+            label += f", {self._species_name(look.species)}"
         if unit_name and (self.scene.star or self.scene.drag.law == "physical"):
             return f"{label} [{unit_name}]", factor * physical
         return label, factor

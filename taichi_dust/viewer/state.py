@@ -63,6 +63,7 @@ class Stage:
     centre: tuple[float, ...]
     species: int
     species_quantity: str = "dust-density"  # what tells the species apart
+    width: float = 1.0  # along x, in units of the size
 
     @classmethod
     def of(cls, snapshot: Snapshot, species: int) -> "Stage":
@@ -84,9 +85,10 @@ class Stage:
         kind = kinds.get(scene.setup.kind, "cloud")
         size = float(np.linalg.norm(high - low)) * {"ball": 0.85, "column": 1.2}.get(kind, 1.0) or 1.0
         centre = tuple((0.5 * (low + high) / size).tolist())
-        return cls(
-            kind, size, centre, species, "delta-v" if scene.setup.kind in ("wave", "box") else "dust-density"
-        )
+        # In these the species' densities are nearly uniform, or too far apart to share a colour bar.
+        by_drift = scene.setup.kind in ("box", "wave", "shock", "blast")
+        width = float(high[0] - low[0]) / size or 1.0
+        return cls(kind, size, centre, species, "delta-v" if by_drift else "dust-density", width)
 
     def first_look(self, setup_kind: str) -> Look:
         look = Look(logarithmic=self.kind in ("disc", "column"))
@@ -113,5 +115,5 @@ class Stage:
         else:
             elevation = _FIXED_ANGLES.get(view, 0.0 if self.kind == "column" else 90.0)
             azimuth, zoom = 0.0, {"ball": 1.2, "cloud": 1.1}.get(self.kind, 1.0)
-            zoom *= 6 if self.kind == "column" and elevation else 1
+            zoom *= 0.9 / self.width if self.kind == "column" and elevation else 1
         look.camera = Camera(self.centre, azimuth, elevation, zoom)
