@@ -1,6 +1,6 @@
 """Time the disc on single-thread MPI ranks, and report each rank's halo, work and memory.
 
-mpiexec -n 2 python tools/measure_ranks.py --particles 200000 --end 10
+mpiexec -n 2 python tools/measure_ranks.py --particles 200000 --end 30
 """
 
 import argparse
@@ -11,7 +11,7 @@ import psutil
 from taichi_dust import Simulation
 from taichi_dust.parallel.team import MpiTeam
 
-WAITING = ("halo", "exchange")
+SHARING = ("halo", "exchange")
 
 
 def main() -> None:
@@ -19,7 +19,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--particles", type=int, default=200_000)
-    parser.add_argument("--end", type=float, default=10.0, help="in code units")
+    parser.add_argument("--end", type=float, default=30.0, help="in code units")
     parser.add_argument("--stepping", choices=("individual", "global"), default="individual")
     arguments, team = parser.parse_args(), MpiTeam()
     changes = {
@@ -33,14 +33,20 @@ def main() -> None:
         engine.seconds = {}
         simulation.advance()
         elapsed, own = time.perf_counter() - began, len(engine.ids)
-        working = sum(seconds for stage, seconds in engine.seconds.items() if stage not in WAITING)
+        working = sum(seconds for stage, seconds in engine.seconds.items() if stage not in SHARING)
+        sharing = sum(engine.seconds.values()) - working
         resident = psutil.Process().memory_info().rss
         lines = team.gather(
             f"rank {team.rank}: {own} particles, {engine.rows - own} ghosts, {working:.1f} s of work, "
+            f"{sharing:.1f} s of halos and messages, "
             f"{engine.bytes_held / 1e6:.0f} MB of fields, {resident / 1e6:.0f} MB in all"
         )
         if team.leads:
-            print(f"{elapsed:.1f} s for {simulation.updates} updates", *lines, sep="\n")
+            print(
+                f"{elapsed:.1f} s for {simulation.updates} updates in {engine.clock.substeps} sub-steps",
+                *lines,
+                sep="\n",
+            )
 
 
 if __name__ == "__main__":

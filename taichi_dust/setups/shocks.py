@@ -12,7 +12,7 @@ from ..scene.model import Scene
 from ..scene.sections import Domain
 from ..scene.setups import ShockSetup, SteadyShockSetup
 from ..team import Team
-from .lattice import CLOSE_PACKED, EVEN_STRIDE, Lattice, jitter, stretch
+from .lattice import CLOSE_PACKED, EVEN_STRIDE, Lattice, stretch
 from .mixture import dust_to_gas, mix, thermal_energy
 
 UPSTREAM_STRETCH = 2.0  # of the inflowing lattice along x, which the steady shock then undoes
@@ -115,7 +115,7 @@ def steady_shock(scene: Scene, setup: SteadyShockSetup, team: Team) -> tuple[Par
     start, column, mass = layout(spacing)
     lattice = Lattice((columns, *rows))
     index, section = team.share(lattice.count), spacing / UPSTREAM_STRETCH * rows * CLOSE_PACKED[1:]
-    points = lattice.points(index) + 0.02 * jitter(index) / lattice.shape
+    points = lattice.points(index)  # with no jitter: drag of constant K amplifies any ripple in the inflow
     past_front = points[:, 0] * column + start * upstream.sum()
     x = np.where(
         past_front < 0,

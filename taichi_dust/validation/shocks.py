@@ -11,7 +11,7 @@ from ..analysis.profiles import profile_panels
 from ..figures.drawing import panel_figure, time_label
 from .trial import Outcome, Trial
 
-SLICE = 0.25  # the steady shock is compared in slices this thick, leaving out the one beside the front
+FRONT, SLICE = 0.25, 0.25  # the steady shock is compared from this far behind its front, in slices this thick
 
 
 def _free_species_errors(outcome: Outcome) -> NDArray:
@@ -58,6 +58,10 @@ def binned(series: Series, edges: NDArray) -> Series:
     return Series(series.phase, x, y, series.exact)
 
 
+def _worst_error(phases: list[Series], where: NDArray | slice) -> float:
+    return max(np.abs(each.y[where] / each.exact(each.x[where]) - 1).max() for each in phases if each.exact)
+
+
 def _steady_shock(trial: Trial, name: str, changes: dict[str, Any], fresh: float, bound: float) -> None:
     """Up to x = `fresh`, every phase has come through the front during the run.
 
@@ -66,9 +70,10 @@ def _steady_shock(trial: Trial, name: str, changes: dict[str, Any], fresh: float
     snapshot = trial.run("steadyshock", changes).snapshot
     panels = [replace(panel, x_range=(-0.5, fresh)) for panel in profile_panels(snapshot)]
     for panel in panels:
-        slices = [binned(series, np.arange(SLICE, fresh + 0.01, SLICE)) for series in panel.series]
-        worst = max(np.abs(each.y / each.exact(each.x) - 1).max() for each in slices if each.exact)
-        trial.check(f"worst error in {panel.y_label}", worst, bound)
+        behind = (panel.series[0].x > FRONT) & (panel.series[0].x < fresh)
+        slices = [binned(series, np.arange(FRONT, fresh + 0.01, SLICE)) for series in panel.series]
+        trial.check(f"{panel.y_label}: worst error of a slice", _worst_error(slices, slice(None)), bound)
+        trial.check(f"{panel.y_label}: worst error of a particle", _worst_error(panel.series, behind))
     trial.draw(name, lambda: panel_figure([(f"steady shock, {time_label(snapshot)}", panels)], None))
 
 
@@ -103,21 +108,21 @@ def dustyblast(trial: Trial) -> None:
     trial.check("error in the radius of the shell", abs(radius_error), 0.1)
     trial.draw("dustyblast", lambda: panel_figure([("dustyblast, t = 0.06", panels)], None))
 
-    halved = trial.run(
-        "dustyblast", size | {"time.stepping": "global", "time.courant": 0.15, "time.force_factor": 0.125}
-    )
-    trial.check(
-        "order of the energy error in the step",
-        np.log(outcome.drifts["energy"] / halved.drifts["energy"]) / np.log(halved.steps / outcome.steps),
-        at_least=1.8,
-    )
+    series, halvings = [outcome], 1 if trial.quick else 3
+    for k in range(1, halvings + 1):
+        shorter = {"time.stepping": "global", "time.courant": 0.3 / 2**k, "time.force_factor": 0.25 / 2**k}
+        series.append(trial.run("dustyblast", size | shorter))
+        coarse, fine = series[-2:]
+        order = np.log(coarse.drifts["energy"] / fine.drifts["energy"]) / np.log(fine.steps / coarse.steps)
+        label = f"order of the energy error, from {coarse.steps} to {fine.steps} steps"
+        trial.check(label, order, at_least=1.8 if k == halvings else None)
     individual = trial.run("dustyblast", size)
     trial.check("individual steps: dust mass drift", individual.drifts["dust mass"], 1e-12)
     trial.check("individual steps: energy drift", individual.drifts["energy"], 5e-3)
     trial.check(
         "individual against global steps: rms of density", density_difference(individual, outcome), 0.01
     )
-    trial.check("global against halved steps: rms of density", density_difference(halved, outcome))
+    trial.check("global against halved steps: rms of density", density_difference(series[1], outcome))
 
 
 def density_difference(first: Outcome, second: Outcome) -> float:
