@@ -239,11 +239,15 @@ def has_narrow_blocks() -> bool:
     return bool(ti.lang.impl.current_cfg().default_gpu_block_dim < GPU_BLOCKS[0])
 
 
-def light_block() -> int | None:
-    """The block size for a loop that does little to each item. A GPU keeps its default."""
+def on_cpu() -> bool:
     import taichi as ti
 
-    return 512 if ti.lang.impl.current_cfg().arch == ti.cpu else None
+    return bool(ti.lang.impl.current_cfg().arch == ti.cpu)
+
+
+def light_block() -> int | None:
+    """The block size for a loop that does little to each item. A GPU keeps its default."""
+    return 512 if on_cpu() else None
 
 
 def backends_for(choice: str) -> list[str]:

@@ -3,7 +3,7 @@
 import taichi as ti
 
 from ..neighbours.grid import Grid
-from ..neighbours.lists import Lists
+from ..neighbours.lists import Lists, position_in
 from ..physics.types import Array, Counts, Nothing, Ref, Vec3
 from ..sph.density import CONVERGED, OUTGROWN, Density
 from ..sph.fields import ACCRETED, GHOST, Fields
@@ -77,23 +77,42 @@ class Passes:
         """Make the lists of a queue. Returns the pool's use, the members and the stale particles."""
         if queue == ACTIVE:
             self.lists.used[0], self.lengths[STALE], self.report[0] = 0, 0, NEVER
-        for i in range(self._length(queue)):
+        for head in range(self._length(queue)):
+            if not self._joins_packet(queue, head):
+                packet = self._packet_from(queue, head)
+                # A resting particle deals with its active neighbours only.
+                least_stamp = ti.select(queue == RESTING, self.tally[0].stamp + 1, 0)
+                self.lists.find(pool, packet, self.fields.clock[0].since_build, least_stamp)
+                for k in range(ti.select(queue == RESTING, 0, packet.size)):
+                    self.state[self.grid.row_of[packet.slots[k]]].candidates = packet.counts[k]
+                    if not everyone_active:
+                        self._involve_neighbours(pool, queue, packet.slots[k], position_in(packet, k))
+        return ti.Vector([self.lists.used[0], self.tally[0].members, self.lengths[STALE], 0])
+
+    @ti.func
+    def _joins_packet(self, queue: int, i: int) -> int:
+        """Whether an item of the queue shares its search with the one before."""
+        joins = 0
+        if i % self.lists.packet_size != 0 and i < self._length(queue):
+            row, before = (
+                self.grid.row_of[self._queued(queue, i)],
+                self.grid.row_of[self._queued(queue, i - 1)],
+            )
+            joins = self.grid.places[row].cell == self.grid.places[before].cell
+        return joins
+
+    @ti.func
+    def _packet_from(self, queue: int, head: int) -> Ref:
+        packet, i = self.lists.empty_packet(), head
+        while i == head or self._joins_packet(queue, i):
             slot = self._queued(queue, i)
             row = self.grid.row_of[slot]
             # A ghost searches only when it has grown, to find the lists that now lack it.
             if self._owned(row) or queue == GROWN:
                 position = self.predictor.position(row, self.predictor.times(row))
-                elapsed = self.fields.clock[0].since_build
-                # A resting particle deals with its active neighbours only.
-                least_stamp = ti.select(queue == RESTING, self.tally[0].stamp + 1, 0)
-                found = self.lists.find(
-                    pool, slot, position, elapsed, least_stamp, self.state[row].candidates
-                )
-                if queue != RESTING:
-                    self.state[row].candidates = found
-                    if not everyone_active:
-                        self._involve_neighbours(pool, queue, slot, position)
-        return ti.Vector([self.lists.used[0], self.tally[0].members, self.lengths[STALE], 0])
+                self.lists.add(packet, slot, position, self.state[row].candidates)
+            i += 1
+        return packet
 
     @ti.func
     def _involve_neighbours(self, pool: Ref, queue: int, slot: int, position: Vec3) -> None:

@@ -6,21 +6,29 @@ several images of one particle, or of the particle itself, can be neighbours.
 
 import taichi as ti
 
-from ..backend import light_block
+from ..backend import light_block, on_cpu
 from ..errors import SimulationError
-from ..physics.types import Array, Nothing, Ref, Vec3
+from ..physics.types import HUGE, Array, Nothing, Ref, Vec3
 from ..storage import Storage
-from .grid import Grid
-from .search import IMAGE_BITS, IMAGE_ZERO, Search
+from .grid import Grid, box_of
+from .search import BATCH, IMAGE_BITS, IMAGE_ZERO, Search, lowest_bit, may_touch
 
 MAX_ENTRIES = 2**31 - 2**20
+CPU_PACKET = BATCH  # each particle is a bit of a mask
 SPAN = {"first": int, "count": int}
+
+
+@ti.func
+def position_in(packet: Ref, k: int) -> Vec3:
+    return ti.Vector([packet.spheres[axis, k] for axis in ti.static(range(3))])
 
 
 @ti.data_oriented
 class Lists(Search):
     def __init__(self, storage: Storage, capacity: int, grid: Grid, periodic: bool, period: Ref) -> None:
         super().__init__(grid, periodic, period)
+        # A GPU wants a thread for each particle.
+        self.packet_size, self.lanes = (CPU_PACKET, CPU_PACKET) if on_cpu() else (1, 4)
         self.width = 2 if periodic else 1
         self.spans = storage.records(SPAN, capacity)  # by slot
         self.used = storage.array(int, 1)
@@ -66,36 +74,94 @@ class Lists(Search):
             pool[target * self.width + word] = pool[source * self.width + word]
 
     @ti.func
-    def find(
-        self, pool: Ref, slot: int, position: Vec3, elapsed: float, least_stamp: int, expected: int
-    ) -> int:
-        """List all that may be within either particle's reach, and return how many that is.
+    def empty_packet(self) -> Ref:
+        """Particles of one leaf, which share a walk through the grid. Each has a column."""
+        ints = ti.Vector.zero(int, self.lanes)
+        return ti.Struct(
+            size=0,
+            low=ti.Vector([HUGE] * 3),
+            high=ti.Vector([-HUGE] * 3),
+            reach=0.0,
+            spheres=ti.Matrix.zero(float, 4, self.lanes),  # position and reach
+            slots=ints,
+            firsts=ints,
+            allotments=ints,
+            counts=ints,
+        )
+
+    @ti.func
+    def add(self, packet: Ref, slot: int, position: Vec3, expected: int) -> None:
+        k, reach = packet.size, self.grid.anchors[slot].reach
+        packet.spheres[0, k], packet.spheres[1, k], packet.spheres[2, k] = position
+        packet.spheres[3, k], packet.slots[k], packet.allotments[k] = (
+            reach,
+            slot,
+            expected + expected // 8 + 6,
+        )
+        packet.low, packet.high = ti.min(packet.low, position), ti.max(packet.high, position)
+        packet.size, packet.reach = k + 1, ti.max(packet.reach, reach)
+        self.spans[slot].count = 0
+
+    @ti.func
+    def find(self, pool: Ref, packet: Ref, elapsed: float, least_stamp: int) -> None:
+        """List all that may be within either particle's reach, and leave how many in the packet's `counts`.
 
         A list that outgrows its allotment is made again in a larger one. When the pool is full the
         list stays empty and `used` passes `room`, which tells the host to enlarge it and ask again.
         """
-        allotment, count = expected + expected // 8 + 6, 0
-        self.spans[slot].count = 0
         query = ti.Struct(
-            position=position,
-            reach=self.grid.anchors[slot].reach,
+            low=packet.low,
+            high=packet.high,
+            reach=packet.reach,
             travel=0.0,
             elapsed=elapsed,
             least_stamp=least_stamp,
         )
-        while True:
-            first = ti.atomic_add(self.used[0], allotment)
-            if first < 0 or first + allotment > pool.shape[0] // self.width:
-                count = allotment
+        output = ti.Struct(packet=packet, unlisted=(1 << packet.size) - 1, first=0, last=0, count=0, image=0)
+        while output.unlisted != 0:
+            if not self._allot(pool, output.packet, output.unlisted):
+                output.packet.counts = output.packet.allotments
                 break
-            output = ti.Struct(first=first, last=allotment - 1, count=0, image=0)
             self.search(pool, query, output)
-            count = output.count
-            if count < allotment:
-                self.spans[slot] = ti.Struct(first=first, count=count)
-                break
-            allotment = count + 1
-        return count
+            for k in range(packet.size):
+                count = output.packet.counts[k]
+                if count < output.packet.allotments[k]:
+                    self.spans[packet.slots[k]] = ti.Struct(first=output.packet.firsts[k], count=count)
+                    output.unlisted &= ~(1 << k)
+                else:
+                    output.packet.allotments[k] = count + 1
+        packet.counts = output.packet.counts
+
+    @ti.func
+    def _allot(self, pool: Ref, packet: Ref, unlisted: int) -> int:
+        """Returns whether the pool had room."""
+        wanted = 0
+        for k in range(packet.size):
+            wanted += packet.allotments[k] * ((unlisted >> k) & 1)
+        first = ti.atomic_add(self.used[0], wanted)
+        fits = first >= 0 and first <= pool.shape[0] // self.width - wanted
+        for k in range(packet.size):
+            if (unlisted >> k) & 1:
+                packet.firsts[k], packet.counts[k] = first, 0
+                first += packet.allotments[k]
+        return fits
+
+    @ti.func
+    def _visit(self, pool: Ref, leaf: int, shift: Vec3, query: Ref, output: Ref) -> None:
+        box, near = self.grid.boxes[box_of(leaf)], 0
+        for k in range((output.packet.size + 3) & BATCH):
+            position = position_in(output.packet, k) - shift
+            near |= may_touch(box, position, position, output.packet.spheres[3, k], query) << k
+        near &= output.unlisted
+        while near != 0:
+            k = lowest_bit(near)
+            near &= near - 1
+            output.first, output.count = output.packet.firsts[k], output.packet.counts[k]
+            output.last = output.packet.allotments[k] - 1
+            self.scan(
+                pool, leaf, position_in(output.packet, k) - shift, output.packet.spheres[3, k], query, output
+            )
+            output.packet.counts[k] = output.count
 
     @ti.func
     def _note(self, pool: Ref, slot: int, output: Ref) -> None:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import taichi as ti
 
-from ..physics.elementary import larger, smaller
+from ..physics.elementary import larger
 from ..physics.types import Ref, Vec3
 from .grid import MAX_DEPTH, NONE, Grid, box_of
 
@@ -19,11 +19,12 @@ def lowest_bit(bits: int) -> int:
 
 
 @ti.func
-def may_touch(box: Ref, position: Vec3, query: Ref) -> int:
+def may_touch(box: Ref, low: Vec3, high: Vec3, reach: float, query: Ref) -> int:
+    """Whether a cell's particles may interact with one that has this reach, between these corners."""
     gap_sqr = 0.0
     for axis in ti.static(range(3)):
-        gap_sqr += (larger(box.low[axis], smaller(position[axis], box.high[axis])) - position[axis]) ** 2
-    near = gap_sqr < (larger(query.reach, box.reach) + box.speed * query.elapsed + query.travel) ** 2
+        gap_sqr += larger(larger(box.low[axis] - high[axis], low[axis] - box.high[axis]), 0.0) ** 2
+    near = gap_sqr < (larger(reach, box.reach) + box.speed * query.elapsed + query.travel) ** 2
     return ti.cast(near, int) & ti.cast(box.reach > 0, int)
 
 
@@ -36,41 +37,45 @@ class Search:
 
     if TYPE_CHECKING:
 
+        def _visit(self, array: Ref, leaf: int, shift: Vec3, query: Ref, output: Ref) -> None:
+            """A subclass's ti.func, which may `scan` a leaf whose image at this shift is near the query."""
+
         def _note(self, array: Ref, slot: int, output: Ref) -> None:
             """A subclass's ti.func, which records one find. `output.image` says which image it is."""
 
     @ti.func
     def search(self, array: Ref, query: Ref, output: Ref) -> None:
-        """Note each particle with at least `least_stamp` that may be within its own reach or the query's.
+        """Visit the leaves that may interact with a query of some `reach`, between `low` and `high`.
 
-        The query may `travel` from its `position`, and the grid's particles move for the time `elapsed`.
+        The query may also `travel`, and the grid's particles move for the time `elapsed`.
         """
         if ti.static(self.periodic):
             period, root = self.period(), self.grid.boxes[0, 0]
             extent = ti.max(query.reach, root.reach) + root.speed * query.elapsed + query.travel
             laps = ti.select(period > 0, 1 / ti.select(period > 0, period, 1.0), 0.0)
-            lowest = ti.cast(ti.ceil((query.position - extent - root.high) * laps), int)
-            highest = ti.cast(ti.floor((query.position + extent - root.low) * laps), int)
+            lowest = ti.cast(ti.ceil((query.low - extent - root.high) * laps), int)
+            highest = ti.cast(ti.floor((query.high + extent - root.low) * laps), int)
             for i in range(lowest.x, highest.x + 1):
                 for j in range(lowest.y, highest.y + 1):
                     for k in range(lowest.z, highest.z + 1):
                         x, y, z = ti.Vector([i, j, k]) + IMAGE_ZERO
                         output.image = x | (y << IMAGE_BITS) | (z << (2 * IMAGE_BITS))
-                        self._search(array, query.position - ti.Vector([i, j, k]) * period, query, output)
+                        self._walk(array, ti.Vector([i, j, k]) * period, query, output)
         else:
-            self._search(array, query.position, query, output)
+            self._walk(array, ti.Vector.zero(float, 3), query, output)
 
     @ti.func
-    def _search(self, array: Ref, position: Vec3, query: Ref, output: Ref) -> None:
+    def _walk(self, array: Ref, shift: Vec3, query: Ref, output: Ref) -> None:
         """Depth first. `pending` has a bit for each of eight sibling cells that is still to be visited."""
+        low, high = query.low - shift, query.high - shift
         siblings, depth, stack = 0, 0, ti.Vector.zero(int, MAX_DEPTH)
-        pending = may_touch(self.grid.boxes[0, 0], position, query)
+        pending = may_touch(self.grid.boxes[0, 0], low, high, query.reach, query)
         while pending != 0:
             cell = siblings + lowest_bit(pending)
             pending &= pending - 1
             children = self.grid.cells[cell].children
             if children == NONE:
-                self._search_leaf(array, cell, position, query, output)
+                self._visit(array, cell, shift, query, output)
             else:
                 if pending != 0:
                     stack[depth] = (siblings << 5) | pending  # siblings is a multiple of 8
@@ -78,26 +83,25 @@ class Search:
                 siblings, pending = children, 0
                 for octant in range(self.grid.octants[0] & BATCH):  # see Fields.lanes
                     box = self.grid.boxes[children >> 3, octant]
-                    pending |= may_touch(box, position, query) << octant
+                    pending |= may_touch(box, low, high, query.reach, query) << octant
             if pending == 0 and depth > 0:
                 depth -= 1
                 siblings, pending = stack[depth] >> 8 << 3, stack[depth] & 255
 
     @ti.func
-    def _search_leaf(self, array: Ref, leaf: int, position: Vec3, query: Ref, output: Ref) -> None:
-        """Candidates are tested in batches, each giving one bit, in a loop that vectorises."""
+    def scan(self, array: Ref, leaf: int, position: Vec3, reach: float, query: Ref, output: Ref) -> None:
+        """Note the leaf's particles, with at least `least_stamp`, that may be near one position.
+
+        They are tested in batches, each giving one bit, in a loop that vectorises.
+        """
         first, left = self.grid.cells[leaf].first, self.grid.cells[leaf].count
         slack = self.grid.boxes[box_of(leaf)].speed * query.elapsed + query.travel
         while left > 0:
             batch, hits = ti.min(left, BATCH), 0
             for k in range((batch + 3) & BATCH):
-                anchor = self.grid.anchors[first + k]
-                near = (anchor.position - position).norm_sqr() < (
-                    larger(query.reach, anchor.reach) + slack
-                ) ** 2
-                wanted = ti.cast(anchor.reach > 0, int) & ti.cast(
-                    self.grid.stamps[first + k] >= query.least_stamp, int
-                )
+                anchor, stamp = self.grid.anchors[first + k], self.grid.stamps[first + k]
+                near = (anchor.position - position).norm_sqr() < (larger(reach, anchor.reach) + slack) ** 2
+                wanted = ti.cast(anchor.reach > 0, int) & ti.cast(stamp >= query.least_stamp, int)
                 hits |= (ti.cast(near, int) & wanted) << k
             hits &= (1 << batch) - 1
             while hits != 0:

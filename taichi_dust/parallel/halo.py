@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..backend import light_block
 from ..integrate.passes import Passes
 from ..neighbours.search import Search
-from ..physics.types import Array, Nothing, Ref
+from ..physics.types import Array, Nothing, Ref, Vec3
 from ..team import Team
 
 TRAVEL = 0.4  # how far the mean particle moves while a halo lasts, in its own reaches
@@ -107,9 +107,18 @@ class Halo(Search):
         for i in range(spheres.shape[0]):
             position, output = ti.Vector([spheres[i, 0], spheres[i, 1], spheres[i, 2]]), ti.Struct(image=0)
             query = ti.Struct(
-                position=position, reach=spheres[i, 3], travel=spheres[i, 4], elapsed=lifetime, least_stamp=0
+                low=position,
+                high=position,
+                reach=spheres[i, 3],
+                travel=spheres[i, 4],
+                elapsed=lifetime,
+                least_stamp=0,
             )
             self.search(met, query, output)
+
+    @ti.func
+    def _visit(self, met: Ref, leaf: int, shift: Vec3, query: Ref, output: Ref) -> None:
+        self.scan(met, leaf, query.low - shift, query.reach, query, output)
 
     @ti.func
     def _note(self, met: Ref, slot: int, output: Ref) -> None:

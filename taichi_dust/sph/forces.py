@@ -12,7 +12,7 @@ from ..physics import gas
 from ..physics.elementary import smaller
 from ..physics.types import HUGE, Ref
 from .fields import HELD, Fields
-from .links import BATCH, ROWS, Links, recall, stash
+from .links import BATCH, ROWS, Links, pair_times, recall, stash
 from .predict import Predictor
 from .schemes import SCHEMES
 
@@ -35,7 +35,12 @@ class Forces:
         """Write an active particle's rates into its state, and book its transfers."""
         zero, lanes = ti.Vector.zero(float, 3), ti.Vector.zero(float, self.options.lanes)
         on_gas = ti.Struct(pressure=zero, viscosity=zero, heat=0.0)  # per unit mass of the mixture
-        transfers = ti.Struct(rate=lanes, closing=lanes, whole=lanes)
+        # Most pairs keep the particle's own time. Their fluxes are summed in row 0, and booked together.
+        own_times, fluxes = (
+            pair_times(self.working[slot], self.working[slot]),
+            ti.Matrix.zero(float, 2, self.options.lanes),
+        )
+        transfers = ti.Struct(times=own_times, fluxes=fluxes, rate=lanes, closing=lanes, whole=lanes)
         sums, batch = self.scheme.zero_sums(), ti.Matrix.zero(float, ROWS + 2, BATCH)
         span = self.lists.spans[slot]
         left = ti.select(self.state[row].status & HELD, 0, span.count)
@@ -48,6 +53,7 @@ class Forces:
 
         acceleration, heat = on_gas.pressure + on_gas.viscosity, on_gas.heat
         if ti.static(self.options.species):
+            self._book(transfers, 0, own_times)
             for j in range(self.options.species):
                 booked = self.dust_state[row, j].stock
                 self.dust_state[row, j].initial = booked + transfers.closing[j]
@@ -79,6 +85,15 @@ class Forces:
             for j in range(self.options.species):
                 self.dust_state[row, j].stock += booked[j]
         return shortest
+
+    @ti.func
+    def _book(self, transfers: Ref, row: int, times: Ref) -> None:
+        for j in range(self.fields.lanes()):
+            flux = transfers.fluxes[row, j]
+            transfers.rate[j] += flux
+            transfers.closing[j] += flux * times.closing
+            transfers.whole[j] += flux * times.whole
+            transfers.fluxes[row, j] = 0.0
 
     @ti.func
     def _add_gas_terms(
@@ -115,14 +130,15 @@ class Forces:
         for k in range(count):
             link, other, totals = recall(batch, k), self.lists.slot(pool, first + k), ti.Vector.zero(float, 2)
             if link.pair.weight > 0:
-                b = self.working[other]
+                b, own = self.working[other], transfers.times
+                odd = ti.cast(link.closing != own.closing, int) | ti.cast(link.whole != own.whole, int)
                 for j in range(self.fields.lanes()):
                     dust_a, dust_b = self.dust[slot, j], self.dust[other, j]
                     flux = self.scheme.flux(a, b, link, dust_a, dust_b)
-                    transfers.rate[j] += flux
-                    transfers.closing[j] += flux * link.closing
-                    transfers.whole[j] += flux * link.whole
+                    transfers.fluxes[odd, j] += flux
                     totals += self.scheme.add_species(par, a, b, link, dust_a, dust_b, flux, j, sums)
+                if odd:
+                    self._book(transfers, 1, link)
             batch[ROWS, k], batch[ROWS + 1, k] = totals
         for k in range(count):
             b, totals = (

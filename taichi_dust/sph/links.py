@@ -13,13 +13,20 @@ from ..physics.smoothing import make_pair
 from ..physics.types import Ref
 from .fields import Fields
 
-BATCH = 32
+BATCH = 12
 # A batch is a local matrix with a column for each link. Its first three rows hold the unit vector.
 PAIR_ROWS = tuple(enumerate(("inverse_distance", "weight_a", "weight_b", "weight"), start=3))
 LINK_ROWS = tuple(
     enumerate(("closing", "whole", "outward", "inward", "density_share", "diffusion_speed"), start=7)
 )
 ROWS = 13
+
+
+@ti.func
+def pair_times(a: Ref, b: Ref) -> Ref:
+    """A pair has its own leapfrog: it pays up to now, then up to halfway to its next visit."""
+    unpaid = 0.5 * (smaller(a.since, b.since) - smaller(a.ahead, b.ahead))
+    return ti.Struct(closing=larger(unpaid, 0.0), whole=larger(unpaid + 0.5 * smaller(a.next, b.next), 0.0))
 
 
 @ti.data_oriented
@@ -35,18 +42,16 @@ class Links:
         a, b, point = self.working[slot], self.working[other], self.points[other]
         separation = self.points[slot].position - point.position - self.lists.shift(pool, entry)
         pair = make_pair(self.kernel, a, b, point.mass, separation)
-        # A pair has its own leapfrog: it pays up to now, then up to halfway to its next visit.
-        unpaid = 0.5 * (smaller(a.since, b.since) - smaller(a.ahead, b.ahead))
-        whole = larger(unpaid + 0.5 * smaller(a.next, b.next), 0.0)
+        times = pair_times(a, b)
         diffusion_speed = 0.0
         if ti.static(self.diffuses):
             diffusion_speed = gas.conduction_speed(par, a, b, pair)
         return ti.Struct(
             pair=pair,
-            closing=larger(unpaid, 0.0),
-            whole=whole,
-            outward=dissipation.flux_bound(pair, a, b, whole),
-            inward=dissipation.flux_bound(pair, b, a, whole),
+            closing=times.closing,
+            whole=times.whole,
+            outward=dissipation.flux_bound(pair, a, b, times.whole),
+            inward=dissipation.flux_bound(pair, b, a, times.whole),
             density_share=2 * a.density / (a.density + b.density),
             diffusion_speed=diffusion_speed,
         )

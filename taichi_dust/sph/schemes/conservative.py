@@ -35,7 +35,12 @@ class Conservative(Scheme):
         self, par: Ref, a: Ref, b: Ref, link: Ref, dust_a: Ref, dust_b: Ref, flux: float, j: int, sums: Ref
     ) -> Ref:
         pair, velocity_ab = link.pair, a.velocity - b.velocity + dust_a.drift - dust_b.drift
-        recession, mixing = velocity_ab.dot(pair.unit), larger(dust_a.switch, dust_b.switch) * ti.abs(flux)
+        recession = (
+            (a.velocity - b.velocity).dot(pair.unit)
+            + dust_a.drift.dot(pair.unit)
+            - dust_b.drift.dot(pair.unit)
+        )
+        mixing = larger(dust_a.switch, dust_b.switch) * ti.abs(flux)
         carried = phases.carriage(flux, mixing, velocity_ab)
         friction = dissipation.friction(
             par, pair, 0.5 * (a.sound_speed + b.sound_speed), recession, dust_a, dust_b
