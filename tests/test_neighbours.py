@@ -18,7 +18,7 @@ seeds = st.integers(0, 2**32)
 def listed_pairs(engine, slots):
     """(a, b, image) for the listed candidates of some slots that are within either support."""
     lists, period = engine.passes.lists, np.array([engine.fields.values[f"period_{axis}"] for axis in "xyz"])
-    pool, spans = lists.pool.to_numpy().reshape(-1, lists.width), lists.spans.to_numpy()
+    pool, spans = lists.pool.reshape(-1, lists.width), lists.spans.to_numpy()
     position, h = engine.fields.points.position.to_numpy(), engine.fields.working.h.to_numpy()
     pairs = []
     for a in slots:
@@ -47,7 +47,7 @@ def true_pairs(position, h, period):
 
 
 def check_lists(position, domain=None):
-    with Simulation({"domain": domain or {}}, Particles(position, 0, 1)) as simulation:
+    with Simulation({"domain": domain or {}}, Particles(position, 0, 1), backend="cpu") as simulation:
         engine, count = simulation._open.engine, len(position)
         h, placed = (
             engine.fields.working.h.to_numpy()[:count],
@@ -97,7 +97,7 @@ def test_no_neighbour_is_lost_between_rebuilds():
     rng = np.random.default_rng(2)
     position = rng.normal(size=(600, 3)) * np.geomspace(0.02, 1, 600)[:, None]
     start = Particles(position, 3 * rng.normal(size=(600, 3)) + [20, 0, 0], 1)
-    with Simulation({"time": {"end": 0.02, "snapshot_interval": 0.02}}, start) as simulation:
+    with Simulation({"time": {"end": 0.02, "snapshot_interval": 0.02}}, start, backend="cpu") as simulation:
         engine, checked = simulation._open.engine, []
         after_plan = engine._after_plan
 

@@ -48,7 +48,7 @@ def initial_state(scene: Scene, particles: Particles, domain: Domain, alpha: flo
         "alpha": np.full(count, alpha),
         "step_limit": np.full(count, HUGE),
         "status": np.where((low < x) & (x < high), 0, HELD),
-        "candidates": np.full(count, int(4.2 * (1.15 * scene.kernel.support * scene.h_factor) ** 3)),
+        "candidates": np.full(count, int(4.2 * (1.08 * scene.kernel.support * scene.h_factor) ** 3)),
         "dust_stock": stock,
         "dust_initial": stock,
         "dust_delta_v": particles.delta_v,

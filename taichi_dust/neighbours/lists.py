@@ -4,6 +4,7 @@ An entry is a slot and, in a periodic domain, which image of that particle is me
 several images of one particle, or of the particle itself, can be neighbours.
 """
 
+import numpy as np
 import taichi as ti
 
 from ..backend import light_block, on_cpu
@@ -36,13 +37,15 @@ class Lists(Search):
         self.room = 0
 
     def resize(self, entries: int, keep: int) -> None:
-        """The pool is an ndarray rather than a field, so that growing it recompiles nothing."""
+        """The pool is an array rather than a field, so that growing it recompiles nothing."""
         if not 0 <= entries * self.width <= MAX_ENTRIES:
             raise SimulationError(
                 "The neighbour lists exceed 2³¹ entries. Use fewer particles, or more MPI ranks."
             )
         old, self.room = self.pool, min(entries + entries // 8 + 4096, MAX_ENTRIES // self.width)
-        self.pool = ti.ndarray(ti.i32, self.room * self.width)
+        # On the CPU, Taichi would keep the memory of every pool that it had ever made.
+        size = self.room * self.width
+        self.pool = np.zeros(size, np.int32) if on_cpu() else ti.ndarray(ti.i32, size)
         self._carry_over(self.pool if old is None else old, self.pool, keep)
 
     @ti.kernel
