@@ -25,6 +25,12 @@ SMALL_DISC = [
 ]
 
 
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that no worker is left running one alone at the end."""
+    slowest = ("test_viewer.py", "test_backends.py", "test_mpi.py", "test_validation.py")
+    items.sort(key=lambda item: item.path.name not in slowest)
+
+
 def need(present, what):
     """A user's machine may lack a device or a program. CI may not."""
     if not present:

@@ -2,7 +2,7 @@
 
 A ghost has its owner's whole state, so it is predicted like any particle, and the physics does not
 tell them apart. Owners send news of their ghosts three times in a sub-step: after the density, after
-the choice of steps, and after the kick.
+the choice of steps, and after the kick. Before that, each rank names the resting ghosts that it has met.
 """
 
 import itertools
