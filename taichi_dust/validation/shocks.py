@@ -63,7 +63,7 @@ def _worst_error(phases: list[Series], where: NDArray | slice) -> float:
 
 
 def _steady_shock(trial: Trial, name: str, changes: dict[str, Any], fresh: float, bound: float) -> None:
-    """Up to x = `fresh`, every phase has come through the front during the run.
+    """Up to x = `fresh`, all the dust has come through the front during the run.
 
     Beyond that each species has a blip, where the simulated profile joins the exact one that it began with.
     """
