@@ -8,11 +8,11 @@ import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .errors import InputError, SimulationError
+    from .api.simulation import Simulation
+    from .base.errors import InputError, SimulationError
+    from .base.particles import Particles
+    from .io.loading import load_scene
     from .io.snapshot import read_snapshot
-    from .loading import load_scene
-    from .particles import Particles
-    from .simulation import Simulation
 
 __version__ = "0.1.0"
 __all__ = ["InputError", "Particles", "Simulation", "SimulationError", "load_scene", "read_snapshot"]
@@ -22,11 +22,11 @@ os.environ.setdefault("ENABLE_TAICHI_HEADER_PRINT", "False")
 os.environ.setdefault("TI_SKIP_VERSION_CHECK", "ON")
 
 _HOMES = {
-    "InputError": ".errors",
-    "SimulationError": ".errors",
-    "Particles": ".particles",
-    "Simulation": ".simulation",
-    "load_scene": ".loading",
+    "InputError": ".base.errors",
+    "SimulationError": ".base.errors",
+    "Particles": ".base.particles",
+    "Simulation": ".api.simulation",
+    "load_scene": ".io.loading",
     "read_snapshot": ".io.snapshot",
 }
 

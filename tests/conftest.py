@@ -1,6 +1,8 @@
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -50,6 +52,20 @@ def command(*arguments, status=0, **options):
     )
     assert result.returncode == status, result.stdout + result.stderr
     assert "Traceback" not in result.stderr
+    return result
+
+
+def mpiexec(ranks):
+    found = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    need(found, "mpiexec")
+    return [found, "-n", str(ranks)]
+
+
+def run_on(ranks, *arguments, program=COMMAND, status=0):
+    result = subprocess.run(
+        [*mpiexec(ranks), *program, "run", *map(str, arguments)], capture_output=True, text=True, timeout=900
+    )
+    assert result.returncode == status, result.stdout + result.stderr
     return result
 
 

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 
 from taichi_dust import Particles, read_snapshot
-from taichi_dust.particles import ARRAYS
+from taichi_dust.base.particles import ARRAYS
 from taichi_dust.run.folder import RunFolder
 
 UNIT_BOX = {"periodic": True, "min": [0, 0, 0], "max": [1, 1, 1]}

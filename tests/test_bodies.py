@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from taichi_dust import Simulation, load_scene
+from taichi_dust.diagnostics.totals import drifts
 from taichi_dust.integrate.bodies import drift
 from taichi_dust.setups.point_masses import bodies_of
-from taichi_dust.totals import drifts
 
 LIVE = {"setup.particles": 1000, "star.motion": "live", "planets.0.accretion_radius": 3, "time.end": 300}
 

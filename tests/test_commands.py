@@ -13,7 +13,7 @@ from PIL import Image
 
 from taichi_dust import load_scene, read_snapshot
 from taichi_dust.analysis.maps import Window, cross_section, project
-from taichi_dust.kernels import KERNELS
+from taichi_dust.base.kernels import KERNELS
 from taichi_dust.scene.text import shipped_scenes
 from taichi_dust.setups.lattice import Lattice
 

@@ -5,14 +5,10 @@ import re
 import subprocess
 import sys
 from pathlib import Path
-from typing import get_args
 
 import pytest
 
 from taichi_dust import load_scene
-from taichi_dust.scene import sections
-from taichi_dust.scene.setups import Setup
-from taichi_dust.scene.values import Section
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -41,14 +37,8 @@ def test_a_users_own_file(tmp_path):
     assert load_scene(tmp_path / "scene.toml").species == 2
 
 
-def test_every_scene_key_is_documented():
-    models = [
-        each for each in vars(sections).values() if isinstance(each, type) and issubclass(each, Section)
-    ]
-    page = (DOCS / "scenes.md").read_text(encoding="utf-8")
-    assert [
-        key for model in [*models, *get_args(Setup)] for key in model.model_fields if f"`{key}`" not in page
-    ] == []
+def test_the_scene_reference_follows_the_declarations():
+    subprocess.run([sys.executable, ROOT / "tools/scene_reference.py", "--check"], check=True)
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name)

@@ -13,10 +13,10 @@ from scipy.linalg import expm
 from support import UNIT_BOX, by_id, random_particles
 
 from taichi_dust import Simulation
-from taichi_dust.backend import Runtime
+from taichi_dust.device.annotations import Array
+from taichi_dust.device.backend import Runtime
 from taichi_dust.exact.drag import differential_velocities
 from taichi_dust.physics import drag_jacobi, drag_rational, elementary
-from taichi_dust.physics.types import Array, Ref
 
 SPECIES = 5
 rates = st.lists(
@@ -32,7 +32,7 @@ loadings = st.lists(
 
 
 @ti.kernel
-def step(solve: Ref, table: Array) -> float:
+def step(solve: ti.template(), table: Array) -> float:
     """Rows of the table are α Δt, ρ_d/ρ_g, Δv and A Δt."""
     heat = 0.0
     for _ in range(1):

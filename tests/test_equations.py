@@ -34,7 +34,7 @@ def evaluate(seed, kernel, scheme, disc_viscosity=False, method="full"):
     start = random_particles(seed)
     with Simulation(scene, start) as simulation:
         engine = simulation._open.engine
-        switch = engine.state()["dust_switch"][np.argsort(engine.ids)]
+        switch = engine.state().get("dust_switch", engine.ids)[np.argsort(engine.ids)]
         engine.prime(engine.state())  # again, now that the dust's switch is set
         order = np.argsort(engine.ids)
         state = {name: values[order] for name, values in engine.state().items()} | {"switch": switch}

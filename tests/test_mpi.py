@@ -1,7 +1,6 @@
 """Runs across ranks, started by a real mpiexec."""
 
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -11,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from conftest import COMMAND, command, need
+from conftest import COMMAND, command, mpiexec, run_on
 from support import largest_difference, last_particles
 
 from taichi_dust import InputError, read_snapshot
@@ -46,20 +45,6 @@ PROBLEMS = {
 # Every pairing takes minutes, so by default each problem meets one number of ranks.
 PAIRINGS = [(name, ranks) for name in PROBLEMS for ranks in (2, 3, 4)]
 PAIRINGS = PAIRINGS if os.environ.get("TAICHI_DUST_ALL_RANKS") else [("wave", 2), ("shock", 3), ("planet", 4)]
-
-
-def mpiexec(ranks):
-    found = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    need(found, "mpiexec")
-    return [found, "-n", str(ranks)]
-
-
-def run_on(ranks, *arguments, program=COMMAND, status=0):
-    result = subprocess.run(
-        [*mpiexec(ranks), *program, "run", *map(str, arguments)], capture_output=True, text=True, timeout=900
-    )
-    assert result.returncode == status, result.stdout + result.stderr
-    return result
 
 
 @pytest.fixture(scope="module")

@@ -14,8 +14,8 @@ from support import by_id, last_particles
 from taichi_dust import InputError, load_scene, read_snapshot
 from taichi_dust.io.phantom import read_dump, write_dump
 from taichi_dust.io.snapshot import Snapshot
+from taichi_dust.ranks.team import Team
 from taichi_dust.setups.build import build
-from taichi_dust.team import Team
 
 
 def disc(species):

@@ -8,11 +8,11 @@ import pytest
 from support import write_particle_file
 
 from taichi_dust import InputError, load_scene, read_snapshot
+from taichi_dust.base.units import AU, COMMON_UNITS, Units, _unit_in_cgs
+from taichi_dust.ranks.team import Team
 from taichi_dust.scene.text import parse_overrides, shipped_scenes
 from taichi_dust.setups.build import build, viscosity_alpha
 from taichi_dust.setups.discs import DiscProfile
-from taichi_dust.team import Team
-from taichi_dust.units import AU, COMMON_UNITS, Units, _unit_in_cgs
 
 TEXT = '# größe\n[setup]\nkind = "box"\n[dust]\nsizes = ["2 µm"]\n[time]\nend = 0.001\n'
 

@@ -11,9 +11,9 @@ import taichi as ti
 from support import UNIT_BOX, assert_identical, by_id, largest_difference, random_particles
 
 from taichi_dust import InputError, Particles, Simulation, SimulationError, load_scene, read_snapshot
+from taichi_dust.diagnostics.stokes import stokes_numbers
+from taichi_dust.diagnostics.totals import drifts
 from taichi_dust.scene.text import flatten
-from taichi_dust.stokes import stokes_numbers
-from taichi_dust.totals import drifts
 
 SMALL = {"setup.particles": 500, "time.end": 60, "time.snapshot_interval": 30}
 ROUGH = {

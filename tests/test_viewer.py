@@ -18,12 +18,12 @@ from PIL import ImageGrab
 from support import assert_identical, last_particles
 
 from taichi_dust import Particles, load_scene, read_snapshot
-from taichi_dust.backend import Runtime
+from taichi_dust.base.units import AU
+from taichi_dust.device.backend import Runtime
 from taichi_dust.io.snapshot import Snapshot
+from taichi_dust.ranks.team import Team
 from taichi_dust.setups.build import build
 from taichi_dust.setups.lattice import Lattice
-from taichi_dust.team import Team
-from taichi_dust.units import AU
 from taichi_dust.viewer.controls import PANEL
 from taichi_dust.viewer.frames import Frame
 from taichi_dust.viewer.overlay import BAR

@@ -20,7 +20,7 @@ from pathlib import Path
 from statistics import median
 
 from taichi_dust import Simulation
-from taichi_dust.backend import usable_cores
+from taichi_dust.device.backend import usable_cores
 
 
 def with_options(text: str, options: dict[str, float]) -> str:

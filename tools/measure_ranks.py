@@ -9,7 +9,7 @@ import time
 import psutil
 
 from taichi_dust import Simulation
-from taichi_dust.parallel.team import MpiTeam
+from taichi_dust.ranks.mpi import MpiTeam
 
 SHARING = ("halo", "exchange")
 

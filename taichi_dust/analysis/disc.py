@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..base.units import AU
+from ..diagnostics.stokes import sound_speeds, stokes_numbers
 from ..exact.drift import radial_velocities
 from ..io.snapshot import Snapshot
-from ..setups.discs import scale_height
-from ..stokes import sound_speeds, stokes_numbers
-from ..units import AU
+from ..scene.discs import scale_height
 from .panels import Panel, all_phases, phase_densities, phase_velocities
 from .viscosity import shear_viscosity
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.signal import fftconvolve
 from scipy.spatial import KDTree
 
-from ..kernels import Kernel
-from ..particles import Particles
+from ..base.kernels import Kernel
+from ..base.particles import Particles
 
 H_STEP = 1.15  # particles whose h differ by less than this factor share one footprint
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..particles import Particles
+from ..base.particles import Particles
 from ..scene.model import Scene
 
 

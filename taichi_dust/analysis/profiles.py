@@ -6,15 +6,15 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from ..base.particles import Particles
+from ..base.units import AU
+from ..diagnostics.stokes import drag_rates
 from ..exact import drag, riemann, sedov, settling, wave
 from ..io.snapshot import Snapshot
-from ..particles import Particles
 from ..scene.model import Scene
 from ..scene.setups import BlastSetup, BoxSetup, ShockSetup, SteadyShockSetup, WaveSetup
 from ..setups.mixture import dust_to_gas, thermal_energy
 from ..setups.shocks import steady_speeds
-from ..stokes import drag_rates
-from ..units import AU
 from .panels import Panel, Series, all_phases, phase_densities, phase_velocities
 
 COUPLED, FREE = 50.0, 0.02  # stopping times elapsed, for a species to count as either

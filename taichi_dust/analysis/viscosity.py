@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from ..diagnostics.stokes import sound_speeds
 from ..io.snapshot import Snapshot
-from ..stokes import sound_speeds
 
 
 def shear_viscosity(snapshot: Snapshot, chosen: NDArray) -> NDArray:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..backend import usable_cores
-from ..benchmark import METHODS, time_disc
-from ..errors import InputError, suggestion
+from ..base.errors import InputError, suggestion
+from ..device.backend import usable_cores
+from ..validation.benchmark import METHODS, time_disc
 from .console import check_writable, write_json
 
 DEFAULTS: dict[str, list[Any]] = {

@@ -5,8 +5,8 @@ import subprocess
 import sys
 
 from .. import __version__
-from ..backend import BACKENDS, PRECISIONS, REMEDIES, Runtime, has_display, vulkan_draws
-from ..errors import InputError, SimulationError
+from ..base.errors import InputError, SimulationError
+from ..device.backend import BACKENDS, PRECISIONS, REMEDIES, Runtime, has_display, vulkan_draws
 
 EXTRAS = {"phantom": "sarracen", "mpi": "mpi4py"}
 

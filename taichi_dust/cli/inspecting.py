@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.units import AU, SOLAR_MASS, YEAR
 from ..io import phantom
 from ..io.files import read_particles
 from ..io.snapshot import write_snapshot
-from ..team import Team
-from ..units import AU, SOLAR_MASS, YEAR
+from ..ranks.team import Team
 from .console import check_writable
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from ..errors import InputError, SimulationError
+from ..base.errors import InputError, SimulationError
 
 app = typer.Typer(
     help="SPH for gas mixed with many sizes of dust, at any drag strength. "

@@ -8,8 +8,8 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from ..simulation import Simulation
-from ..units import YEAR
+from ..api.simulation import Simulation
+from ..base.units import YEAR
 
 log = logging.getLogger("taichi_dust")
 LINE_SECONDS = 15

@@ -4,10 +4,10 @@ import logging
 import shlex
 from pathlib import Path
 
-from ..launcher import launched_rank
+from ..ranks.launcher import launched_rank
+from ..ranks.team import Team
 from ..run.batch import BatchRun, RunOptions, scene_and_folder
 from ..run.stopping import StopRequests
-from ..team import Team
 from .progress import Reporter
 
 log = logging.getLogger("taichi_dust")
@@ -18,7 +18,7 @@ def run_scene(
 ) -> None:
     team = Team()
     if launched_rank()[1] > 1:
-        from ..parallel.team import join_ranks
+        from ..run.joining import join_ranks
 
         team, options = join_ranks(options)
     with team.guard():

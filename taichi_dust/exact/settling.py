@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 from scipy.sparse import eye, kron
 
+from ..diagnostics.stokes import rates_in
 from ..scene.model import Scene
 from ..scene.setups import SettleSetup
 from ..setups.discs import COLUMN_HEIGHT, column_scale_height
 from ..setups.mixture import dust_to_gas
-from ..stokes import physical_rates
 
 LAYERS = 2000
 
@@ -53,7 +53,7 @@ def settle(scene: Scene, species: int, time: float) -> Layers:
         if scene.drag.law == "stopping_time":
             rate = np.array(scene.drag.scale / scene.drag.values[species])
         else:
-            rate = physical_rates(scene, gas_density(scene, z), np.array([sound_speed]))[:, species]
+            rate = rates_in(scene, gas_density(scene, z), 0.0, np.array([sound_speed]))[:, species]
             rate *= np.sqrt(1 + 9 * np.pi / 128 * (velocity / sound_speed) ** 2)
         return np.concatenate(
             [velocity, -scene.star_parameter * z / np.hypot(radius, z) ** 3 - rate * velocity]

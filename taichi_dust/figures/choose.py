@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from ..analysis.disc import disc_panels
 from ..analysis.panels import Panel, Series
 from ..analysis.profiles import box_decay, measured_decay, profile_panels
-from ..errors import InputError
+from ..base.errors import InputError
 from ..io.files import read_particles
 from ..io.snapshot import Snapshot, read_snapshot
+from ..ranks.team import Team
 from ..run.folder import RunFolder
-from ..team import Team
 from . import images
 from .drawing import grid_of_axes, panel_figure, save, time_label
 

@@ -13,10 +13,10 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from ..analysis.panels import Panel, phase_name
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.units import YEAR
 from ..io.snapshot import Snapshot
 from ..scene.model import Scene
-from ..units import YEAR
 
 MAX_POINTS = 4000
 DECADES = 3  # of an image's colour scale

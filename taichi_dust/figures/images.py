@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from ..analysis.maps import Window, cross_section, periodic_images, project
 from ..analysis.panels import phase_densities, phase_name
+from ..base.units import AU
 from ..io.snapshot import Snapshot
 from ..setups.discs import COLUMN_HEIGHT, column_scale_height
-from ..units import AU
 from .drawing import draw_images, grid_of_axes, time_label
 
 Runs = Sequence[tuple[str, Snapshot]]

@@ -1,18 +1,18 @@
 """The star and planets: their orbits on the host, and the disc's pull on them, summed on the device."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import taichi as ti
 from numpy.typing import NDArray
 from scipy.integrate import DOP853
 
-from ..errors import SimulationError
-from ..particles import Bodies
-from ..physics.gravity import pull
-from ..physics.types import Array, Nothing, Ref, Vec3
-from ..sph.fields import ACCRETED, GHOST, HELD
-from ..storage import Storage
+from ..base.errors import SimulationError
+from ..base.particles import Bodies
+from ..device.annotations import Array, Nothing
+from ..device.language import Local, Static, Vec3, ti
+from ..device.storage import Storage
+from ..model.core import ACCRETED, GHOST, HELD
 from .passes import Passes
 from .schedule import BLOCK
 
@@ -68,7 +68,7 @@ def receive(bodies: Bodies, gifts: NDArray) -> Bodies:
 
 
 @ti.func
-def _add(gifts: Ref, place: Ref, vector: Vec3) -> None:
+def _add(gifts: Local, place: Static, vector: Vec3) -> None:
     for axis in ti.static(range(3)):
         gifts[place.start + axis] += vector[axis]
 
@@ -79,6 +79,7 @@ class Reaction:
 
     def __init__(self, storage: Storage, passes: Passes, bodies: int) -> None:
         self.passes, self.fields, self.bodies = passes, passes.fields, bodies
+        self.gravity: Any = self.fields.model.gravity
         self.partial = storage.array(float, self.fields.capacity // BLOCK + 1, bodies * GIFTS)
 
     def gather(self, slots: int) -> NDArray:
@@ -95,7 +96,7 @@ class Reaction:
                 for slot in range(block * BLOCK, ti.min((block + 1) * BLOCK, slots)):
                     state, a = self.fields.state[self.passes.grid.row_of[slot]], self.fields.working[slot]
                     if self.passes.schedule.is_active(slot) and not state.status & (GHOST | HELD):
-                        gravity = pull(par, self.fields.bodies[k], state.position).acceleration
+                        gravity = self.gravity.pull(par, self.fields.bodies[k], state.position).acceleration
                         # A woken particle has also given back the part of its last kick that lay ahead.
                         _add(total, IMPULSE, -state.mass * 0.5 * (a.since + a.next - a.ahead) * gravity)
                         if (

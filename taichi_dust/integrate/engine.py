@@ -10,11 +10,11 @@ import numpy as np
 import taichi as ti
 from numpy.typing import NDArray
 
-from ..errors import SimulationError
-from ..particles import Bodies
+from ..base.errors import SimulationError
+from ..base.particles import Bodies
+from ..device.storage import Storage
+from ..model.model import Model
 from ..sph.fields import BODY, Fields
-from ..sph.options import Options
-from ..storage import Storage
 from . import bodies as point_masses
 from .faults import FAULT_KINDS, Fault
 from .passes import ACTIVE, ADVANCE, CLOSE, GROWN, PRIME, REGROWN, RESTING, STALE, Passes
@@ -70,10 +70,10 @@ class Engine:
     """Owns the device's copy of the particles. Row i belongs to the particle `ids[i]`."""
 
     def __init__(
-        self, options: Options, parameter_names: tuple[str, ...], capacity: int, live_bodies: int
+        self, model: Model, parameter_names: tuple[str, ...], capacity: int, live_bodies: int
     ) -> None:
         self.storage = Storage()
-        self.fields = Fields(self.storage, options, capacity, parameter_names)
+        self.fields = Fields(self.storage, model, capacity, parameter_names)
         self.passes = Passes(self.storage, self.fields)
         self.reaction = point_masses.Reaction(self.storage, self.passes, live_bodies) if live_bodies else None
         self._add_fields()
@@ -95,7 +95,9 @@ class Engine:
         self.ids, self.rows = ids, len(ids)
         self.fields.write(np.arange(self.rows), state)
         if self.passes.lists.pool is None:
-            self.passes.lists.resize(int((state["candidates"] * 1.125 + 6).sum()), keep=0)
+            self.passes.lists.resize(
+                int(np.broadcast_to(state["candidates"] * 1.125 + 6, self.rows).sum()), keep=0
+            )
 
     def state(self) -> dict[str, NDArray]:
         return self.fields.read(np.arange(len(self.ids)))

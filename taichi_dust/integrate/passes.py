@@ -1,18 +1,21 @@
 """The kernels of one sub-step: loops over its members, which call on the SPH sums."""
 
-import taichi as ti
-
+from ..device.annotations import Array, Counts, Nothing
+from ..device.language import Vec3, ti
+from ..device.storage import Storage
+from ..model.core import ACCRETED, GHOST
+from ..model.gravity import NO_BODY
 from ..neighbours.grid import Grid
 from ..neighbours.lists import Lists, position_in
-from ..physics.types import Array, Counts, Nothing, Ref, Vec3
+from ..neighbours.records import Packet, Pool
+from ..physics.records import Numbers, Seen
 from ..sph.density import CONVERGED, OUTGROWN, Density
-from ..sph.fields import ACCRETED, GHOST, Fields
+from ..sph.fields import Fields
 from ..sph.forces import Forces
 from ..sph.predict import REACH_MARGIN, Predictor
 from ..sph.survey import Survey
-from ..storage import Storage
 from .faults import FAULT_KINDS, Fault
-from .kick import NO_BODY, Kick
+from .kick import Kick
 from .schedule import BLOCK, NEVER, Schedule
 
 # Queues of slots to work on.
@@ -29,12 +32,12 @@ class Passes:
         self.fields, self.state, self.working = fields, fields.state, fields.working
         self.predictor = Predictor(fields)
         self.grid = Grid(storage, fields.capacity, self.predictor.locate)
-        self.lists = Lists(storage, fields.capacity, self.grid, fields.options.periodic, fields.period)
+        self.lists = Lists(storage, fields.capacity, self.grid, fields.model.periodic, fields.period)
         self.schedule = Schedule(storage, fields, self.grid)
         self.density = Density(fields, self.lists)
         self.survey = Survey(fields, self.lists)
-        self.forces = Forces(fields, self.lists, self.predictor)
-        self.kicker = Kick(fields, self.predictor)
+        self.forces = Forces(fields, self.lists)
+        self.kicker = Kick(fields)
         self.tally, self.members = self.schedule.tally, self.schedule.members
         self.queues = storage.array(int, STALE + 1 - GROWN, fields.capacity)
         self.lengths = storage.array(int, STALE + 1)
@@ -102,20 +105,20 @@ class Passes:
         return joins
 
     @ti.func
-    def _packet_from(self, queue: int, head: int) -> Ref:
+    def _packet_from(self, queue: int, head: int) -> Packet:
         packet, i = self.lists.empty_packet(), head
         while i == head or self._joins_packet(queue, i):
             slot = self._queued(queue, i)
             row = self.grid.row_of[slot]
             # A ghost searches only when it has grown, to find the lists that now lack it.
             if self._owned(row) or queue == GROWN:
-                position = self.predictor.position(row, self.predictor.times(row))
+                position = self.predictor.position(row)
                 self.lists.add(packet, slot, position, self.state[row].candidates)
             i += 1
         return packet
 
     @ti.func
-    def _involve_neighbours(self, pool: Ref, queue: int, slot: int, position: Vec3) -> None:
+    def _involve_neighbours(self, pool: Pool, queue: int, slot: int, position: Vec3) -> None:
         """Drop the candidates that have moved out of reach, and make members of the rest."""
         span, reach = self.lists.spans[slot], self.grid.anchors[slot].reach
         kept = span.first
@@ -124,7 +127,7 @@ class Passes:
             row, other_reach = self.grid.row_of[other], self.grid.anchors[other].reach
             place = self.grid.anchors[other].position
             if self.fields.clock[0].since_build > 0:
-                place = self.predictor.position(row, self.predictor.times(row))
+                place = self.predictor.position(row)
             distance_sqr = (position - place - self.lists.shift(pool, entry)).norm_sqr()
             if distance_sqr < ti.max(reach, other_reach) ** 2:
                 self.lists.move(pool, entry, kept)
@@ -163,7 +166,7 @@ class Passes:
 
     @ti.func
     def outgrow(self, slot: int, row: int, queue: int) -> None:
-        self.grid.widen(row, REACH_MARGIN * self.fields.options.kernel.support * self.working[slot].h, 0.0)
+        self.grid.widen(row, REACH_MARGIN * self.fields.model.kernel.support * self.working[slot].h, 0.0)
         self.enqueue(queue, slot)
 
     @ti.kernel
@@ -177,20 +180,20 @@ class Passes:
             row = self.grid.row_of[slot]
             if self._owned(row):
                 seen = self.survey.look_around(par, pool, slot)
-                self.survey.set_budgets(slot, row)
+                self.survey.ration(slot, row)
                 if i < self.tally[0].active:
                     self.predictor.shorten(row)
-                    self.survey.update_switch(par, slot, row, seen)
+                    self.survey.conclude(par, slot, row, seen)
                     self._choose_step(par, slot, row, seen, mode)
         return self.tally[0].shortest
 
     @ti.func
-    def _choose_step(self, par: Ref, slot: int, row: int, seen: Ref, mode: int) -> None:
+    def _choose_step(self, par: Numbers, slot: int, row: int, seen: Seen, mode: int) -> None:
         allowed, ticks = self.schedule.allowed_ticks(par, slot, row, seen), 0
         if mode == ADVANCE:
             goes_on = self.kicker.accreting_body(par, self.fields.points[slot].position) == NO_BODY
             # A live body must also take in the reaction to the neighbours' opening kicks.
-            if goes_on or par.live_bodies > 0:
+            if goes_on or ti.static(self.kicker.bodies_are_live):
                 ticks = self.schedule.aligned(ti.max(allowed, 1))
             if goes_on and allowed < 1:
                 self._fail(row, Fault.STEP.value)
@@ -219,7 +222,7 @@ class Passes:
                 self.kicker.apply(par, slot, row)
                 self._fail(row, self.kicker.fault(row))
                 if mode != PRIME and self.kicker.accreting_body(par, self.state[row].position) != NO_BODY:
-                    self.state[row].status |= ACCRETED
+                    self.state[row].status = self.state[row].status | ACCRETED
                 self.announce(slot, row)
         ti.loop_config(serialize=ti.static(self.fields.capacity <= 2048 * BLOCK))
         for block in range((slots + BLOCK - 1) // BLOCK):

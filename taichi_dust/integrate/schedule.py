@@ -4,14 +4,14 @@ Time is counted in ticks, FRAME of them to the longest step. An individual step 
 ticks and starts on a multiple of itself.
 """
 
-import taichi as ti
-
-from ..backend import light_block
+from ..device.annotations import Nothing
+from ..device.backend import light_block
+from ..device.language import ti
+from ..device.storage import Storage
+from ..model.core import ACCRETED, HELD
 from ..neighbours.grid import Grid
-from ..physics.gravity import pull
-from ..physics.types import HUGE, TINY, Nothing, Ref
-from ..sph.fields import ACCRETED, HELD, Fields
-from ..storage import Storage
+from ..physics.records import HUGE, TINY, Numbers, Seen
+from ..sph.fields import Fields
 
 FRAME = 1 << 30
 NEVER = 2**31 - 1
@@ -92,20 +92,15 @@ class Schedule:
                 place += 1
 
     @ti.func
-    def allowed_ticks(self, par: Ref, slot: int, row: int, seen: Ref) -> int:
+    def allowed_ticks(self, par: Numbers, slot: int, row: int, seen: Seen) -> int:
         """The longest safe step. The stopping time plays no part in it."""
-        a, position = self.fields.working[slot], self.fields.points[slot].position
-        # Each is an inverse square time.
-        forcing = self.state[row].hydro_acceleration * a.inverse_h
-        for k in range(ti.cast(par.bodies, int)):
-            gravity = pull(par, self.fields.bodies[k], position)
-            scale = ti.max(ti.min(a.h, 0.25 * gravity.distance), TINY)
-            forcing = ti.max(forcing, gravity.acceleration.norm() / scale)
-        if self.state[row].status & HELD:
-            forcing = 0.0
-        signal = ti.max(seen.signal_speed * a.inverse_h, ti.abs(seen.divergence), par.damping_rate)
-        limit = 1 / ti.max(signal / par.courant, ti.sqrt(forcing) / par.force_factor, TINY)
-        limit = ti.min(limit, NEIGHBOUR_RATIO * seen.step_limit, HUGE)
+        a, state = self.fields.working[slot], self.state[row]
+        forcing = ti.select(state.status & HELD, 0.0, state.hydro_acceleration * a.inverse_h)
+        signal = ti.max(seen.signal_speed * a.inverse_h, ti.abs(seen.divergence))
+        pace = ti.max(signal / par.courant, ti.sqrt(forcing) / par.force_factor, TINY)
+        for piece in ti.static(self.fields.model.having("pace")):
+            pace = ti.max(pace, piece.pace(self.fields, par, slot, row, seen))
+        limit = ti.min(1 / pace, NEIGHBOUR_RATIO * seen.step_limit, HUGE)
         self.state[row].step_limit = limit
         return ti.cast(ti.min(limit / self.fields.clock[0].tick_time, FRAME), int)
 
@@ -159,6 +154,6 @@ class Schedule:
         ti.loop_config(block_dim=ti.static(light_block()))
         for row in range(rows):
             if not self.state[row].status & ACCRETED:
-                self.state[row].start -= FRAME
-                self.state[row].planned -= FRAME
-                self.state[row].due -= FRAME
+                self.state[row].start = self.state[row].start - FRAME
+                self.state[row].planned = self.state[row].planned - FRAME
+                self.state[row].due = self.state[row].due - FRAME

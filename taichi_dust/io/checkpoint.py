@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..team import Team
+from ..base.errors import InputError
+from ..model.model import Model
+from ..ranks.team import Team
 from . import hdf5
 from .snapshot import Snapshot, contents_of, read_rows
 
@@ -19,18 +20,20 @@ GROUP = "Restart"
 @dataclass(frozen=True)
 class Checkpoint:
     snapshot: Snapshot
-    state: dict[str, NDArray]  # rows of the tables in sph/fields.py, and "ids"
+    state: dict[str, NDArray]  # the model's `Stored` fields, and "ids"
     notes: dict[str, Any]  # the clock, the stage, and whatever a batch run needs to go on
 
 
 def write_checkpoint(path: Path, checkpoint: Checkpoint, team: Team, keep_old_as: Path | None = None) -> None:
     contents = contents_of(checkpoint.snapshot, team)
+    assert checkpoint.snapshot.scene
+    labels = {
+        each.key: (each.description, each.unit) for each in Model.of(checkpoint.snapshot.scene).stored()
+    }
     for name, values in checkpoint.state.items():
+        description, unit = labels.get(name, ("Identity" if name == "ids" else "Integrator state", "1"))
         contents.rows[f"{GROUP}/State/{name}"] = values
-        contents.attributes[f"{GROUP}/State/{name}"] = {
-            "Description": "Integrator state",
-            "Unit": "code units",
-        }
+        contents.attributes[f"{GROUP}/State/{name}"] = {"Description": description, "Unit": unit}
     contents.shared[f"{GROUP}/Notes"] = np.frombuffer(json.dumps(checkpoint.notes).encode(), np.uint8)
     contents.attributes[f"{GROUP}/Notes"] = {
         "Description": "The clock and the run's progress, as JSON",

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import InputError
-from ..team import Team
+from ..base.errors import InputError
+from ..ranks.team import Team
 from . import phantom, snapshot
 from .snapshot import Snapshot
 

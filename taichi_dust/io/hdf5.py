@@ -11,8 +11,8 @@ from typing import Any
 import h5py
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..team import Team
+from ..base.errors import InputError
+from ..ranks.team import Team
 from .atomic import write_bytes
 
 PARTS = "parts"  # the folder for each rank's rows

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import __version__
-from ..errors import InputError
-from ..kernels import KERNELS
-from ..particles import BadArray, Bodies, Particles, check_physical
+from ..base.errors import InputError
+from ..base.kernels import KERNELS
+from ..base.particles import BadArray, Bodies, Particles, check_physical
+from ..diagnostics.stokes import drag_rates
+from ..model.validate import validate
 from ..scene.model import Scene
-from ..scene.validate import validate
-from ..stokes import drag_rates
 from .atomic import replacing
 from .snapshot import Snapshot
 

@@ -11,14 +11,15 @@ import h5py
 import numpy as np
 
 from .. import __version__
-from ..errors import InputError
-from ..particles import BadArray, Bodies, Particles, check_physical
+from ..base.errors import InputError
+from ..base.particles import BadArray, Bodies, Particles, check_physical
+from ..base.units import Units
+from ..model.model import Model
+from ..model.validate import validate
+from ..ranks.team import Team
 from ..scene.model import Scene
 from ..scene.sections import Domain
 from ..scene.text import parse_table
-from ..scene.validate import validate
-from ..team import Team
-from ..units import Units
 from . import hdf5
 
 FORMAT_VERSION = 1
@@ -78,6 +79,10 @@ def contents_of(snapshot: Snapshot, team: Team) -> hdf5.Contents:
             values * scene.kernel.support if name == "smoothing_length" else values,
             *labels,
         )
+    for declared in Model.of(scene).stored():
+        if declared.dataset and declared.dataset in particles.extras:
+            values = particles.extras[declared.dataset]
+            add(contents.rows, f"{MIXTURE}/{declared.dataset}", values, declared.unit, declared.description)
     bodies, count = particles.bodies, team.total(len(particles))
     if len(bodies):
         for name, (dataset, *labels) in BODY_DATASETS.items():
@@ -153,14 +158,17 @@ def read_rows(path: Path, team: Team | None, needs: Iterable[str] = ()) -> Snaps
         header = dict(file["Header"].attrs) if "Header" in file else {}
         if int(header.get("FormatVersion", 0)) > FORMAT_VERSION:
             raise InputError(
-                f"{path} has format version {header['FormatVersion']}. Upgrade taichi-dust to read it."
+                f"{path} has format version {header['FormatVersion']}, from taichi-dust "
+                f"{header.get('CodeVersion', 'of a later release')}. This release reads up to version "
+                f"{FORMAT_VERSION}. Upgrade taichi-dust to read it."
             )
         scene = (
             validate(parse_table(file["Scene"][:].tobytes().decode(), f"The scene in {path}"))
             if "Scene" in file
             else None
         )
-        arrays = _read_arrays(path, file, team, ("Coordinates", "Velocities", "Masses", *needs))
+        extras = [each.dataset for each in Model.of(scene).stored() if each.dataset] if scene else []
+        arrays = _read_arrays(path, file, team, ("Coordinates", "Velocities", "Masses", *needs), extras)
         if scene is not None:
             arrays["smoothing_length"] = arrays.get("smoothing_length", 0) / scene.kernel.support
         elif team is not None:  # another code's h and ρ mean nothing here
@@ -182,7 +190,9 @@ def count_rows(path: Path) -> int:
         return len(file[MIXTURE]["Coordinates"])
 
 
-def _read_arrays(path: Path, file: h5py.File, team: Team | None, required: Iterable[str]) -> dict[str, Any]:
+def _read_arrays(
+    path: Path, file: h5py.File, team: Team | None, required: Iterable[str], extras: list[str]
+) -> dict[str, Any]:
     if not isinstance(file.get(MIXTURE), h5py.Group):
         raise InputError(f"{path} has no /{MIXTURE} group. Put the particle datasets there.")
     found = {name: item for name, item in file[MIXTURE].items() if isinstance(item, h5py.Dataset)}
@@ -192,7 +202,7 @@ def _read_arrays(path: Path, file: h5py.File, team: Team | None, required: Itera
             raise InputError(
                 f"{path}: /{MIXTURE}/{dataset} is missing, and this scene needs it. Add it to the file."
             )
-    for name in found.keys() - known:
+    for name in found.keys() - {*known, *extras}:
         # A misspelt optional dataset would otherwise be replaced by zeros.
         absent = {dataset.lower(): dataset for dataset in known if dataset not in found}
         for meant in difflib.get_close_matches(name.lower(), absent, 1, 0.85):
@@ -211,7 +221,7 @@ def _read_arrays(path: Path, file: h5py.File, team: Team | None, required: Itera
                     f"{count} particles, with 3 columns for a vector."
                 )
             arrays[name] = found[dataset][span]
-    return arrays
+    return arrays | {"extras": {name: found[name][span] for name in extras if name in found}}
 
 
 def _time(path: Path, header: dict[str, Any]) -> float:

@@ -5,11 +5,10 @@ particle a slot, and slots run along the Z-order curve. Between builds the parti
 cells, and a search allows for how far the fastest of each cell can have moved.
 """
 
-import taichi as ti
-
-from ..backend import light_block
-from ..physics.types import HUGE, Ref, Vec3
-from ..storage import Storage
+from ..device.backend import light_block
+from ..device.language import Local, Static, Vec3, ti
+from ..device.storage import Storage
+from ..physics.records import HUGE
 
 CELL_PARTICLES = 64  # a fuller cell is split
 MAX_DEPTH = 40  # coincident particles can never be separated
@@ -23,7 +22,7 @@ PLACE = {"position": 3, "reach": float, "speed": float, "cell": int, "rank": int
 
 
 @ti.func
-def box_of(cell: int) -> Ref:
+def box_of(cell: int) -> Local:
     """Eight siblings' boxes lie side by side, since a search tests them at once."""
     return ti.Vector([cell >> 3, cell & 7])
 
@@ -32,7 +31,7 @@ def box_of(cell: int) -> Ref:
 class Grid:
     """`locate(row)` is a ti.func that gives a particle's position, reach and speed."""
 
-    def __init__(self, storage: Storage, capacity: int, locate: Ref) -> None:
+    def __init__(self, storage: Storage, capacity: int, locate: Static) -> None:
         self.locate = locate
         self.max_cells = capacity // 2 + 512
         self.cells = storage.records(CELL, self.max_cells)
@@ -115,7 +114,7 @@ class Grid:
     @ti.kernel
     def _split(self, rows: int, begin: int, end: int) -> int:
         """Split the full cells among begin..end by a counting sort."""
-        self.half_size[0] *= 0.5
+        self.half_size[0] = 0.5 * self.half_size[0]
         for cell in range(begin, end):
             parent = self.cells[cell]
             if parent.children != NONE:

@@ -5,13 +5,15 @@ several images of one particle, or of the particle itself, can be neighbours.
 """
 
 import numpy as np
-import taichi as ti
 
-from ..backend import light_block, on_cpu
-from ..errors import SimulationError
-from ..physics.types import HUGE, Array, Nothing, Ref, Vec3
-from ..storage import Storage
+from ..base.errors import SimulationError
+from ..device.annotations import Array, Nothing
+from ..device.backend import light_block, on_cpu
+from ..device.language import Static, Vec3, ti
+from ..device.storage import Storage
+from ..physics.records import HUGE
 from .grid import Grid, box_of
+from .records import Finds, Packet, Pool, Query
 from .search import BATCH, IMAGE_BITS, IMAGE_ZERO, Search, lowest_bit, may_touch
 
 MAX_ENTRIES = 2**31 - 2**20
@@ -20,13 +22,13 @@ SPAN = {"first": int, "count": int}
 
 
 @ti.func
-def position_in(packet: Ref, k: int) -> Vec3:
+def position_in(packet: Packet, k: int) -> Vec3:
     return ti.Vector([packet.spheres[axis, k] for axis in ti.static(range(3))])
 
 
 @ti.data_oriented
 class Lists(Search):
-    def __init__(self, storage: Storage, capacity: int, grid: Grid, periodic: bool, period: Ref) -> None:
+    def __init__(self, storage: Storage, capacity: int, grid: Grid, periodic: bool, period: Static) -> None:
         super().__init__(grid, periodic, period)
         # A GPU wants a thread for each particle.
         self.packet_size, self.lanes = (CPU_PACKET, CPU_PACKET) if on_cpu() else (1, 4)
@@ -56,11 +58,11 @@ class Lists(Search):
             new[i] = old[i]
 
     @ti.func
-    def slot(self, pool: Ref, entry: int) -> int:
+    def slot(self, pool: Pool, entry: int) -> int:
         return pool[entry * self.width]
 
     @ti.func
-    def shift(self, pool: Ref, entry: int) -> Vec3:
+    def shift(self, pool: Pool, entry: int) -> Vec3:
         """What to add to the neighbour's position."""
         offset = ti.Vector.zero(float, 3)
         if ti.static(self.periodic):
@@ -72,13 +74,12 @@ class Lists(Search):
         return offset
 
     @ti.func
-    def move(self, pool: Ref, source: int, target: int) -> None:
+    def move(self, pool: Pool, source: int, target: int) -> None:
         for word in ti.static(range(self.width)):
             pool[target * self.width + word] = pool[source * self.width + word]
 
     @ti.func
-    def empty_packet(self) -> Ref:
-        """Particles of one leaf, which share a walk through the grid. Each has a column."""
+    def empty_packet(self) -> Packet:
         ints = ti.Vector.zero(int, self.lanes)
         return ti.Struct(
             size=0,
@@ -93,7 +94,7 @@ class Lists(Search):
         )
 
     @ti.func
-    def add(self, packet: Ref, slot: int, position: Vec3, expected: int) -> None:
+    def add(self, packet: Packet, slot: int, position: Vec3, expected: int) -> None:
         k, reach = packet.size, self.grid.anchors[slot].reach
         packet.spheres[0, k], packet.spheres[1, k], packet.spheres[2, k] = position
         packet.spheres[3, k], packet.slots[k], packet.allotments[k] = (
@@ -106,7 +107,7 @@ class Lists(Search):
         self.spans[slot].count = 0
 
     @ti.func
-    def find(self, pool: Ref, packet: Ref, elapsed: float, least_stamp: int) -> None:
+    def find(self, pool: Pool, packet: Packet, elapsed: float, least_stamp: int) -> None:
         """List all that may be within either particle's reach, and leave how many in the packet's `counts`.
 
         A list that outgrows its allotment is made again in a larger one. When the pool is full the
@@ -136,7 +137,7 @@ class Lists(Search):
         packet.counts = output.packet.counts
 
     @ti.func
-    def _allot(self, pool: Ref, packet: Ref, unlisted: int) -> int:
+    def _allot(self, pool: Pool, packet: Packet, unlisted: int) -> int:
         """Returns whether the pool had room."""
         wanted = 0
         for k in range(packet.size):
@@ -150,7 +151,7 @@ class Lists(Search):
         return fits
 
     @ti.func
-    def _visit(self, pool: Ref, leaf: int, shift: Vec3, query: Ref, output: Ref) -> None:
+    def _visit(self, pool: Pool, leaf: int, shift: Vec3, query: Query, output: Finds) -> None:
         box, near = self.grid.boxes[box_of(leaf)], 0
         for k in range((output.packet.size + 3) & BATCH):
             position = position_in(output.packet, k) - shift
@@ -167,7 +168,7 @@ class Lists(Search):
             output.packet.counts[k] = output.count
 
     @ti.func
-    def _note(self, pool: Ref, slot: int, output: Ref) -> None:
+    def _note(self, pool: Pool, slot: int, output: Finds) -> None:
         entry = output.first + ti.min(output.count, output.last)
         pool[entry * self.width] = slot
         if ti.static(self.periodic):

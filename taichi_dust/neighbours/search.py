@@ -2,11 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-import taichi as ti
-
+from ..device.language import Static, Vec3, ti
 from ..physics.elementary import larger
-from ..physics.types import Ref, Vec3
 from .grid import MAX_DEPTH, NONE, Grid, box_of
+from .records import Box, Finds, Pool, Query
 
 IMAGE_BITS = 10
 IMAGE_ZERO = 1 << (IMAGE_BITS - 1)
@@ -19,7 +18,7 @@ def lowest_bit(bits: int) -> int:
 
 
 @ti.func
-def may_touch(box: Ref, low: Vec3, high: Vec3, reach: float, query: Ref) -> int:
+def may_touch(box: Box, low: Vec3, high: Vec3, reach: float, query: Query) -> int:
     """Whether a cell's particles may interact with one that has this reach, between these corners."""
     gap_sqr = 0.0
     for axis in ti.static(range(3)):
@@ -32,19 +31,19 @@ def may_touch(box: Ref, low: Vec3, high: Vec3, reach: float, query: Ref) -> int:
 class Search:
     """`period()` is a ti.func that gives the box's size, with zero along open axes."""
 
-    def __init__(self, grid: Grid, periodic: bool, period: Ref) -> None:
+    def __init__(self, grid: Grid, periodic: bool, period: Static) -> None:
         self.grid, self.periodic, self.period = grid, periodic, period
 
     if TYPE_CHECKING:
 
-        def _visit(self, array: Ref, leaf: int, shift: Vec3, query: Ref, output: Ref) -> None:
+        def _visit(self, array: Pool, leaf: int, shift: Vec3, query: Query, output: Finds) -> None:
             """A subclass's ti.func, which may `scan` a leaf whose image at this shift is near the query."""
 
-        def _note(self, array: Ref, slot: int, output: Ref) -> None:
+        def _note(self, array: Pool, slot: int, output: Finds) -> None:
             """A subclass's ti.func, which records one find. `output.image` says which image it is."""
 
     @ti.func
-    def search(self, array: Ref, query: Ref, output: Ref) -> None:
+    def search(self, array: Pool, query: Query, output: Finds) -> None:
         """Visit the leaves that may interact with a query of some `reach`, between `low` and `high`.
 
         The query may also `travel`, and the grid's particles move for the time `elapsed`.
@@ -65,7 +64,7 @@ class Search:
             self._walk(array, ti.Vector.zero(float, 3), query, output)
 
     @ti.func
-    def _walk(self, array: Ref, shift: Vec3, query: Ref, output: Ref) -> None:
+    def _walk(self, array: Pool, shift: Vec3, query: Query, output: Finds) -> None:
         """Depth first. `pending` has a bit for each of eight sibling cells that is still to be visited."""
         low, high = query.low - shift, query.high - shift
         siblings, depth, stack = 0, 0, ti.Vector.zero(int, MAX_DEPTH)
@@ -89,7 +88,7 @@ class Search:
                 siblings, pending = stack[depth] >> 8 << 3, stack[depth] & 255
 
     @ti.func
-    def scan(self, array: Ref, leaf: int, position: Vec3, reach: float, query: Ref, output: Ref) -> None:
+    def scan(self, array: Pool, leaf: int, position: Vec3, reach: float, query: Query, output: Finds) -> None:
         """Note the leaf's particles, with at least `least_stamp`, that may be near one position.
 
         They are tested in batches, each giving one bit, in a loop that vectorises.

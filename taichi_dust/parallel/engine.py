@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..base.particles import Bodies
 from ..integrate.engine import Engine, capacity_for
 from ..integrate.passes import ACTIVE, GROWN
-from ..particles import Bodies
-from ..sph.fields import GHOST
-from ..sph.options import Options
-from ..team import Team
+from ..model.core import GHOST
+from ..model.model import Model
+from ..ranks.team import Team
 from . import partition
 from .ghosts import Ghosts
 from .halo import Halo, allowances
@@ -29,11 +29,11 @@ HEADROOM = 1.15
 
 class SharedEngine(Engine):
     def __init__(
-        self, options: Options, parameter_names: tuple[str, ...], count: int, live_bodies: int, team: Team
+        self, model: Model, parameter_names: tuple[str, ...], count: int, live_bodies: int, team: Team
     ) -> None:
-        self.team, self._design = team, (options, parameter_names, live_bodies)
+        self.team, self._design = team, (model, parameter_names, live_bodies)
         super().__init__(
-            options, parameter_names, capacity_for(int(HEADROOM**2 * count / team.size)), live_bodies
+            model, parameter_names, capacity_for(int(HEADROOM**2 * count / team.size)), live_bodies
         )
 
     def _add_fields(self) -> None:
@@ -54,13 +54,13 @@ class SharedEngine(Engine):
     def _make_room(self, rows: int, keep: bool) -> None:
         """New fields mean new kernels, which is slow but rare."""
         if rows > self.fields.capacity:
-            options, names, live_bodies = self._design
-            grains, values = self.fields.grain_mirror.read(np.arange(options.species)), self.fields.values
+            model, names, live_bodies = self._design
+            grains, values = self.fields.grain_mirror.read(np.arange(model.species)), self.fields.values
             state, pool = self.state() if keep else None, self.passes.lists.room
             self.free()
-            Engine.__init__(self, options, names, capacity_for(int(HEADROOM * rows)), live_bodies)
+            Engine.__init__(self, model, names, capacity_for(int(HEADROOM * rows)), live_bodies)
             self.fields.set(**values)
-            self.fields.grain_mirror.write(np.arange(options.species), grains)
+            self.fields.grain_mirror.write(np.arange(model.species), grains)
             self.passes.lists.resize(pool, keep=0)
             self._upload_bodies()
             if state is not None:
@@ -198,10 +198,10 @@ class SharedEngine(Engine):
 
     def _after_plan(self) -> None:
         if len(slots := self._share_working(self._is_member)):
-            self.ghosts.set_budgets(slots)
+            self.ghosts.ration(slots)
 
     def _after_kick(self, due: int, active: int) -> tuple[int, int]:
-        mirrors = [self.fields.state_mirror] + [self.fields.dust_mirror] * bool(self.fields.options.species)
+        mirrors = [self.fields.state_mirror] + [self.fields.dust_mirror] * bool(self.fields.model.species)
         with self._timed("exchange"):
             for rows, tables in self._send_news(
                 self._is_member, lambda rows: [mirror.read_tables(rows) for mirror in mirrors]

@@ -1,14 +1,15 @@
 """The kernels that keep a rank's ghosts in step with their owners."""
 
 import numpy as np
-import taichi as ti
 from numpy.typing import NDArray
 
-from ..backend import light_block
+from ..device.annotations import Array, Nothing
+from ..device.backend import light_block
+from ..device.language import ti
+from ..device.storage import Mirror, Storage
 from ..integrate.passes import GROWN, Passes
-from ..physics.types import Array, Nothing
-from ..sph.fields import GHOST
-from ..storage import Mirror, Storage
+from ..model.core import GHOST
+from ..model.piece import Scratch
 
 ALLOWANCE = {"reach": float, "speed": float, "wanted_reach": float}
 
@@ -19,7 +20,9 @@ class Ghosts:
         self.passes, self.grid, self.fields = passes, passes.grid, passes.fields
         self.allowances = storage.records(ALLOWANCE, self.fields.capacity)  # by row
         self.allowance_mirror = Mirror(self.allowances, ALLOWANCE, self.fields.real)
-        self.working_mirror = Mirror(self.fields.working, self.fields.working_members, self.fields.real)
+        self.working_mirror = Mirror(
+            self.fields.working, self.fields.model.members(Scratch, False), self.fields.real
+        )
 
     def members(self, count: int) -> NDArray:
         """The rows of the sub-step's first members."""
@@ -53,7 +56,7 @@ class Ghosts:
                 needs, allowed = self.passes.predictor.bounds(row), self.allowances[row]
                 if not kicked:
                     needs.reach, needs.speed = (
-                        self.fields.options.kernel.support * self.fields.working[slot].h,
+                        self.fields.model.kernel.support * self.fields.working[slot].h,
                         0.0,
                     )
                 if needs.reach > allowed.reach or (needs.reach > 0 and needs.speed > allowed.speed):
@@ -67,20 +70,17 @@ class Ghosts:
         self.passes.lengths[GROWN] = 0
         for i in range(slots.shape[0]):
             slot = slots[i]
-            if (
-                self.fields.options.kernel.support * self.fields.working[slot].h
-                > self.grid.anchors[slot].reach
-            ):
+            if self.fields.model.kernel.support * self.fields.working[slot].h > self.grid.anchors[slot].reach:
                 self.passes.outgrow(slot, self.grid.row_of[slot], GROWN)
         return self.passes.lengths[GROWN]
 
     @ti.kernel
-    def set_budgets(self, slots: Array) -> Nothing:
+    def ration(self, slots: Array) -> Nothing:
         for i in range(slots.shape[0]):
-            self.passes.survey.set_budgets(slots[i], self.grid.row_of[slots[i]])
+            self.passes.survey.ration(slots[i], self.grid.row_of[slots[i]])
 
     @ti.kernel
     def announce(self, rows: Array) -> Nothing:
         for i in range(rows.shape[0]):
-            self.fields.state[rows[i]].status |= GHOST
+            self.fields.state[rows[i]].status = self.fields.state[rows[i]].status | GHOST
             self.passes.announce(self.grid.slot_of[rows[i]], rows[i])

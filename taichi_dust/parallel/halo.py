@@ -5,14 +5,15 @@ particle keeps within them.
 """
 
 import numpy as np
-import taichi as ti
 from numpy.typing import NDArray
 
-from ..backend import light_block
+from ..device.annotations import Array, Nothing
+from ..device.backend import light_block
+from ..device.language import Vec3, ti
 from ..integrate.passes import Passes
+from ..neighbours.records import Finds, Pool, Query
 from ..neighbours.search import Search
-from ..physics.types import Array, Nothing, Ref, Vec3
-from ..team import Team
+from ..ranks.team import Team
 
 TRAVEL = 0.4  # how far the mean particle moves while a halo lasts, in its own reaches
 MOST_STEPS = 16  # of a typical particle, while a halo lasts
@@ -49,7 +50,7 @@ def _may_meet(spheres: NDArray, region: NDArray, period: NDArray) -> NDArray:
 class Halo(Search):
     def __init__(self, passes: Passes) -> None:
         self.fields, self.predictor = passes.fields, passes.predictor
-        super().__init__(passes.grid, self.fields.options.periodic, self.fields.period)
+        super().__init__(passes.grid, self.fields.model.periodic, self.fields.period)
 
     def places(self, rows: int) -> dict[str, NDArray]:
         """Where the first rows are now, with their reach, speed and step. An accreted one has no reach."""
@@ -117,9 +118,9 @@ class Halo(Search):
             self.search(met, query, output)
 
     @ti.func
-    def _visit(self, met: Ref, leaf: int, shift: Vec3, query: Ref, output: Ref) -> None:
+    def _visit(self, met: Pool, leaf: int, shift: Vec3, query: Query, output: Finds) -> None:
         self.scan(met, leaf, query.low - shift, query.reach, query, output)
 
     @ti.func
-    def _note(self, met: Ref, slot: int, output: Ref) -> None:
+    def _note(self, met: Pool, slot: int, output: Finds) -> None:
         met[self.grid.row_of[slot]], self.grid.stamps[slot] = 1, MET

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..team import Team
+from ..ranks.team import Team
 
 BITS = 21  # per axis
 THIN = 0.5  # an axis along which the work spreads less than this share of the widest

@@ -1,9 +1,8 @@
 """The default, conservative dust dissipation, and the bound that keeps every fraction positive."""
 
-import taichi as ti
-
+from ..device.language import ti
 from .elementary import larger, smaller
-from .types import TINY, Ref
+from .records import TINY, Effect, Lane, Link, Numbers, Pair, Working
 
 SPENDABLE = 0.9  # the share of a phase that may leave a particle in one step
 LEAST_GAS = 1e-4  # gas stops leaving at this fraction, long before 1 − Σε is lost to round-off
@@ -19,38 +18,43 @@ def spendable(stock: float, floor: float, total_weight: float) -> float:
 
 
 @ti.func
-def flux_bound(pair: Ref, donor: Ref, receiver: Ref, duration: float) -> float:
+def flux_bound(pair: Pair, donor: Working, receiver: Working, duration: float) -> float:
     """The largest flux per unit of the donor's budget. The receiver's gas must be able to make room."""
     room = smaller(receiver.gas_budget, donor.dust_budget) / (donor.dust_budget + TINY)
     return room * pair.weight / (duration + TINY)
 
 
 @ti.func
-def bounded(flux: float, bounds: Ref, dust_a: Ref, dust_b: Ref) -> float:
+def flux_bounds(pair: Pair, a: Working, b: Working, duration: float) -> Effect:
+    return ti.Struct(outward=flux_bound(pair, a, b, duration), inward=flux_bound(pair, b, a, duration))
+
+
+@ti.func
+def bounded(flux: float, bounds: Link, dust_a: Lane, dust_b: Lane) -> float:
     """Both particles find the same bound, so what one loses the other gains."""
     return smaller(larger(flux, -bounds.outward * dust_a.budget), bounds.inward * dust_b.budget)
 
 
 @ti.func
-def drift_speed(pair: Ref, dust_a: Ref, dust_b: Ref) -> float:
+def drift_speed(pair: Pair, dust_a: Lane, dust_b: Lane) -> float:
     """How fast the species crosses between two particles. The lesser ignores an empty one's velocity."""
     return smaller(ti.abs(dust_a.drift.dot(pair.unit)), ti.abs(dust_b.drift.dot(pair.unit)))
 
 
 @ti.func
-def density_jump(share_a: float, dust_a: Ref, dust_b: Ref) -> float:
+def density_jump(share_a: float, dust_a: Lane, dust_b: Lane) -> float:
     """(ρ_da − ρ_db)/ρ̄, given ρ_a/ρ̄."""
     return share_a * dust_a.fraction - (2 - share_a) * dust_b.fraction
 
 
 @ti.func
-def upwind_flux(pair: Ref, jump: float, dust_a: Ref, dust_b: Ref) -> float:
+def upwind_flux(pair: Pair, jump: float, dust_a: Lane, dust_b: Lane) -> float:
     return -pair.weight * larger(dust_a.switch, dust_b.switch) * drift_speed(pair, dust_a, dust_b) * jump
 
 
 @ti.func
 def friction(
-    par: Ref, pair: Ref, mean_sound_speed: float, recession: float, dust_a: Ref, dust_b: Ref
+    par: Numbers, pair: Pair, mean_sound_speed: float, recession: float, dust_a: Lane, dust_b: Lane
 ) -> float:
     """The species' own viscosity: ε_ja f_dj = −friction (v_dj,ab·r̂) r̂, for approaching pairs.
 
@@ -64,7 +68,7 @@ def friction(
 
 
 @ti.func
-def inertia(a: Ref, fraction: float, stiffness: float) -> float:
+def inertia(a: Working, fraction: float, stiffness: float) -> float:
     """The mass that a phase's exchanges act on. In a near-empty particle it is the mass arriving.
 
     `stiffness` is the force per unit of velocity difference, so no step can overshoot.
@@ -73,7 +77,7 @@ def inertia(a: Ref, fraction: float, stiffness: float) -> float:
 
 
 @ti.func
-def next_switch(a: Ref, dust_a: Ref, net_jump: float, gross_jump: float) -> float:
+def next_switch(a: Working, dust_a: Lane, net_jump: float, gross_jump: float) -> float:
     """Jumps cancel across a smooth profile and add up at a kink, a spike or the edge of the dust."""
     floor = 2 * NOISE_FLOOR * dust_a.fraction * a.total_weight
     roughness = ti.abs(net_jump) / (gross_jump + floor + TINY)

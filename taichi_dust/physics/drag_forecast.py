@@ -1,12 +1,11 @@
 """A cheap look ahead at Δv, for the forces at the end of the step. It never enters the solution."""
 
-import taichi as ti
-
-from .types import Ref
+from ..device.language import Local, ti
+from .records import Mixture
 
 
 @ti.func
-def forecast(mix: Ref, share: float) -> Ref:
+def forecast(mix: Mixture, share: float) -> Local:
     """Δv after `share` of another step, by backward Euler, which finds the terminal velocity too."""
     count = ti.static(mix.rate.n)
     ahead = ti.Matrix.zero(float, 3, count)

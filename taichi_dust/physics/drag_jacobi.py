@@ -8,10 +8,9 @@ diag(q) + z zᵀ. Its modes give g(s), and each species is then integrated again
 
 import math
 
-import taichi as ti
-
+from ..device.language import Local, Static, ti
 from .elementary import decay, larger, polynomial, smaller
-from .types import TINY, Ref
+from .records import TINY, Mixture
 
 MAX_SWEEPS = 30  # convergence is quadratic, and three or four are usual
 SMALL_ANGLE = 6e-3
@@ -55,7 +54,7 @@ def mode_heat(rate: float, decayed: float, start_sqr: float, cross: float, forci
 
 
 @ti.func
-def rotation(off: float, gap: float) -> Ref:
+def rotation(off: float, gap: float) -> Local:
     """The tangent and cosine of the angle that zeroes `off`, between diagonals that differ by `gap`."""
     tangent, cosine = 0.0, 1.0
     if ti.abs(off) < SMALL_ANGLE * ti.abs(gap):  # the usual case, and it needs no square root
@@ -68,7 +67,7 @@ def rotation(off: float, gap: float) -> Ref:
 
 
 @ti.func
-def rotate(matrix: Ref, p: int, q: int) -> None:
+def rotate(matrix: Local, p: int, q: int) -> None:
     """One Jacobi rotation, which zeroes matrix[p, q]."""
     off, first, second = matrix[p, q], matrix[p, p], matrix[q, q]
     tangent, cosine = rotation(off, second - first)
@@ -84,7 +83,7 @@ def rotate(matrix: Ref, p: int, q: int) -> None:
 
 
 @ti.func
-def diagonalise(matrix: Ref, tolerance: float) -> None:
+def diagonalise(matrix: Local, tolerance: float) -> None:
     """Each element is judged against its own two diagonals: the matrix norm would hide slow modes."""
     for _ in range(MAX_SWEEPS):
         rotations = 0
@@ -100,10 +99,10 @@ def diagonalise(matrix: Ref, tolerance: float) -> None:
 
 
 @ti.func
-def solve(precision: Ref, mix: Ref) -> float:
+def solve(precision: Static, mix: Mixture) -> float:
     """Advance mix.delta_v by one step, and return the heat per unit mass of gas.
 
-    mix.rate is q, mix.loading is ε_j/(1 − ε) and mix.forcing is A Δt.
+    These are eq:implicit_deltav and eq:implicit_udrag, for the matrix of eq:drag_matrix.
     """
     count = ti.static(mix.rate.n)
     root = ti.sqrt(mix.rate * mix.loading)

@@ -4,9 +4,8 @@ exp(x) ≈ Re Σ_k weight_k/(pole_k − x) on the negative real axis. The drag m
 one, so Sherman and Morrison's formula inverts (pole − ΓΔt) in O(N). The notation is drag_jacobi's.
 """
 
-import taichi as ti
-
-from .types import Ref
+from ..device.language import Local, Static, ti
+from .records import Mixture
 
 # (pole, weight) as real and imaginary parts, from tools/fit_rational.py.
 POLES = {
@@ -30,17 +29,17 @@ POLES = {
 
 
 @ti.func
-def reciprocal(z: Ref) -> Ref:
+def reciprocal(z: Local) -> Local:
     return ti.Vector([z.x, -z.y]) / z.norm_sqr()
 
 
 @ti.func
-def times(z: Ref, w: Ref) -> Ref:
+def times(z: Local, w: Local) -> Local:
     return ti.Vector([z.x * w.x - z.y * w.y, z.x * w.y + z.y * w.x])
 
 
 @ti.func
-def relative_product(mix: Ref, first: Ref, second: Ref) -> float:
+def relative_product(mix: Mixture, first: Local, second: Local) -> float:
     """firstᵀ (diag ε − ε εᵀ) second/(1 − ε), summed over axes. Half of it for Δv is kinetic energy."""
     total = 0.0
     for axis in ti.static(range(3)):
@@ -55,8 +54,8 @@ def relative_product(mix: Ref, first: Ref, second: Ref) -> float:
 
 
 @ti.func
-def solve(precision: Ref, mix: Ref) -> float:
-    """Advance mix.delta_v by one step, and return the heat per unit mass of gas."""
+def solve(precision: Static, mix: Mixture) -> float:
+    """Advance Δv (eq:implicit_deltav), and return the heat per unit mass of gas (eq:implicit_udrag)."""
     count = ti.static(mix.rate.n)
     table = ti.Matrix(POLES[precision])
     final, mean = ti.Matrix.zero(float, 3, count), ti.Matrix.zero(float, 3, count)

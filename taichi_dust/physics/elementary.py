@@ -2,9 +2,10 @@
 
 import math
 
-import taichi as ti
+import numpy as np
 
-from .types import TINY, Ref
+from ..device.language import Static, ti
+from .records import TINY
 
 LN2 = math.log(2)
 EXP_SERIES = tuple((-1) ** n / math.factorial(n) for n in range(13))
@@ -21,6 +22,12 @@ def smaller(x: float, y: float) -> float:
     return ti.select(x < y, x, y)
 
 
+@ti.func_like(np.any)
+def anywhere(condition: int) -> int:
+    """Lets the device skip a costly case with `if`, in a function that NumPy runs too."""
+    return condition
+
+
 @ti.func
 def rank_of(x: float) -> int:
     """An integer that orders as x ≥ 0 does. A loop that finds the largest vectorises only with integers."""
@@ -34,7 +41,7 @@ def ranked(rank: int) -> float:
 
 
 @ti.func
-def polynomial(coefficients: Ref, x: float) -> float:
+def polynomial(coefficients: Static, x: float) -> float:
     """Σ coefficients[n] xⁿ."""
     total = 0.0
     for coefficient in ti.static(coefficients[::-1]):
@@ -51,7 +58,7 @@ def decay(x: float) -> float:
     return polynomial(EXP_SERIES, bounded - halvings * LN2) * ti.cast(power_of_two, float)
 
 
-@ti.func
+@ti.func_like(lambda x, exponent: np.maximum(x, TINY) ** exponent)
 def power(x: float, exponent: float) -> float:
     """x to a real power. One Halley step takes the f32 logarithm to full precision."""
     base = ti.max(x, TINY)

@@ -1,43 +1,49 @@
-"""The gas: equations of state, pressure, viscosity and conductivity."""
+"""The gas: its sound speed, pressure, viscosity and conductivity."""
 
-import taichi as ti
-
-from .elementary import power, smaller
-from .types import TINY, Ref, Vec3
+from ..device.language import Mat3, Vec3, ti
+from .elementary import power
+from .records import TINY, Numbers, Pair, Working
 
 SWITCH_DECAY = 0.1  # the viscosity switch falls over h/(0.1 c_s)
 
 
 @ti.func
-def sound_speed(adiabatic: Ref, par: Ref, position: Vec3, energy: float) -> float:
-    speed = par.sound_speed
-    if ti.static(adiabatic):
-        speed = ti.sqrt(par.gamma * (par.gamma - 1) * energy)
-    elif par.sound_speed_index != 0:
-        speed *= power(position.norm() / par.reference_radius, -par.sound_speed_index)
-    return speed
+def adiabatic_sound_speed(gamma: float, energy: float) -> float:
+    return ti.sqrt(gamma * (gamma - 1) * energy)
 
 
 @ti.func
-def viscous_pressure(par: Ref, own: Ref, pair: Ref, recession: float) -> float:
-    """q/ρ on one side of a pair, where `recession` is v_g,ab·r̂ (eq:qav_v, as a pressure)."""
-    approach = smaller(recession, 0.0)
-    linear = ti.select(par.disc_viscosity > 0, recession * own.h * pair.inverse_distance, approach)
-    return 0.5 * own.gas_fraction * (par.beta * approach**2 - own.alpha * own.sound_speed * linear)
+def power_law_sound_speed(par: Numbers, distance: float) -> float:
+    return par.sound_speed * power(distance / par.reference_radius, -par.sound_speed_index)
 
 
 @ti.func
-def conduction_speed(par: Ref, a: Ref, b: Ref, pair: Ref) -> float:
-    """α_u v_sig,u. Under gravity a pressure difference is no sign of a discontinuity."""
+def pressure_force(a: Working, b: Working, pair: Pair) -> Vec3:
+    """This pair's part of −∇P/ρ (eq:final_momentum)."""
+    return (pair.weight_a * a.specific_pressure + pair.weight_b * b.specific_pressure) * pair.unit
+
+
+@ti.func
+def pressure_work(a: Working, b: Working, pair: Pair) -> float:
+    """This pair's part of −P ∇·v_g/ρ (eq:final_energy)."""
+    return -pair.weight_a * a.specific_pressure * (a.gas_velocity - b.gas_velocity).dot(pair.unit)
+
+
+@ti.func
+def viscous_pressure(own: Working, alpha: float, beta: float, linear: float, approach: float) -> float:
+    """q/ρ on one side of a pair (eq:qav_v, as a pressure). Each term has its own v_g,ab·r̂."""
+    return 0.5 * own.gas_fraction * (beta * approach**2 - alpha * own.sound_speed * linear)
+
+
+@ti.func
+def pressure_jump_speed(a: Working, b: Working) -> float:
+    """v_sig,u of eq:qac_u."""
     jump = a.specific_pressure * a.density - b.specific_pressure * b.density
-    by_pressure = ti.sqrt(2 * ti.abs(jump) / (a.density + b.density))
-    return par.conductivity * ti.select(
-        par.bodies > 0, ti.abs((a.velocity - b.velocity).dot(pair.unit)), by_pressure
-    )
+    return ti.sqrt(2 * ti.abs(jump) / (a.density + b.density))
 
 
 @ti.func
-def viscosity_switch(par: Ref, a: Ref, gradient: Ref, steepening: float) -> float:
+def viscosity_switch(par: Numbers, a: Working, gradient: Mat3, steepening: float) -> float:
     """The new α of Cullen & Dehnen 2010. `steepening` is −d(∇·v)/dt."""
     curl = ti.Vector(
         [gradient[2, 1] - gradient[1, 2], gradient[0, 2] - gradient[2, 0], gradient[1, 0] - gradient[0, 1]]

@@ -1,8 +1,7 @@
 """The paper's two recipes for dust dissipation, kept so that its results can be reproduced."""
 
-import taichi as ti
-
-from .types import Ref, Vec3
+from ..device.language import Vec3, ti
+from .records import Effect, Lane, Numbers, Pair, Working
 
 
 @ti.func
@@ -12,7 +11,7 @@ def fraction_from_root(root: float) -> float:
 
 
 @ti.func
-def root_rate(pair: Ref, diffusion_speed: float, dust_a: Ref, dust_b: Ref) -> float:
+def root_rate(pair: Pair, diffusion_speed: float, dust_a: Lane, dust_b: Lane) -> float:
     """This pair's part of dS_j/dt (eq:evol_dustfrac_param and eq:ad_dustfrac)."""
     stretch_a, stretch_b = 1 + dust_a.root**2, 1 + dust_b.root**2
     flow = pair.weight_a * dust_a.drift + stretch_a / stretch_b * pair.weight_b * dust_b.drift
@@ -21,7 +20,7 @@ def root_rate(pair: Ref, diffusion_speed: float, dust_a: Ref, dust_b: Ref) -> fl
 
 
 @ti.func
-def delta_v_smoothing(par: Ref, pair: Ref, a: Ref, b: Ref, delta_v_ab: Vec3) -> Vec3:
+def delta_v_smoothing(par: Numbers, pair: Pair, a: Working, b: Working, delta_v_ab: Vec3) -> Vec3:
     """This pair's part of dΔv_j/dt in the shock test (eq:ad_deltav). It does not conserve energy."""
     quadratic = par.beta * ti.abs((a.gas_velocity - b.gas_velocity).dot(pair.unit))
     signal_a = pair.weight_a * (a.alpha * a.sound_speed + quadratic)
@@ -30,7 +29,9 @@ def delta_v_smoothing(par: Ref, pair: Ref, a: Ref, b: Ref, delta_v_ab: Vec3) -> 
 
 
 @ti.func
-def momentum_smoothing(par: Ref, pair: Ref, a: Ref, b: Ref, dust_a: Ref, dust_b: Ref) -> Ref:
+def momentum_smoothing(
+    par: Numbers, pair: Pair, a: Working, b: Working, dust_a: Lane, dust_b: Lane
+) -> Effect:
     """The appendix's conservative form: this pair's part of dΔv_j/dt and of (1 − ε) du/dt."""
     jump = (dust_a.fraction * dust_a.drift - dust_b.fraction * dust_b.drift).dot(pair.unit)
     side_a = 0.5 * par.dust_alpha * pair.weight_a * a.sound_speed * jump

@@ -4,13 +4,12 @@ Each phase drifts at w relative to its particle: w_j = Δv_j − D for dust and 
 eq:final_deltav then split into the same expression for each phase. docs/method.md has the algebra.
 """
 
-import taichi as ti
-
-from .types import Ref, Vec3
+from ..device.language import Local, Vec3, ti
+from .records import Effect, Lane, Pair, Working
 
 
 @ti.func
-def central_flux(pair: Ref, dust_a: Ref, dust_b: Ref) -> float:
+def central_flux(pair: Pair, dust_a: Lane, dust_b: Lane) -> float:
     """This pair's part of dε_j/dt (eq:final_dustfrac)."""
     outward_a = dust_a.fraction * dust_a.drift.dot(pair.unit)
     inward_b = dust_b.fraction * dust_b.drift.dot(pair.unit)
@@ -18,7 +17,7 @@ def central_flux(pair: Ref, dust_a: Ref, dust_b: Ref) -> float:
 
 
 @ti.func
-def carriage(flux: float, mixing: float, velocity_ab: Vec3) -> Ref:
+def carriage(flux: float, mixing: float, velocity_ab: Vec3) -> Effect:
     """What a flux of mass into a does to its phase's velocity, as a force, and the heat that it makes.
 
     With no `mixing` the mass moves at the pair's mean velocity, which conserves kinetic energy. With
@@ -29,22 +28,22 @@ def carriage(flux: float, mixing: float, velocity_ab: Vec3) -> Ref:
 
 
 @ti.func
-def advection(pair: Ref, velocity_ab: Vec3, drift_a: Vec3, drift_b: Vec3) -> Vec3:
-    """This pair's part of −(w·∇)(v + w). The quadratic term is what conserves energy."""
+def advection(pair: Pair, velocity_ab: Vec3, drift_a: Vec3, drift_b: Vec3) -> Vec3:
+    """This pair's part of −(w·∇)(v + w) (eq:final_deltav). The quadratic term is what conserves energy."""
     drift_ab = drift_a - drift_b
     carried = (velocity_ab + drift_ab) * drift_a.dot(pair.unit)
     return pair.weight_a * (0.5 * drift_ab.norm_sqr() * pair.unit - carried)
 
 
 @ti.func
-def stress_of(fraction: float, drift: Vec3) -> Ref:
-    """One phase's part of the drift stress T = Σ ε w w, as its diagonal and its (yz, zx, xy)."""
+def stress_of(fraction: float, drift: Vec3) -> Local:
+    """One phase's part of T = Σ ε w w (eq:final_momentum), as its diagonal and its (yz, zx, xy)."""
     x, y, z = drift
     return fraction * ti.Vector([x * x, y * y, z * z, y * z, z * x, x * y])
 
 
 @ti.func
-def stress_force(pair: Ref, a: Ref, b: Ref) -> Vec3:
+def stress_force(pair: Pair, a: Working, b: Working) -> Vec3:
     """This pair's part of −∇·(ρT)/ρ (eq:final_momentum)."""
     xx, yy, zz, yz, zx, xy = pair.weight_a * a.stress + pair.weight_b * b.stress
     return ti.Matrix([[xx, xy, zx], [xy, yy, yz], [zx, yz, zz]]) @ pair.unit

@@ -1,13 +1,12 @@
 """The smoothing kernel, and the weights that it gives a pair of particles."""
 
-import taichi as ti
-
+from ..device.language import Static, Vec3, ti
 from .elementary import larger
-from .types import TINY, Ref, Vec3
+from .records import TINY, Pair, Working
 
 
 @ti.func
-def shape(kernel: Ref, q: float) -> float:
+def shape(kernel: Static, q: float) -> float:
     """h³ W at q = r/h."""
     total = 0.0
     for coefficient, knot, power in ti.static(kernel.terms):
@@ -16,7 +15,7 @@ def shape(kernel: Ref, q: float) -> float:
 
 
 @ti.func
-def steepness(kernel: Ref, q: float) -> float:
+def steepness(kernel: Static, q: float) -> float:
     """−d shape/dq, which is never negative."""
     total = 0.0
     for coefficient, knot, power in ti.static(kernel.terms):
@@ -25,7 +24,7 @@ def steepness(kernel: Ref, q: float) -> float:
 
 
 @ti.func
-def make_pair(kernel: Ref, a: Ref, b: Ref, mass_b: float, separation: Vec3) -> Ref:
+def make_pair(kernel: Static, a: Working, b: Working, mass_b: float, separation: Vec3) -> Pair:
     """The geometry of a pair, seen from a. `unit` points from b to a.
 
     weight_a = −m_b F_ab(h_a)/(Ω_a ρ_a) ≥ 0, weight_b is the same with b's h, Ω and ρ, and

@@ -1,12 +1,11 @@
 """The terminal velocity approximation (Hutchison, Price & Laibe 2018)."""
 
-import taichi as ti
-
-from .types import TINY, Ref
+from ..device.language import Static, ti
+from .records import TINY, Lane, Pair, Working
 
 
 @ti.func
-def stopping_time(limited: Ref, rate: float, a: Ref) -> float:
+def stopping_time(limited: Static, rate: float, a: Working) -> float:
     """1/α_j, which the limiter of Ballabio et al. 2018 caps at h/c_s."""
     time = 1 / ti.max(rate, TINY)
     if ti.static(limited):
@@ -15,7 +14,7 @@ def stopping_time(limited: Ref, rate: float, a: Ref) -> float:
 
 
 @ti.func
-def diffusive_flux(pair: Ref, a: Ref, b: Ref, dust_a: Ref, dust_b: Ref) -> float:
+def diffusive_flux(pair: Pair, a: Working, b: Working, dust_a: Lane, dust_b: Lane) -> float:
     """This pair's part of dε_j/dt = −∇·(ε_j T_j ∇P)/ρ, as a direct second derivative.
 
     `mobility` is ε_j T_j, with T_j = t_j − Σ_k ε_k t_k.

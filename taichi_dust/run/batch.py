@@ -15,17 +15,17 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..errors import InputError, SimulationError
+from ..api.simulation import Simulation, is_multiple
+from ..base.errors import InputError, SimulationError
+from ..diagnostics.totals import Totals, drifts
 from ..io.atomic import write_bytes
 from ..io.checkpoint import Checkpoint, write_checkpoint
+from ..io.loading import load_scene
 from ..io.snapshot import write_snapshot
-from ..loading import load_scene
+from ..model.validate import validate
+from ..ranks.team import Team
 from ..scene.model import Scene
 from ..scene.text import find_scene, flatten, override, parse_overrides, read_table
-from ..scene.validate import validate
-from ..simulation import Simulation, is_multiple
-from ..team import Team
-from ..totals import Totals, drifts
 from .folder import RunFolder
 from .stopping import StopRequests
 from .watch import Watch

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ..errors import InputError
+from ..base.errors import InputError
 from ..io import hdf5
 from ..io.atomic import PARTIAL
 from ..io.checkpoint import Checkpoint, read_checkpoint
-from ..team import Team
+from ..ranks.team import Team
 
 log = logging.getLogger("taichi_dust")
 _SNAPSHOT = re.compile(r"snapshot_(\d{5,})\.h5")

@@ -4,10 +4,10 @@ import logging
 
 import numpy as np
 
+from ..diagnostics.stokes import stokes_numbers
+from ..diagnostics.totals import Totals, drifts
 from ..io.snapshot import Snapshot
-from ..stokes import stokes_numbers
-from ..team import Team
-from ..totals import Totals, drifts
+from ..ranks.team import Team
 
 log = logging.getLogger("taichi_dust")
 TVA_STOKES_LIMIT = 0.1

@@ -1,6 +1,5 @@
-"""Limits and choices that both the scene and the engine need."""
+"""Limits that both the scene and the engine need."""
 
-DRAG_LAWS = ("stopping_time", "constant_k", "physical")
 MAX_SPECIES = 256
 MAX_JACOBI_SPECIES = 64  # beyond this the matrix takes too long to compile
 AUTO_JACOBI_SPECIES = 16

@@ -1,9 +1,6 @@
 """Which keys have no effect, given the rest of the scene."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .model import Scene
+from .layout import Layout
 
 # The keys that the rules below turn on.
 SELECTORS = {
@@ -19,7 +16,7 @@ SELECTORS = {
 }
 
 
-def idle_keys(scene: "Scene") -> dict[str, str]:
+def idle_keys(scene: Layout) -> dict[str, str]:
     """Each such key, with the reason."""
     kind, gas, dust, dissipation = scene.setup.kind, scene.gas, scene.dust, scene.dissipation
     supplied = kind in ("file", "arrays")

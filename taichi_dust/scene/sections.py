@@ -1,4 +1,4 @@
-"""Every section of a scene but [setup]. docs/scenes.md describes each key."""
+"""Every section of a scene but [setup]. The keys' docstrings make the tables of docs/scenes.md."""
 
 import math
 from typing import Annotated, Any, Literal, Self
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from ..units import AU, GRAVITATIONAL_CONSTANT, SOLAR_MASS, Units
+from ..base.units import GRAVITATIONAL_CONSTANT, Units
 from .constants import MAX_SPECIES
 from .values import (
     Count,
@@ -32,9 +32,12 @@ from .values import (
 class UnitSection(Section):
     """Validated with cgs as the code units."""
 
-    length: Annotated[Length, Positive] = AU
-    mass: Annotated[Mass, Positive] = SOLAR_MASS
+    length: Annotated[Length, Positive] = Field(default="1 au", validate_default=True)
+    """Plain numbers here are in cgs."""
+    mass: Annotated[Mass, Positive] = Field(default="1 Msun", validate_default=True)
+    """The unit of mass."""
     time: Annotated[Time, Positive] | None = None
+    """By default, such that G = 1."""
 
     def resolve(self) -> Units:
         free_fall = math.sqrt(self.length**3 / (GRAVITATIONAL_CONSTANT * self.mass))
@@ -43,9 +46,14 @@ class UnitSection(Section):
 
 class Domain(Section):
     periodic: tuple[bool, bool, bool] = (False, False, False)
+    """Along each axis, or one value for all three."""
     min: Point | None = None
+    """The lower corner. Particles outside a periodic box are wrapped into it."""
     max: Point | None = None
+    """The upper corner."""
     held_outside: tuple[Length, Length] | None = None
+    """`[lower x, upper x]`. Particles that start outside this range coast unchanged, and become free if
+    they enter it. At rest they make a wall, and in motion an inflow or a piston."""
 
     @field_validator("periodic", mode="before")
     @classmethod
@@ -82,11 +90,17 @@ class Domain(Section):
 
 class Gas(Section):
     eos: Annotated[Literal["isothermal", "adiabatic", "locally_isothermal"], Word] = "isothermal"
+    """The equation of state."""
     gamma: Annotated[Number, Field(gt=1)] = 5 / 3
+    """The adiabatic index."""
     sound_speed: Annotated[Speed, Positive] | None = None
+    """At `reference_radius`, and 1 by default. For an adiabatic gas, the initial value."""
     aspect_ratio: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    """H/R at `reference_radius`, in place of `sound_speed`."""
     sound_speed_index: Number = 0.25
+    """c_s ∝ r^−index."""
     reference_radius: Annotated[Length, Positive] = 1.0
+    """Where the sound speed and a disc's surface density are given."""
 
     @model_validator(mode="after")
     def _one_temperature(self) -> Self:
@@ -109,16 +123,25 @@ class Gas(Section):
 
 class Dust(Section):
     method: Annotated[Literal["full", "tva", "tva_limited"], Word] = "full"
+    """The full equations, or the terminal velocity approximation without or with its limiter."""
     species: Annotated[Count, Field(ge=0, le=MAX_SPECIES)] | None = None
+    """By default the length of any table, or 10 for a size distribution, or else 0."""
     size_min: Annotated[Length, Positive] | None = None
+    """The lower edge of a size distribution, whose bins have equal logarithmic widths."""
     size_max: Annotated[Length, Positive] | None = None
+    """Its upper edge. Each species has its bin's geometric centre as its radius."""
     slope: Number = 3.5
+    """dn/ds ∝ s^−slope."""
     sizes: Annotated[tuple[Annotated[Length, Positive], ...], OneOrMany] | None = None
+    """A table of radii, in place of a distribution."""
     fractions: Annotated[tuple[Annotated[Number, NonNegative], ...], OneOrMany] | None = None
+    """A table of ε_j, in place of `dust_to_gas`."""
     dust_to_gas: Annotated[Number, Field(ge=0, le=1000)] | None = None
+    """The total, 0.01 by default. A distribution shares it out; otherwise the shares are equal."""
     grain_density: Annotated[tuple[Annotated[Density, Positive], ...], OneOrMany] = Field(
         default="3 g/cm^3", validate_default=True
     )
+    """One value, or one per species."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -139,9 +162,13 @@ class Dust(Section):
 
 class Drag(Section):
     law: Annotated[Literal["stopping_time", "constant_k", "physical"], Word] = "physical"
+    """Physical drag is Epstein's and Stokes's. The others hold ρ_dj/K_j or K_j constant."""
     values: tuple[Annotated[Number, NonNegative], ...] = ()
+    """One per species, for the two constant laws."""
     solver: Annotated[Literal["auto", "jacobi", "rational"], Word] = "auto"
+    """Auto is Jacobi up to 16 species, then rational. Jacobi can be chosen up to 64."""
     scale: Annotated[Number, NonNegative] = 1.0
+    """Multiplies every drag rate."""
 
     @field_validator("values", mode="before")
     @classmethod
@@ -158,22 +185,34 @@ class Drag(Section):
 
 class Sph(Section):
     kernel: Annotated[Literal["cubic", "quintic", "wendland_c2"], Word] = "cubic"
+    """The smoothing kernel."""
     h_factor: Annotated[Number, Field(ge=0.9, le=3)] | None = None
+    """η in h = η (m/ρ)^⅓. By default 1.2, 1.0 and 1.3 for the three kernels."""
     h_tolerance: Annotated[Number, Field(gt=0, le=0.01)] = 1e-4
+    """The relative tolerance on h."""
 
 
 class Dissipation(Section):
     enabled: bool = True
+    """`false` turns off every artificial term."""
     dust_scheme: Annotated[Literal["conservative", "paper", "paper_conservative", "none"], Word] = (
         "conservative"
     )
+    """See [the method](method.md#dust-transport)."""
     alpha: Annotated[Number, NonNegative] = 0.0
+    """The least α of the viscosity switch."""
     alpha_max: Annotated[Number, NonNegative] = 1.0
+    """Its greatest."""
     alpha_ss: Annotated[Number, NonNegative] | None = None
+    """A disc's Shakura–Sunyaev α. See [its viscosity](method.md#a-discs-viscosity)."""
     disc_viscosity: bool = False
+    """Use a constant `alpha` on every pair, as Phantom does for a disc."""
     beta: Annotated[Number, NonNegative] = 2.0
+    """The quadratic viscosity, of gas and dust."""
     conductivity: Annotated[Number, NonNegative] = 1.0
+    """α_u, for an adiabatic gas."""
     dust_alpha: Annotated[Number, NonNegative] = 1.0
+    """For `"paper_conservative"`."""
 
     @property
     def acts_as_disc_viscosity(self) -> bool:
@@ -182,23 +221,35 @@ class Dissipation(Section):
 
 class PointMass(Section):
     mass: Annotated[Mass, Positive]
+    """Its mass."""
     softening: Annotated[Length, NonNegative] = 0.0
+    """The Plummer length of its pull on the particles."""
     accretion_radius: Annotated[Length, NonNegative] = 0.0
+    """Particles within it are accreted. A planet needs this or a softening."""
     position: Point | None = None
+    """The star's default is the origin."""
     velocity: Velocity | None = None
+    """The star's default is to be at rest."""
 
 
 class Star(PointMass):
     mass: Annotated[Mass, Positive] = Field(default="1 Msun", validate_default=True)
+    """Its mass."""
     motion: Annotated[Literal["fixed", "live"], Word] = "fixed"
+    """Live bodies feel each other and the disc."""
     column_radius: Annotated[Length, Positive] | None = None
+    """The particles are a column at this distance, and feel only the vertical pull."""
 
 
 class Planet(PointMass):
     semi_major_axis: Annotated[Length, Positive] | None = None
+    """In place of a position and a velocity. It starts at pericentre."""
     eccentricity: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    """Of its orbit."""
     inclination: Number = 0.0
+    """In degrees."""
     phase: Number = 0.0
+    """The direction of the starting point, in degrees."""
 
     @model_validator(mode="after")
     def _has_one_orbit(self) -> Self:
@@ -212,17 +263,29 @@ class Planet(PointMass):
 
 class Relax(Section):
     duration: Annotated[Time, NonNegative] = 0.0
+    """The result is kept as `relaxed.h5`."""
     damping_time: Annotated[Time, Positive] | None = None
+    """Velocities decay over this time. A disc's rotation is spared."""
     damping_start: Annotated[Time, NonNegative] = 0.0
+    """When the damping begins."""
     path: str | None = None
+    """Use the `relaxed.h5` of an earlier run instead."""
 
 
 class TimeSection(Section):
     end: Annotated[Time, NonNegative] = 1.0
+    """When the run ends."""
     snapshot_interval: Annotated[Time, Positive] | None = None
+    """By default, a tenth of `end`."""
     timeseries_interval: Annotated[Time, Positive] | None = None
+    """By default, as the snapshots."""
     max_step: Annotated[Time, Positive] | None = None
+    """No step is longer."""
     stepping: Annotated[Literal["individual", "global"], Word] = "individual"
+    """Whether each particle has its own step."""
     courant: Annotated[Number, Field(gt=0, le=1)] = 0.3
+    """The factor on [the limits](method.md#time-steps) from speeds."""
     force_factor: Annotated[Number, Field(gt=0, le=1)] = 0.25
+    """The factor on the limit from forces."""
     checkpoint_seconds: Annotated[Number, Positive] = 600.0
+    """Wall-clock time between checkpoints."""

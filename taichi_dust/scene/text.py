@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, suggestion
+from ..base.errors import InputError, suggestion
 from .constants import MAX_SCENE_BYTES
 from .values import plain_word
 

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.particles import BadArray, Particles, check_physical
 from ..io.files import read_particles
-from ..particles import BadArray, Particles, check_physical
+from ..ranks.team import Team
 from ..scene.model import Scene
 from ..scene.sections import Domain
-from ..scene.setups import DiscSetup, FileSetup
-from ..team import Team
+from ..scene.setups import FileSetup
 from . import discs, shocks, uniform
 from .point_masses import bodies_of
 
@@ -110,13 +110,3 @@ def with_smoothing_lengths(scene: Scene, particles: Particles, domain: Domain, e
     return replace(
         particles, position=position, smoothing_length=h, density=particles.mass * (scene.h_factor / h) ** 3
     )
-
-
-def viscosity_alpha(scene: Scene) -> float:
-    """α_AV, from α_SS ≈ α_AV ⟨h/H⟩/10 where the scene gives that (Lodato & Price 2010)."""
-    dissipation = scene.dissipation
-    if not dissipation.enabled:
-        return 0.0
-    if dissipation.alpha_ss is not None and isinstance(scene.setup, DiscSetup):
-        return 10 * dissipation.alpha_ss / discs.DiscProfile(scene, scene.setup).resolution()
-    return dissipation.alpha

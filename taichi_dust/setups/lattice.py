@@ -1,12 +1,9 @@
 """Regular arrangements of particles. Each point follows from its index, so any share can be built alone."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.integrate import cumulative_simpson
-from scipy.interpolate import CubicSpline
 
 CLOSE_PACKED = np.array([1, np.sqrt(3) / 2, np.sqrt(2 / 3)])  # spacings along x, y and z
 EVEN_STRIDE = np.array([0.7548776662466927, 0.5698402909980532])  # from the plastic number
@@ -45,13 +42,6 @@ class Lattice:
             np.stack([i + 0.25 + 0.5 * ((j + layer) % 2), j + (layer + 0.5) / 3, k + 0.5], axis=1)
             / self.shape
         )
-
-
-def stretch(share: NDArray, density: Callable[[NDArray], NDArray], grid: NDArray) -> tuple[NDArray, float]:
-    """Stretch mapping: the places with these shares of the mass before them, and the total mass."""
-    mass = cumulative_simpson(density(grid), x=grid, initial=0)
-    rising = np.concatenate([[True], np.diff(np.maximum.accumulate(mass)) > 1e-13 * mass[-1]])
-    return CubicSpline(mass[rising] / mass[-1], grid[rising])(share), float(mass[-1])
 
 
 def scatter(index: NDArray) -> NDArray:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..particles import Particles
+from ..base.particles import Particles
 from ..scene.model import Scene
 
 

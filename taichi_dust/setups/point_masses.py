@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from ..particles import Bodies
+from ..base.particles import Bodies
 from ..scene.model import Scene
 from ..scene.sections import Planet
 

@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from ..particles import Particles
+from ..base.particles import Particles
+from ..base.stretching import stretch
+from ..ranks.team import Team
 from ..scene.model import Scene
 from ..scene.sections import Domain
 from ..scene.setups import ShockSetup, SteadyShockSetup
-from ..team import Team
-from .lattice import CLOSE_PACKED, EVEN_STRIDE, Lattice, stretch
+from .lattice import CLOSE_PACKED, EVEN_STRIDE, Lattice
 from .mixture import dust_to_gas, mix, thermal_energy
 
 UPSTREAM_STRETCH = 2.0  # of the inflowing lattice along x, which the steady shock then undoes

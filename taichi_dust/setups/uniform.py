@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..particles import Particles
+from ..base.particles import Particles
+from ..base.stretching import stretch
+from ..ranks.team import Team
 from ..scene.model import Scene
 from ..scene.sections import Domain
 from ..scene.setups import BlastSetup, BoxSetup, WaveSetup
-from ..team import Team
-from .lattice import Lattice, stretch
+from .lattice import Lattice
 from .mixture import dust_to_gas, mix, thermal_energy
 
 BLAST_SPREAD = 2.0  # the energy is spread over a kernel this many times the particles' own

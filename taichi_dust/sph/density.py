@@ -1,10 +1,10 @@
 """h, ρ and Ω of one particle, by Newton's method inside a shrinking bracket."""
 
-import taichi as ti
-
+from ..device.language import ti
 from ..neighbours.lists import Lists
+from ..neighbours.records import Pool
+from ..physics.records import HUGE, TINY, Effect, Numbers
 from ..physics.smoothing import shape, steepness
-from ..physics.types import HUGE, TINY, Ref
 from .fields import Fields
 
 CONVERGED, OUTGROWN, STUCK = range(3)
@@ -13,21 +13,20 @@ MAX_CHANGE = 1.6  # the factor by which one iteration may change h
 COINCIDENT_SHARE = 0.9
 
 
-@ti.data_oriented
 class Density:
     def __init__(self, fields: Fields, lists: Lists) -> None:
-        self.fields, self.lists, self.kernel = fields, lists, fields.options.kernel
+        self.fields, self.lists, self.kernel = fields, lists, fields.model.kernel
         self.points, self.working = fields.points, fields.working
 
     @ti.func
-    def solve(self, par: Ref, pool: Ref, slot: int, reach: float) -> int:
-        """Solve h³ρ(h) = η³m, whose left side never falls as h grows.
+    def solve(self, par: Numbers, pool: Pool, slot: int, reach: float) -> int:
+        """Solve h³ρ(h) = η³m (eq:rhosum, eq:hfac), whose left side never falls as h grows.
 
         OUTGROWN asks for a wider neighbour list, and leaves the next h to try in the working record.
         """
         target = par.h_factor**3 * self.points[slot].mass
         tolerance = ti.max(
-            par.h_tolerance, 1e-14 if ti.static(self.fields.options.precision == "f64") else 1e-5
+            par.h_tolerance, 1e-14 if ti.static(self.fields.model.precision == "f64") else 1e-5
         )
         h, low, high, outcome = self.working[slot].h, 0.0, HUGE, STUCK
         for _ in range(MAX_ITERATIONS):
@@ -64,7 +63,7 @@ class Density:
         self.working[slot].omega = ti.max(omega, TINY)
 
     @ti.func
-    def _sums(self, pool: Ref, slot: int, h: float) -> Ref:
+    def _sums(self, pool: Pool, slot: int, h: float) -> Effect:
         """h³ρ, its derivative by ln h, and the part of it at the particle's own position."""
         span, centre, inverse_h = self.lists.spans[slot], self.points[slot].position, 1 / h
         mass, slope, coincident = 0.0, 0.0, 0.0

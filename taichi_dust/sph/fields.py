@@ -6,113 +6,47 @@ slot, so in spatial order. The sums over pairs read working records only.
 """
 
 import numpy as np
-import taichi as ti
 from numpy.typing import NDArray
 
-from ..physics.types import Array, Nothing, Ref, Vec3
+from ..device.annotations import Array, Nothing
+from ..device.language import Vec3, ti
+from ..device.storage import Members, Mirror, Storage
+from ..model.model import SIMD_WIDTH, Model
+from ..model.piece import Scratch, Stored
+from ..physics.records import Numbers, Store
 from ..scene.constants import MAX_BODIES
-from ..storage import Members, Mirror, Storage
-from .options import SIMD_WIDTH, Options
-
-# Bits of `status`.
-HELD = 1  # a boundary particle, which coasts unchanged
-ACCRETED = 2
-GHOST = 4  # a copy of a particle that another process owns
-
-# A checkpoint stores exactly these two tables, so a new member needs a migration in io/checkpoint.py.
-STATE: Members = {
-    "position": 3,  # at the start of the step
-    "velocity": 3,  # at the middle of the planned step
-    "acceleration": 3,
-    "mass": float,
-    "energy": float,  # at the middle
-    "heating": float,  # du/dt
-    "h": float,  # at the start, like the rest
-    "expansion": float,  # d ln h/dt
-    "density": float,
-    "omega": float,
-    "alpha": float,
-    "gas_divergence": float,
-    "hydro_acceleration": float,  # its magnitude
-    "potential": float,
-    "step_limit": float,
-    "start": int,  # in ticks
-    "planned": int,  # the end that the opening kick assumed
-    "due": int,  # the actual end, which is earlier for a particle that was woken
-    "status": int,
-    "candidates": int,  # the length of the last neighbour list
-}
-DUST_STATE: Members = {
-    "stock": float,  # ε_j with every transfer booked so far; S_j in the paper's scheme
-    "initial": float,  # the same at the start of the step, for prediction
-    "rate": float,
-    "delta_v": 3,  # at the middle
-    "delta_v_rate": 3,  # A_j from the forces, until the kick folds the drag into it
-    "switch": float,
-}
 
 POINT: Members = {"position": 3, "mass": float}
-WORKING: Members = {  # in order of use, since the survey reads only the first two cache lines
-    "inverse_h": float,
-    "gradient_scale": float,  # 1/(Ω ρ h⁴)
-    "sound_speed": float,
-    "transport_speed": float,  # how fast dust can cross the particle
-    "step_limit": float,
-    "velocity": 3,
-    "gas_velocity": 3,
-    "density": float,
-    "specific_pressure": float,  # P/ρ
-    "h": float,
-    "gas_fraction": float,
-    "alpha": float,
-    "since": float,  # time from the start of the step to now
-    "ahead": float,  # from now to the end that was planned
-    "next": float,  # from now to the end that is planned next
-    "gas_budget": float,
-    "dust_budget": float,
-    "energy": float,
-    "omega": float,
-    "total_weight": float,
-}
-STRESS: Members = {"stress": 6}  # the paper's equations need it in the working record too
-SCHEME_LANES: dict[str, Members] = {
-    "conservative": {"drift": 3, "switch": float, "budget": float},
-    "paper": {"drift": 3, "root": float},
-    "paper_conservative": {"drift": 3, "budget": float},
-    "tva": {"mobility": float, "budget": float},
-    "tva_limited": {"mobility": float, "budget": float},
-}
-# Where a species' fraction is no more than `trace`, its drift does not limit the step.
 GRAIN: Members = {"size": float, "density": float, "coefficient": float, "trace": float}
 BODY: Members = {"position": 3, "mass": float, "softening": float, "accretion_radius": float}
 CLOCK: Members = {"tick": int, "tick_time": float, "time": float, "since_build": float, "lanes": int}
 
 
 @ti.data_oriented
-class Fields:
+class Fields(Store):
+    """The tables follow from the declarations of the model's pieces."""
+
     def __init__(
-        self, storage: Storage, options: Options, capacity: int, parameter_names: tuple[str, ...]
+        self, storage: Storage, model: Model, capacity: int, parameter_names: tuple[str, ...]
     ) -> None:
-        self.options, self.capacity = options, capacity
-        self.real = np.float64 if options.precision == "f64" else np.float32
+        self.model, self.capacity = model, capacity
+        self.real = np.float64 if model.precision == "f64" else np.float32
+        state, dust_state = model.members(Stored, per_species=False), model.members(Stored, per_species=True)
         # These come first, so that they start on a cache line.
-        lanes = {"fraction": float} | SCHEME_LANES[options.scheme]
-        self.dust = storage.lanes(lanes, capacity if options.species else 16, options.lanes)
+        lanes = model.members(Scratch, per_species=True)
+        self.dust = storage.lanes(lanes, capacity if model.species else 16, model.lanes)
         self.points = storage.records(POINT, capacity)
-        self.working_members = WORKING | (STRESS if options.papers_equations else {})
-        self.working = storage.records(self.working_members, capacity)
+        self.working = storage.records(model.members(Scratch, per_species=False), capacity)
         self.values: dict[str, float] = {}
         self._names = parameter_names
         self._parameters = storage.array(float, len(parameter_names))
         self.clock = storage.records(CLOCK, 1)
-        self.state = storage.records(STATE, capacity)
-        self.dust_state = storage.records(
-            DUST_STATE, capacity if options.species else 1, max(options.species, 1)
-        )
-        self.grains = storage.records(GRAIN, options.lanes)
+        self.state = storage.records(state, capacity)
+        self.dust_state = storage.records(dust_state, capacity if model.species else 1, max(model.species, 1))
+        self.grains = storage.records(GRAIN, model.lanes)
         self.bodies = storage.records(BODY, MAX_BODIES)
-        self.state_mirror = Mirror(self.state, STATE, self.real)
-        self.dust_mirror = Mirror(self.dust_state, DUST_STATE, self.real)
+        self.state_mirror = Mirror(self.state, state, self.real)
+        self.dust_mirror = Mirror(self.dust_state, dust_state, self.real)
         self.grain_mirror = Mirror(self.grains, GRAIN, self.real)
         self.body_mirror = Mirror(self.bodies, BODY, self.real)
 
@@ -122,23 +56,23 @@ class Fields:
 
     def read(self, rows: NDArray) -> dict[str, NDArray]:
         """The state of some rows. Names of per-species arrays start with `dust_`."""
-        dust = self.dust_mirror.read(rows) if self.options.species else {}
+        dust = self.dust_mirror.read(rows) if self.model.species else {}
         return self.state_mirror.read(rows) | {f"dust_{name}": array for name, array in dust.items()}
 
     def write(self, rows: NDArray, state: dict[str, NDArray]) -> None:
-        self.state_mirror.write(rows, {name: state[name] for name in STATE if name in state})
-        if self.options.species:
-            dust = {name: state[f"dust_{name}"] for name in DUST_STATE if f"dust_{name}" in state}
+        self.state_mirror.write(rows, {name: state[name] for name in self.state_mirror.members})
+        if self.model.species:
+            dust = {name: state[f"dust_{name}"] for name in self.dust_mirror.members}
             self.dust_mirror.write(rows, dust)
 
     @ti.kernel
     def _upload(self, values: Array) -> Nothing:
-        self.clock[0].lanes = self.options.lanes
+        self.clock[0].lanes = self.model.lanes
         for i in range(values.shape[0]):
             self._parameters[i] = values[i]
 
     @ti.func
-    def parameters(self) -> Ref:
+    def parameters(self) -> Numbers:
         return ti.Struct({self._names[i]: self._parameters[i] for i in ti.static(range(len(self._names)))})
 
     @ti.func
@@ -160,4 +94,4 @@ class Fields:
         It leaves a constant count below 16 scalar, and an unknown count too. The mask tells it
         that the count is small and fills whole registers.
         """
-        return self.clock[0].lanes & ti.static((1 << self.options.lanes.bit_length()) - SIMD_WIDTH)
+        return self.clock[0].lanes & ti.static((1 << self.model.lanes.bit_length()) - SIMD_WIDTH)

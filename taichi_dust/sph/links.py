@@ -4,71 +4,66 @@ A link takes a square root and several divisions. In a loop of their own these v
 neighbours, and the loop over species then starts with nothing to wait for.
 """
 
-import taichi as ti
+import itertools
 
+from ..device.language import Local, ti
 from ..neighbours.lists import Lists
-from ..physics import dissipation, gas
+from ..neighbours.records import Pool
 from ..physics.elementary import larger, smaller
+from ..physics.records import Effect, Link, Numbers, Pair, Working
 from ..physics.smoothing import make_pair
-from ..physics.types import Ref
 from .fields import Fields
 
 BATCH = 12
-# A batch is a local matrix with a column for each link. Its first three rows hold the unit vector.
-PAIR_ROWS = tuple(enumerate(("inverse_distance", "weight_a", "weight_b", "weight"), start=3))
-LINK_ROWS = tuple(
-    enumerate(("closing", "whole", "outward", "inward", "density_share", "diffusion_speed"), start=7)
-)
-ROWS = 13
+PAIR = {"unit": 3, "inverse_distance": 1, "weight_a": 1, "weight_b": 1, "weight": 1}
 
 
 @ti.func
-def pair_times(a: Ref, b: Ref) -> Ref:
+def pair_times(a: Working, b: Working) -> Effect:
     """A pair has its own leapfrog: it pays up to now, then up to halfway to its next visit."""
     unpaid = 0.5 * (smaller(a.since, b.since) - smaller(a.ahead, b.ahead))
     return ti.Struct(closing=larger(unpaid, 0.0), whole=larger(unpaid + 0.5 * smaller(a.next, b.next), 0.0))
 
 
-@ti.data_oriented
 class Links:
+    """A batch is a local matrix with a column for each link."""
+
     def __init__(self, fields: Fields, lists: Lists) -> None:
-        self.lists, self.kernel = lists, fields.options.kernel
+        self.lists, self.model = lists, fields.model
         self.points, self.working = fields.points, fields.working
-        self.diffuses = fields.options.adiabatic or fields.options.scheme == "paper"
+        lengths = PAIR | {"closing": 1, "whole": 1} | self.model.transport.shared
+        layout = list(zip(lengths, itertools.accumulate(lengths.values(), initial=0), strict=False))
+        self.scalars = [(name, first) for name, first in layout if lengths[name] == 1]
+        self.vectors = [(name, first) for name, first in layout if lengths[name] == 3]
+        self.rows = sum(lengths.values())
 
     @ti.func
-    def make(self, par: Ref, pool: Ref, entry: int, slot: int) -> Ref:
+    def pair(self, pool: Pool, entry: int, slot: int) -> Pair:
         other = self.lists.slot(pool, entry)
-        a, b, point = self.working[slot], self.working[other], self.points[other]
+        point = self.points[other]
         separation = self.points[slot].position - point.position - self.lists.shift(pool, entry)
-        pair = make_pair(self.kernel, a, b, point.mass, separation)
+        return make_pair(self.model.kernel, self.working[slot], self.working[other], point.mass, separation)
+
+    @ti.func
+    def link(self, par: Numbers, a: Working, b: Working, pair: Pair) -> Link:
         times = pair_times(a, b)
-        diffusion_speed = 0.0
-        if ti.static(self.diffuses):
-            diffusion_speed = gas.conduction_speed(par, a, b, pair)
+        shared = self.model.transport.share(par, a, b, pair, times.whole)
+        return ti.Struct(**pair.entries, **times.entries, **shared.entries)
+
+    @ti.func
+    def stash(self, batch: Local, k: int, link: Link) -> None:
+        for name, row in ti.static(self.scalars):
+            batch[row, k] = link[name]
+        for name, row in ti.static(self.vectors):
+            for axis in ti.static(range(3)):
+                batch[row + axis, k] = link[name][axis]
+
+    @ti.func
+    def recall(self, batch: Local, k: int) -> Link:
         return ti.Struct(
-            pair=pair,
-            closing=times.closing,
-            whole=times.whole,
-            outward=dissipation.flux_bound(pair, a, b, times.whole),
-            inward=dissipation.flux_bound(pair, b, a, times.whole),
-            density_share=2 * a.density / (a.density + b.density),
-            diffusion_speed=diffusion_speed,
+            **{name: batch[row, k] for name, row in ti.static(self.scalars)},
+            **{
+                name: ti.Vector([batch[row, k], batch[row + 1, k], batch[row + 2, k]])
+                for name, row in ti.static(self.vectors)
+            },
         )
-
-
-@ti.func
-def stash(batch: Ref, k: int, link: Ref) -> None:
-    for axis in ti.static(range(3)):
-        batch[axis, k] = link.pair.unit[axis]
-    for row, name in ti.static(PAIR_ROWS):
-        batch[row, k] = link.pair[name]
-    for row, name in ti.static(LINK_ROWS):
-        batch[row, k] = link[name]
-
-
-@ti.func
-def recall(batch: Ref, k: int) -> Ref:
-    unit = ti.Vector([batch[axis, k] for axis in ti.static(range(3))])
-    pair = ti.Struct(unit=unit, **{name: batch[row, k] for row, name in ti.static(PAIR_ROWS)})
-    return ti.Struct(pair=pair, **{name: batch[row, k] for row, name in ti.static(LINK_ROWS)})

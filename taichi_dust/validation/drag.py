@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from ..analysis.profiles import measured_decay, uniform_rates
 from ..exact.drag import differential_velocities
 from ..figures.choose import decay_figure
-from ..loading import load_scene
+from ..io.loading import load_scene
+from ..ranks.team import Team
 from ..scene.setups import BoxSetup
 from ..setups.mixture import dust_to_gas
 from ..setups.uniform import box
-from ..team import Team
 from .trial import Trial
 
 EXACT = 1e-12

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..analysis.panels import Series, phase_name
 from ..analysis.profiles import profile_panels
+from ..base.units import AU, YEAR
 from ..exact.settling import settle
 from ..figures.drawing import panel_figure, time_label
 from ..figures.images import vertical_sections
 from ..io.snapshot import Snapshot, write_snapshot
 from ..setups.discs import column_scale_height
-from ..units import AU, YEAR
 from .trial import Trial
 
 YEARS = (35.35, 70.7)

@@ -8,8 +8,8 @@ import taichi as ti
 from numpy.typing import NDArray
 
 from ..analysis.panels import Panel, Series
+from ..base.particles import Particles
 from ..figures.drawing import panel_figure
-from ..particles import Particles
 from ..setups.lattice import Lattice
 from ..setups.mixture import mix
 from .trial import Outcome, Trial, finish

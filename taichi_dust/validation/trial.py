@@ -10,15 +10,15 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from ..api.simulation import Simulation
+from ..base.particles import Particles
+from ..diagnostics.totals import drifts
 from ..figures.drawing import save
+from ..io.loading import SceneSource, load_scene
 from ..io.snapshot import Snapshot
-from ..loading import SceneSource, load_scene
-from ..particles import Particles
 from ..run.batch import BatchRun, RunOptions
 from ..run.folder import RunFolder
 from ..run.stopping import StopRequests
-from ..simulation import Simulation
-from ..totals import drifts
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from ..analysis.panels import Panel, all_phases, phase_densities, phase_name, ph
 from ..analysis.profiles import profile_panels
 from ..exact.wave import evolve_mode
 from ..figures.drawing import panel_figure
-from ..loading import load_scene
+from ..io.loading import load_scene
+from ..ranks.team import Team
 from ..scene.setups import WaveSetup
 from ..setups.uniform import linear_wave
-from ..team import Team
 from .trial import Trial
 
 # Benítez-Llambay, Krapp & Pessah 2019. The mode goes as exp(2πix − ωt); gas comes first.

@@ -6,9 +6,9 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..backend import REMEDIES, Runtime, has_display, has_narrow_blocks, vulkan_draws
-from ..errors import InputError, suggestion
-from ..launcher import launched_rank
+from ..base.errors import InputError, suggestion
+from ..device.backend import REMEDIES, Runtime, has_display, has_narrow_blocks, vulkan_draws
+from ..ranks.launcher import launched_rank
 from ..run.batch import RunOptions, scene_and_folder
 from ..run.stopping import StopRequests
 from ..scene.model import Scene

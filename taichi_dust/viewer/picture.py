@@ -4,15 +4,16 @@ import copy
 from typing import Any
 
 import numpy as np
-import taichi as ti
 from numpy.typing import NDArray
 
 from ..analysis.panels import phase_name
+from ..base.units import AU
+from ..device.annotations import Array, Nothing
+from ..device.language import ti
+from ..device.storage import Storage
 from ..figures.drawing import time_label
-from ..physics.types import HUGE, Array, Nothing
+from ..physics.records import HUGE
 from ..scene.model import Scene
-from ..storage import Storage
-from ..units import AU
 from .frames import Frame
 from .overlay import BACKGROUND, Overlay, Scale, palette
 from .profile import ProfilePainter

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-import taichi as ti
 
-from ..physics.types import Array, Nothing, Ref
-from ..stokes import stokes_numbers
-from ..storage import Storage
+from ..device.annotations import Array, Nothing
+from ..device.language import Local, ti
+from ..device.storage import Storage
+from ..diagnostics.stokes import stokes_numbers
 from .frames import Frame
 
 
@@ -81,7 +81,7 @@ class Cloud:
                 )
 
     @ti.func
-    def share(self, i: int, quantity: int, species: int) -> Ref:
+    def share(self, i: int, quantity: int, species: int) -> Local:
         """The quantity as a ratio of two sums, so that a map can add each up over many particles.
 
         Species 0 is all the dust, weighted by mass.

@@ -7,12 +7,12 @@ lighting changes a colour from the one on the bar.
 from typing import Any
 
 import numpy as np
-import taichi as ti
 
-from ..kernels import Kernel
+from ..base.kernels import Kernel
+from ..device.annotations import Nothing
+from ..device.language import Local, Static, Vec3, ti
+from ..device.storage import Mirror, Storage
 from ..physics.smoothing import shape
-from ..physics.types import Nothing, Ref, Vec3
-from ..storage import Mirror, Storage
 from .quantities import DUST_DENSITY, GAS_DENSITY, Cloud
 
 WIDTH, HEIGHT = 992, 768
@@ -75,7 +75,7 @@ class Raster:
         )
 
     @ti.func
-    def _dot(self, i: int, cut: int, centre: Vec3, largest: float, claim: Ref) -> None:
+    def _dot(self, i: int, cut: int, centre: Vec3, largest: float, claim: Static) -> None:
         particle, view = self.cloud.particles[i], self.viewport[0]
         place, offset = self._project(particle.position), particle.position - centre
         hidden = (cut == 1 and offset.z > 0.15 * particle.h) or (cut == 2 and offset.x > 0 and offset.y < 0)
@@ -109,7 +109,7 @@ class Raster:
                 self.values[x, y] = above / ti.max(below, 1e-37)
 
     @ti.func
-    def _cell(self, level: int, x: int, y: int) -> Ref:
+    def _cell(self, level: int, x: int, y: int) -> Local:
         """The copies lie side by side in one field."""
         return ti.Vector([2 * (WIDTH - (WIDTH >> level)) + 2 * MARGIN * level + MARGIN + x, MARGIN + y])
 
@@ -127,7 +127,7 @@ class Raster:
         return weight
 
     @ti.func
-    def _smear(self, place: Vec3, support: float, sums: Ref, sliced: int) -> None:
+    def _smear(self, place: Vec3, support: float, sums: Local, sliced: int) -> None:
         level = 0
         while support > FOOTPRINT and level < LEVELS - 1:
             place, support, level = 0.5 * place, 0.5 * support, level + 1
@@ -191,7 +191,7 @@ class Raster:
         return ti.select(below > 0 and cover > LEAST_COVER and outside.max() <= 0, value, NOTHING)
 
     @ti.func
-    def _gather(self, x: int, y: int) -> Ref:
+    def _gather(self, x: int, y: int) -> Local:
         """Add up the copies, each interpolated bilinearly."""
         total = ti.Vector.zero(float, 3)
         for level in ti.static(range(LEVELS)):

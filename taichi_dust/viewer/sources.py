@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, SimulationError
+from ..base.errors import InputError, SimulationError
 from ..io.snapshot import read_snapshot
 from ..run.folder import RunFolder
 from .frames import Frame

@@ -7,8 +7,8 @@ from contextlib import chdir
 
 import taichi as ti
 
-from ..backend import quiet
-from ..errors import InputError
+from ..base.errors import InputError
+from ..device.backend import quiet
 from .controls import PANEL, Controls
 from .raster import HEIGHT, WIDTH
 

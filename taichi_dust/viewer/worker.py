@@ -12,12 +12,12 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, SimulationError
+from ..api.simulation import Simulation
+from ..base.errors import InputError, SimulationError
+from ..diagnostics.totals import drifts
 from ..run.batch import BatchRun, RunOptions
 from ..run.folder import RunFolder
 from ..scene.model import Scene
-from ..simulation import Simulation
-from ..totals import drifts
 from .frames import Frame
 
 FRAME_SHARE = 0.15  # of the time, at most, goes into making frames

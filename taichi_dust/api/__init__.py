@@ -1,0 +1,1 @@
+"""The simulation that users hold, and the stages that it goes through."""

@@ -1,0 +1,1 @@
+"""Errors, units, smoothing kernels and particle arrays: what every other layer uses."""

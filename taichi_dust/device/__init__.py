@@ -1,0 +1,1 @@
+"""Starting Taichi, writing for it, and keeping fields on its device."""

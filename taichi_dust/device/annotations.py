@@ -1,0 +1,14 @@
+"""Annotations for kernels. Taichi's are values, not types, so mypy sees them as Any."""
+
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import taichi as ti
+
+if TYPE_CHECKING:
+    Array: TypeAlias = Any
+    Counts: TypeAlias = Any
+    Nothing: TypeAlias = None
+else:
+    Array = ti.types.ndarray()
+    Counts = ti.types.vector(4, int)
+    Nothing = ()  # Taichi rejects `-> None` on a kernel

@@ -1,0 +1,1 @@
+"""Totals, sound speeds and Stokes numbers of particles on the host."""

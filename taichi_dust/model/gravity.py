@@ -1,0 +1,83 @@
+"""The pull of the star and planets on the particles."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+from ..device.language import Vec3, ti
+from ..physics.gravity import plummer
+from ..physics.records import TINY, Body, Effect, Numbers, Seen, Store
+from ..scene.model import Scene
+from .core import HELD
+from .piece import Piece, Stored
+
+NO_BODY = -1
+
+
+@dataclass(frozen=True)
+class Gravity(Piece):
+    live: bool = False  # whether the bodies feel the particles
+
+    fields = (Stored("potential", "length**2/time**2", "Of the bodies, at the start", default=0.0),)
+
+    if TYPE_CHECKING:
+
+        def pull(self, par: Numbers, body: Body, position: Vec3) -> Effect: ...
+        def accreting_body(self, f: Store, par: Numbers, position: Vec3) -> int: ...
+
+    @ti.func
+    def pace(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> float:
+        forcing = 0.0
+        for k in range(ti.select(f.state[row].status & HELD, 0, ti.cast(par.bodies, int))):
+            gravity = self.pull(par, f.bodies[k], f.points[slot].position)
+            scale = ti.max(ti.min(f.working[slot].h, 0.25 * gravity.distance), TINY)
+            forcing = ti.max(forcing, gravity.acceleration.norm() / scale)
+        return ti.sqrt(forcing) / par.force_factor
+
+    @ti.func
+    def source(self, f: Store, par: Numbers, slot: int, row: int) -> Vec3:
+        acceleration, potential = ti.Vector.zero(float, 3), 0.0
+        for k in range(ti.cast(par.bodies, int)):
+            gravity = self.pull(par, f.bodies[k], f.points[slot].position)
+            acceleration += gravity.acceleration
+            potential += gravity.potential
+        f.state[row].potential = potential
+        return acceleration
+
+
+class PointMasses(Gravity):
+    @classmethod
+    def chosen(cls, scene: Scene) -> Self | None:
+        return cls(scene.has_live_bodies) if scene.star and not scene.star.column_radius else None
+
+    @ti.func
+    def pull(self, par: Numbers, body: Body, position: Vec3) -> Effect:
+        return plummer(par, body, position - body.position, 0.0)
+
+    @ti.func
+    def accreting_body(self, f: Store, par: Numbers, position: Vec3) -> int:
+        found = NO_BODY
+        for k in range(ti.cast(par.bodies, int)):
+            body = f.bodies[k]
+            if found == NO_BODY and (position - body.position).norm_sqr() < body.accretion_radius**2:
+                found = k
+        return found
+
+
+class Column(Gravity):
+    """The star stands `column_radius` to one side, and only its vertical pull acts (eq:vertical_gravity)."""
+
+    @classmethod
+    def chosen(cls, scene: Scene) -> Self | None:
+        return cls() if scene.star and scene.star.column_radius else None
+
+    def numbers(self, scene: Scene) -> dict[str, float]:
+        assert scene.star and scene.star.column_radius
+        return {"column_radius": scene.star.column_radius}
+
+    @ti.func
+    def pull(self, par: Numbers, body: Body, position: Vec3) -> Effect:
+        return plummer(par, body, ti.Vector([0.0, 0.0, position.z - body.position.z]), par.column_radius)
+
+    @ti.func
+    def accreting_body(self, f: Store, par: Numbers, position: Vec3) -> int:
+        return NO_BODY

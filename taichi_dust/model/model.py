@@ -1,0 +1,129 @@
+"""The pieces that a scene chooses, and what follows from their declarations."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from ..base.errors import InputError
+from ..base.kernels import Kernel
+from ..scene.model import Scene
+from . import core, registry
+from .drag import DragLaw, UsersDrag
+from .eos import EquationOfState
+from .gravity import Gravity
+from .piece import Piece, Scratch, Shape, Stored
+from .sources.users_force import UsersForce
+from .transport.base import Transport
+
+SIMD_WIDTH = 4
+Role = TypeVar("Role", bound=Piece)
+
+
+@dataclass(frozen=True)
+class Model:
+    """All that is compiled in. Equal models share their kernels."""
+
+    pieces: tuple[Piece, ...]
+    species: int
+    kernel: Kernel
+    periodic: bool
+    precision: str
+
+    @classmethod
+    def of(
+        cls,
+        scene: Scene,
+        periodic: bool = False,
+        precision: str = "f64",
+        external_force: Callable[..., Any] | None = None,
+        drag_law: Callable[..., Any] | None = None,
+    ) -> "Model":
+        pieces = [piece for kind in registry.PIECES if (piece := kind.chosen(scene))]
+        if drag_law:
+            pieces = [UsersDrag(drag_law) if isinstance(each, DragLaw) else each for each in pieces]
+        if external_force:
+            pieces.append(UsersForce(external_force))
+        return cls(tuple(pieces), scene.species, scene.kernel, periodic, precision)
+
+    def __post_init__(self) -> None:
+        names = [(type(field), field.per_species, field.name) for field in self._fields()]
+        if twice := {name[-1] for name in names if names.count(name) > 1}:
+            raise TypeError(f"Two pieces declare the field {', '.join(twice)}.")
+
+    @property
+    def eos(self) -> EquationOfState:
+        return self._all(EquationOfState)[0]
+
+    @property
+    def transport(self) -> Transport:
+        return self._all(Transport)[0]
+
+    @property
+    def drag_law(self) -> DragLaw:
+        return self._all(DragLaw)[0]
+
+    @property
+    def gravity(self) -> Gravity | None:
+        return next(iter(self._all(Gravity)), None)
+
+    @property
+    def lanes(self) -> int:
+        """The species, padded with empty ones to fill whole SIMD registers."""
+        return SIMD_WIDTH * max(math.ceil(self.species / SIMD_WIDTH), 1)
+
+    def having(self, hook: str, without: str = "") -> tuple[Piece, ...]:
+        return tuple(each for each in self.pieces if hasattr(each, hook) and not hasattr(each, without))
+
+    def numbers(self, scene: Scene) -> dict[str, float]:
+        found = core.numbers(scene)
+        for piece in self.pieces:
+            for name, value in piece.numbers(scene).items():
+                if found.setdefault(name, value) != value:
+                    raise TypeError(f"Two pieces give different values to the number {name}.")
+        return found
+
+    def stored(self) -> list[Stored]:
+        return [
+            field
+            for field in self._fields()
+            if isinstance(field, Stored) and (self.species or not field.per_species)
+        ]
+
+    def members(
+        self, kind: type[Stored | Scratch], per_species: bool, sent: bool = False
+    ) -> dict[str, Shape]:
+        """One table's layout. With `sent`, only the part of it that asks to go to other ranks."""
+        return {
+            field.name: field.shape
+            for field in self._fields()
+            if isinstance(field, kind) and field.per_species == per_species
+            if not sent or getattr(field, "sent", False)
+        }
+
+    def bytes_per_particle(self, kind: type[Stored | Scratch]) -> int:
+        word, columns = 8 if self.precision == "f64" else 4, self.species if kind is Stored else self.lanes
+        return sum(
+            (4 if shape is int else word * (shape if isinstance(shape, int) else 1)) * copies
+            for per_species, copies in ((False, 1), (True, columns * bool(self.species)))
+            for shape in self.members(kind, per_species).values()
+        )
+
+    def completed(self, state: Mapping[str, Any], numbers: Mapping[str, float]) -> dict[str, Any]:
+        """A state with exactly the declared fields. Those that it lacks take their defaults."""
+        whole = {field.key: state[field.key] for field in self.stored() if field.key in state}
+        for field in self.stored():
+            if field.key not in whole:
+                if field.default is None:
+                    raise InputError(
+                        f"The checkpoint lacks the field '{field.key}', which has no default. Start a new "
+                        'run from its particles, with [setup] kind = "file".'
+                    )
+                whole[field.key] = field.default(whole, numbers) if callable(field.default) else field.default
+        return whole
+
+    def _fields(self) -> list[Stored | Scratch]:
+        return [*core.FIELDS, *(field for piece in self.pieces for field in piece.fields)]
+
+    def _all(self, role: type[Role]) -> list[Role]:
+        return [piece for piece in self.pieces if isinstance(piece, role)]

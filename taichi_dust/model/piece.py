@@ -1,0 +1,105 @@
+"""What a piece of physics can declare, and the hooks through which the passes call it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from ..device.language import Vec3
+from ..physics.records import GasSums, Numbers, Pair, Seen, Store, Times, Working
+from ..scene.model import Scene
+from ..scene.values import Section
+
+Shape = type | int  # `float`, `int`, or the length of a vector of floats
+Rebuild = Callable[[Mapping[str, Any], Mapping[str, float]], Any]  # from the other fields and the numbers
+
+
+@dataclass(frozen=True)
+class Scratch:
+    """A field of the working record, which a sub-step fills for each particle that it involves."""
+
+    name: str
+    description: str
+    shape: Shape = float
+    per_species: bool = False
+    sent: bool = False  # a field per species reaches other ranks only if it says so
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A field of a particle's state. It goes into checkpoints, and with the particle to other ranks.
+
+    New particles start at the `default`, and so do those of a checkpoint that lacks the field.
+    """
+
+    name: str
+    unit: str
+    description: str
+    shape: Shape = float
+    per_species: bool = False
+    default: float | tuple[float, ...] | Rebuild | None = None
+    dataset: str | None = None  # its name in snapshots, if it belongs there
+
+    @property
+    def key(self) -> str:
+        """Its name on the host, where both kinds of field share a table."""
+        return f"dust_{self.name}" if self.per_species else self.name
+
+
+Declared = tuple[Stored | Scratch, ...]
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A piece's dataclass fields are compiled in. Anything that only changes a value belongs in `numbers`.
+
+    Define only the hooks that you need, each as a ti.func. They are listed in the order of a sub-step.
+    """
+
+    section: ClassVar[tuple[str, type[Section]] | None] = None  # a [section] of the scene that it brings
+    fields: ClassVar[Declared] = ()
+    survey_sums: ClassVar[Mapping[str, tuple[int, ...]]] = {}  # what it adds to `seen`, with the shapes
+
+    @classmethod
+    def chosen(cls, scene: Scene) -> Self | None:
+        """The piece as this scene wants it, if it does. By default, its section turns it on."""
+        return cls() if cls.section and getattr(scene, cls.section[0], None) else None
+
+    @classmethod
+    def check(cls, scene: Scene) -> None:
+        """Raise InputError if the scene asks for the piece, but does not suit it."""
+
+    def numbers(self, scene: Scene) -> dict[str, float]:
+        """What it adds to `par`."""
+        return {}
+
+    if TYPE_CHECKING:
+
+        def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
+            """Fill the working fields from the state. The density is not yet known."""
+
+        def complete(self, f: Store, par: Numbers, slot: int, row: int) -> None:
+            """Fill those that need h, ρ or the pressure."""
+
+        def survey(self, par: Numbers, a: Working, b: Working, pair: Pair, seen: Seen) -> None:
+            """Add one neighbour to the `survey_sums`."""
+
+        def signal_speed(self, par: Numbers, a: Working, b: Working, pair: Pair, approach: float) -> float:
+            """How fast it carries news from one neighbour."""
+
+        def conclude(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> None:
+            """Use an active particle's survey. Neighbours' surveys are running, and must not read this."""
+
+        def pace(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> float:
+            """The inverse of the longest step that it allows."""
+
+        def ration(self, f: Store, slot: int, row: int) -> None:
+            """Prepare any member for the pair loop, from its state and its surveyed working record."""
+
+        def pair(self, par: Numbers, a: Working, b: Working, pair: Pair, sums: GasSums) -> None:
+            """Add what one neighbour does to the gas."""
+
+        def source(self, f: Store, par: Numbers, slot: int, row: int) -> Vec3:
+            """An acceleration of the barycentre. It limits the step, unless the piece sets its own `pace`."""
+
+        def relax(self, f: Store, par: Numbers, slot: int, row: int, duration: float) -> None:
+            """Advance the particle's own state by `duration`, after the kick."""

@@ -1,0 +1,1 @@
+"""Terms that act on one particle at a time."""

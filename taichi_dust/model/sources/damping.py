@@ -1,0 +1,36 @@
+"""The friction that settles the gas in the relaxing stage."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from ...device.language import Vec3, ti
+from ...physics.records import TINY, Numbers, Seen, Store
+from ...scene.model import Scene
+from ..piece import Piece
+
+
+@dataclass(frozen=True)
+class Damping(Piece):
+    spares_rotation: bool
+
+    @classmethod
+    def chosen(cls, scene: Scene) -> Self | None:
+        if scene.relax.damping_time and scene.relax.path is None and not scene.species:
+            return cls(spares_rotation=scene.star is not None and not scene.star.column_radius)
+        return None
+
+    def numbers(self, scene: Scene) -> dict[str, float]:
+        """The simulation sets the rate while it applies."""
+        return {"damping_rate": 0.0}
+
+    @ti.func
+    def pace(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> float:
+        return par.damping_rate / par.courant
+
+    @ti.func
+    def source(self, f: Store, par: Numbers, slot: int, row: int) -> Vec3:
+        position, damped = f.points[slot].position, f.working[slot].velocity
+        if ti.static(self.spares_rotation):
+            around = ti.Vector([-position.y, position.x, 0.0])
+            damped -= around * damped.dot(around) / ti.max(around.norm_sqr(), TINY)
+        return -par.damping_rate * damped

@@ -1,0 +1,1 @@
+"""The ways of moving dust between particles. A model has exactly one."""

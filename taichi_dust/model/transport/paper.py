@@ -1,0 +1,198 @@
+"""The paper's equations: for ε_j, with its appendix's dissipation or none, or for S_j, as in its shock."""
+
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...device.language import Local, Static, ti
+from ...physics import dissipation, paper_dissipation, phases
+from ...physics.records import DustSums, Effect, GasSums, Lane, Link, Numbers, Pair, Store, Times, Working
+from ...scene.model import Scene
+from ..conduction import Conduction
+from ..piece import Declared, Scratch
+from .base import (
+    DRIFT,
+    Bounded,
+    Transport,
+    add_to_column,
+    column,
+    predict_drifts,
+    predict_fractions,
+    scheme_of,
+)
+
+
+class PapersEquations(Transport):
+    fields: ClassVar[Declared] = (DRIFT, Scratch("stress", "T = Σ ε w w, over the phases", 6))
+    ignores_traces = False  # its Δv equation acts even where there is no dust
+    feels_viscosity: ClassVar[bool] = True  # whether Δv does
+
+    @ti.func
+    def zero_sums(self, lanes: Static) -> DustSums:
+        zeros, vectors = ti.Vector.zero(float, lanes), ti.Matrix.zero(float, 3, lanes)
+        zero = ti.Vector.zero(float, 3)
+        # `withheld` is the flux that the bound on the fractions takes from the paper's. It is zero in
+        # smooth flow. `force` and `stiffness` come from the momentum that it carries.
+        return ti.Struct(
+            acceleration=vectors,
+            withheld=zeros,
+            force=vectors,
+            stiffness=zeros,
+            heat=zeros,
+            stress=zero,
+            gas=ti.Struct(acceleration=zero, force=zero, stiffness=0.0, heat=0.0),
+        )
+
+    @ti.func
+    def add_gas(self, a: Working, b: Working, link: Link, totals: Local, sums: DustSums) -> None:
+        drift_a, drift_b = a.gas_velocity - a.velocity, b.gas_velocity - b.velocity
+        carried = phases.carriage(-totals[0], ti.abs(totals[0]), a.gas_velocity - b.gas_velocity)
+        sums.stress += phases.stress_force(link, a, b)
+        sums.gas.acceleration += phases.advection(link, a.velocity - b.velocity, drift_a, drift_b)
+        sums.gas.force += carried.force
+        sums.gas.stiffness += carried.rate
+        advected = carried.rate + a.gas_fraction * link.weight_a * drift_a.dot(link.unit)
+        sums.gas.heat += carried.heat + advected * (b.energy - a.energy)
+
+    @ti.func
+    def finish(self, f: Store, par: Numbers, slot: int, row: int, gas: GasSums, sums: DustSums) -> Effect:
+        a = f.working[slot]
+        total = ti.Struct(acceleration=sums.stress + sums.gas.force, heat=sums.gas.heat)
+        on_gas = gas.pressure / a.gas_fraction + sums.gas.acceleration
+        on_gas += sums.gas.force / dissipation.inertia(a, a.gas_fraction, sums.gas.stiffness)
+        if ti.static(self.feels_viscosity):
+            on_gas += gas.viscosity / a.gas_fraction
+        for j in range(f.model.species):
+            own, force = f.dust[slot, j], column(sums.force, j)
+            # A species that is absent everywhere does not limit the step, so it is not advected.
+            on_dust = ti.select(f.grains[j].trace < 1, column(sums.acceleration, j), 0.0)
+            on_dust += force / dissipation.inertia(a, own.fraction, sums.stiffness[j])
+            f.dust_state[row, j].delta_v_rate = on_dust - on_gas
+            total.acceleration += force + sums.withheld[j] * (own.drift + a.velocity - a.gas_velocity)
+            total.heat += sums.heat[j]
+        return total
+
+    @ti.func
+    def _predict_motion(self, f: Store, slot: int, row: int, times: Times) -> None:
+        predict_drifts(f, slot, row, times)
+        a = f.working[slot]
+        stress = phases.stress_of(a.gas_fraction, a.gas_velocity - a.velocity)
+        for j in range(f.model.species):
+            stress += phases.stress_of(f.dust[slot, j].fraction, f.dust[slot, j].drift)
+        f.working[slot].stress = stress
+
+
+class PaperFractions(PapersEquations, Bounded):
+    fields = (*PapersEquations.fields, *Bounded.fields)
+
+    @classmethod
+    def chosen(cls, scene: Scene) -> Self | None:
+        return cls() if scheme_of(scene) in ("paper_conservative", "none") else None
+
+    def numbers(self, scene: Scene) -> dict[str, float]:
+        return {"dust_alpha": scene.dissipation.dust_alpha * (scheme_of(scene) != "none")}
+
+    @ti.func
+    def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
+        predict_fractions(f, slot, row, times)
+        self._predict_motion(f, slot, row, times)
+
+    @ti.func
+    def flux(self, a: Working, b: Working, link: Link, dust_a: Lane, dust_b: Lane) -> float:
+        return dissipation.bounded(phases.central_flux(link, dust_a, dust_b), link, dust_a, dust_b)
+
+    @ti.func
+    def add_species(
+        self,
+        par: Numbers,
+        a: Working,
+        b: Working,
+        link: Link,
+        dust_a: Lane,
+        dust_b: Lane,
+        flux: float,
+        j: int,
+        sums: DustSums,
+    ) -> Local:
+        advection = phases.advection(link, a.velocity - b.velocity, dust_a.drift, dust_b.drift)
+        smoothing = paper_dissipation.momentum_smoothing(par, link, a, b, dust_a, dust_b)
+        add_to_column(sums.acceleration, j, advection + smoothing.acceleration)
+        withheld = flux - phases.central_flux(link, dust_a, dust_b)
+        velocity_ab = a.velocity - b.velocity + dust_a.drift - dust_b.drift
+        carried = phases.carriage(withheld, ti.abs(withheld), velocity_ab)
+        add_to_column(sums.force, j, carried.force)
+        sums.withheld[j] += withheld
+        sums.stiffness[j] += carried.rate
+        sums.heat[j] += smoothing.heat + carried.heat
+        return ti.Vector([withheld, 0.0])
+
+
+@dataclass(frozen=True)
+class PaperRoots(PapersEquations):
+    """The stock is S_j, which is smoothed as the thermal energy is."""
+
+    smoothing: Conduction | None
+
+    fields = (*PapersEquations.fields, Scratch("root", "S_j", per_species=True))
+    shared = {"diffusion_speed": 1}  # noqa: RUF012
+    feels_viscosity = False
+
+    @classmethod
+    def chosen(cls, scene: Scene) -> Self | None:
+        smoothing = Conduction(scene.star is not None) if scene.dissipation.enabled else None
+        return cls(smoothing) if scheme_of(scene) == "paper" else None
+
+    def numbers(self, scene: Scene) -> dict[str, float]:
+        return self.smoothing.numbers(scene) if self.smoothing else {}
+
+    def stock_of(self, fraction: NDArray) -> NDArray:
+        return np.sqrt(fraction / (1 - fraction))
+
+    @ti.func
+    def fraction_of(self, stock: float) -> float:
+        return paper_dissipation.fraction_from_root(stock)
+
+    @ti.func
+    def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
+        total = 0.0
+        for j in range(f.model.species):
+            root = f.dust_state[row, j].initial + times.since * f.dust_state[row, j].rate
+            f.dust[slot, j].root = root
+            f.dust[slot, j].fraction = self.fraction_of(root)
+            total += f.dust[slot, j].fraction
+        f.working[slot].gas_fraction = 1 - total
+        self._predict_motion(f, slot, row, times)
+
+    @ti.func
+    def share(self, par: Numbers, a: Working, b: Working, pair: Pair, duration: float) -> Effect:
+        speed = 0.0
+        if ti.static(bool(self.smoothing)):
+            speed = self.smoothing.speed(par, a, b, pair)  # type: ignore[union-attr]
+        return ti.Struct(diffusion_speed=speed)
+
+    @ti.func
+    def flux(self, a: Working, b: Working, link: Link, dust_a: Lane, dust_b: Lane) -> float:
+        return paper_dissipation.root_rate(link, link.diffusion_speed, dust_a, dust_b)
+
+    @ti.func
+    def add_species(
+        self,
+        par: Numbers,
+        a: Working,
+        b: Working,
+        link: Link,
+        dust_a: Lane,
+        dust_b: Lane,
+        flux: float,
+        j: int,
+        sums: DustSums,
+    ) -> Local:
+        acceleration = phases.advection(link, a.velocity - b.velocity, dust_a.drift, dust_b.drift)
+        if ti.static(bool(self.smoothing)):
+            velocity_ab = a.velocity - b.velocity + dust_a.drift - dust_b.drift
+            delta_v_ab = velocity_ab - (a.gas_velocity - b.gas_velocity)
+            acceleration += paper_dissipation.delta_v_smoothing(par, link, a, b, delta_v_ab)
+        add_to_column(sums.acceleration, j, acceleration)
+        return ti.Vector([0.0, 0.0])

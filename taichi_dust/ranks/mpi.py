@@ -1,0 +1,70 @@
+"""The team of MPI ranks."""
+
+import math
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from ..base.errors import InputError, SimulationError
+from .team import Team
+
+T = TypeVar("T")
+SPIN_SECONDS = 3e-4
+PATIENCE_SECONDS = 10  # for the other ranks to meet the same error
+
+
+class MpiTeam(Team):
+    def __init__(self) -> None:
+        try:
+            from mpi4py import MPI
+            from mpi4py.util.pkl5 import Intracomm
+        except (ImportError, RuntimeError) as error:
+            raise InputError(
+                'Running under mpiexec needs mpi4py and an MPI library: pip install ".[mpi]"'
+            ) from error
+        self._world, self._alarm = MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()
+        self._bulk = Intracomm(MPI.COMM_WORLD.Dup())  # it sends arrays of any size without copying them
+        self.rank, self.size = self._world.rank, self._world.size
+        node = self._world.Split_type(MPI.COMM_TYPE_SHARED)
+        self.node_rank, self.node_size = node.rank, node.size
+
+    def gather(self, value: T) -> list[T]:
+        self._all_arrive(self._world)
+        return list(self._world.allgather(value))
+
+    def swap(self, parcels: list[Any]) -> list[Any]:
+        self._all_arrive(self._world)
+        return list(self._bulk.alltoall(parcels))
+
+    def together(self, action: Callable[[], T]) -> T:
+        failure: Exception | None = None
+        try:
+            result = action()
+        except (InputError, SimulationError) as error:
+            failure = (InputError if isinstance(error, InputError) else SimulationError)(str(error))
+        if first := next(filter(None, self.gather(failure)), None):
+            raise first
+        return result
+
+    @contextmanager
+    def guard(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            foreseen = isinstance(error, InputError | SimulationError)
+            if foreseen and self._all_arrive(self._alarm, PATIENCE_SECONDS):
+                raise
+            report = f"Error on rank {self.rank}: {error}" if foreseen else traceback.format_exc()
+            print(report, file=sys.stderr, flush=True)
+            self._world.Abort(2 if isinstance(error, InputError) else 1)
+
+    def _all_arrive(self, communicator: Any, patience: float = math.inf) -> bool:
+        """MPI itself would spin, and so take the core from a rank or thread that still has work."""
+        barrier, began = communicator.Ibarrier(), time.monotonic()
+        while not (arrived := barrier.Test()) and (waited := time.monotonic() - began) < patience:
+            if waited > SPIN_SECONDS:
+                time.sleep(SPIN_SECONDS / 3)
+        return bool(arrived)
