@@ -16,6 +16,7 @@ from filelock import FileLock
 from support import assert_identical, last_particles, write_particle_file
 
 from taichi_dust import Simulation, load_scene, read_snapshot
+from taichi_dust.io.migrations import implied_by
 from taichi_dust.run.folder import RunFolder
 
 RUN = ["run", *SMALL_DISC]
@@ -247,7 +248,7 @@ def test_the_files_of_format_version_1_open(cli):
     snapshot = read_snapshot(DATA / "version1/snapshot_00000.h5")
     assert snapshot.particles.dust_fraction.shape == (24, 10)
     assert snapshot.particles.mass.sum() == pytest.approx(0.0505)
-    assert load_scene(DATA / "version1/scene.toml").resolved() == snapshot.scene.resolved()
+    assert load_scene(DATA / "version1/scene.toml", implied_by(1)).resolved() == snapshot.scene.resolved()
     shutil.copytree(DATA / "version1", "run")
     assert "resumes at time" in cli("run", "run", "--resume")
     assert last_particles(Path("run")).time == snapshot.scene.time.end

@@ -6,17 +6,13 @@ import pytest
 from taichi_dust import Simulation, load_scene
 from taichi_dust.diagnostics.totals import drifts
 from taichi_dust.integrate.bodies import drift
-from taichi_dust.setups.point_masses import bodies_of
 
 LIVE = {"setup.particles": 1000, "star.motion": "live", "planets.0.accretion_radius": 3, "time.end": 300}
 
 
 def test_a_star_and_planet_keep_their_energy_for_a_hundred_orbits():
-    bodies = bodies_of(
-        load_scene(
-            "planet-gap", {"star.motion": "live", "planets.0.eccentricity": 0.5, "planets.0.inclination": 20}
-        )
-    )
+    changes = {"star.motion": "live", "planets.0.eccentricity": 0.5, "planets.0.inclination": 20}
+    bodies = load_scene("planet-gap", changes).bodies()
     period = 2 * np.pi * np.sqrt(25**3 / bodies.mass.sum())
     start = bodies.position
     for _ in range(700):
@@ -30,7 +26,7 @@ def test_a_star_and_planet_keep_their_energy_for_a_hundred_orbits():
 
 def test_a_fixed_planet_keeps_to_its_circle():
     scene = load_scene("planet-gap", {"planets.0.phase": 90})
-    bodies = bodies_of(scene)
+    bodies = scene.bodies()
     moved = drift(bodies, 0.5 * np.pi * np.sqrt(25**3 / bodies.mass.sum()), 1.0, live=False)
     np.testing.assert_allclose(moved.position, [[0, 0, 0], [-25, 0, 0]], atol=1e-8)
 

@@ -16,13 +16,13 @@ STOPPING_TIMES = np.array([0.01, 0.3, 5.0])
 seeds = st.integers(0, 2**32)
 
 
-def evaluate(seed, kernel, scheme, disc_viscosity=False, method="full"):
+def evaluate(seed, kernel, scheme, disc_viscosity=False, method="full", numerics="paper"):
     """The engine's state after its rates are found, and the transcription for the same h."""
     scene = {
         "gas": {"eos": "adiabatic", "gamma": GAMMA},
         "dust": {"method": method},
         "drag": {"law": "stopping_time", "values": STOPPING_TIMES},
-        "sph": {"kernel": kernel, "h_tolerance": 1e-14},
+        "sph": {"numerics": numerics, "kernel": kernel, "h_tolerance": 1e-14},
         "dissipation": {
             "dust_scheme": scheme,
             "alpha": ALPHA,
@@ -107,8 +107,8 @@ def test_the_papers_shock_recipe(seed):
 
 @settings(max_examples=5)
 @given(seed=seeds)
-def test_the_default_scheme(seed):
-    state, equations = evaluate(seed, "quintic", "conservative")
+def test_the_first_order_scheme(seed):
+    state, equations = evaluate(seed, "quintic", "conservative", numerics="first_order")
     assert 0.3 < state["switch"].mean() < 1
     assert_rates(state, equations.conservative(state["switch"]))
     assert_conserved(state, equations)

@@ -1,6 +1,7 @@
 """Runs across ranks, started by a real mpiexec."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,7 +14,7 @@ import pytest
 from conftest import COMMAND, command, mpiexec, run_on
 from support import largest_difference, last_particles
 
-from taichi_dust import InputError, read_snapshot
+from taichi_dust import read_snapshot
 from taichi_dust.run.folder import RunFolder
 
 
@@ -77,9 +78,13 @@ def test_ranks_agree_with_one(name, ranks, alone, tmp_path):
     reference = alone(name)
     assert run_on(ranks, *PROBLEMS[name], "--out", tmp_path).stdout.count("Finished") == 1
     assert_agrees(tmp_path, reference)
-    next((tmp_path / "parts").glob("snapshot_00000.*")).unlink()
-    with pytest.raises(InputError, match="parts"):
-        read_snapshot(tmp_path / "snapshot_00000.h5")
+    alone_elsewhere = shutil.copy(tmp_path / "snapshot_00000.h5", tmp_path.parent / f"{name}{ranks}.h5")
+    assert (
+        largest_difference(
+            *(read_snapshot(each).particles for each in (alone_elsewhere, reference / "snapshot_00000.h5"))
+        )
+        < 1e-8
+    )
 
 
 def test_a_rank_with_no_particles(alone, tmp_path):
@@ -91,7 +96,6 @@ def test_a_rank_with_no_particles(alone, tmp_path):
         program=[sys.executable, Path(__file__).with_name("ranks.py")],
     )
     assert_agrees(tmp_path, alone("planet"))
-    assert min(path.stat().st_size for path in (tmp_path / "parts").glob("snapshot_00006.*")) < 10_000
 
 
 def test_killing_a_rank_and_resuming_on_another_number(alone, tmp_path):
@@ -117,6 +121,22 @@ def test_an_error_ends_every_rank_with_one_message(tmp_path):
         == 1
     )
     assert run_on(2, "dustydisk", status=2).stderr.count("Did you mean") == 1
+
+
+def test_two_runs_under_one_mpiexec(tmp_path):
+    def both(*more):
+        runs = [
+            [*COMMAND, "run", *PROBLEMS["wave"], "--max-steps", "0", "--out", tmp_path / name, *more]
+            for name in "ab"
+        ]
+        return subprocess.run(
+            [*mpiexec(1), *runs[0], ":", "-n", "1", *runs[1]], capture_output=True, text=True, timeout=600
+        )
+
+    joined = both()
+    assert joined.returncode == 2 and "--independent" in joined.stderr
+    assert both("--independent").stdout.count("Stopped by") == 2
+    assert [len(last_particles(tmp_path / name)) for name in "ab"] == [576, 576]
 
 
 def test_mpiexec_without_the_extra_is_an_error(tmp_path):

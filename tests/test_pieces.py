@@ -16,7 +16,7 @@ from support import assert_identical, largest_difference, last_particles
 
 import taichi_dust
 from taichi_dust import InputError, Simulation, load_scene, read_snapshot
-from taichi_dust.api.stage import memory_needed
+from taichi_dust.api.sizing import memory_needed
 from taichi_dust.model import registry
 from taichi_dust.model.model import Model
 from taichi_dust.scene.sections import Dissipation, Drag, Dust, Gas

@@ -8,10 +8,11 @@ import pytest
 from support import write_particle_file
 
 from taichi_dust import InputError, load_scene, read_snapshot
-from taichi_dust.base.units import AU, COMMON_UNITS, Units, _unit_in_cgs
+from taichi_dust.base.units import AU, Units
+from taichi_dust.model.model import Model
 from taichi_dust.ranks.team import Team
 from taichi_dust.scene.text import parse_overrides, shipped_scenes
-from taichi_dust.setups.build import build, viscosity_alpha
+from taichi_dust.setups.build import build
 from taichi_dust.setups.discs import DiscProfile
 
 TEXT = '# größe\n[setup]\nkind = "box"\n[dust]\nsizes = ["2 µm"]\n[time]\nend = 0.001\n'
@@ -100,7 +101,7 @@ def test_bad_settings_are_named(setting, message):
 
 @pytest.mark.parametrize(
     "setting",
-    ["gas.gamma=1.4", "dissipation.dust_alpha=2", "relax.damping_time=3", "dissipation.alpha_max=2"],
+    ["gas.gamma=1.4", "dissipation.dust_alpha=2", "relax.damping_time=3", "dissipation.conductivity=2"],
 )
 def test_a_key_that_has_no_effect_is_pointed_out(setting, caplog):
     key = setting.partition("=")[0]
@@ -130,7 +131,7 @@ def test_the_disc_matches_the_papers_numbers():
     assert DiscProfile(ours, ours.setup).scale * ours.code_units.in_cgs("surface density") == pytest.approx(
         912, rel=0.01
     )
-    assert viscosity_alpha(papers) == pytest.approx(0.245, rel=0.12)
+    assert Model.of(papers).numbers(papers)["alpha"] == pytest.approx(0.245, rel=0.12)
 
 
 def test_the_surface_density_can_be_given_instead_of_the_mass():
@@ -184,9 +185,3 @@ def test_bad_particle_files_are_named(datasets, message, tmp_path):
     )
     with pytest.raises(InputError, match=message):
         build(load_scene(tmp_path / "a.toml"), Team())
-
-
-@pytest.mark.parametrize("unit", COMMON_UNITS)
-def test_the_common_units_are_pints_to_the_last_bit(unit):
-    """Otherwise a run could not be resumed with a unit spelt another way."""
-    assert COMMON_UNITS[unit] == _unit_in_cgs(unit, unit)

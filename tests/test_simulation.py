@@ -86,12 +86,14 @@ def test_saving_in_mid_step_and_loading_is_exact(tmp_path):
     with Simulation("dustydisc", overrides=SMALL) as simulation:
         simulation.step()
         assert not simulation.synchronised
+        simulation.adjust(alpha_ss=0.01)
         simulation.adjust(drag_scale=2.0, viscosity=0.3)
         simulation.save(tmp_path / "saved.h5")
         assert_identical(read_snapshot(tmp_path / "saved.h5").particles, simulation.particles())
         simulation.advance()
         whole = simulation.particles()
     assert [list(change)[1] for change in read_snapshot(tmp_path / "saved.h5").record["changes"]] == [
+        "dissipation.alpha_ss",
         "drag.scale",
         "dissipation.alpha",
     ]
@@ -152,6 +154,9 @@ OPTIONS = [
             ("inner_taper", False),
             ("mass", 0.01),
             ("seed", 1),
+            ("inclination", 10),
+            ("eccentricity", 0.1),
+            ("rings", [{"radius": 50, "width": 20, "dust": 3}]),
             ("dust_inner_radius", 30),
             ("dust_outer_radius", 50),
             ("dust_slope", 2),
@@ -172,12 +177,18 @@ OPTIONS = [
             ("timeseries_interval", 3),
         )
     ),
-    *(({f"dissipation.{key}": value}, {}) for key, value in (("alpha_ss", 0.05), ("beta", 1))),
+    *(
+        ({f"dissipation.{key}": value}, {})
+        for key, value in (("alpha_ss", 0.05), ("beta", 1), ("noise_damping", 0.2))
+    ),
     *(
         ({f"dissipation.{key}": value}, {"dissipation.alpha": 0.1})
         for key, value in (("alpha", 0.2), ("alpha_max", 0.1), ("disc_viscosity", True))
     ),
     ({"sph.h_factor": 1.3}, {}),
+    ({"sph.gradients": "kernel"}, {}),
+    ({"sph.numerics": "paper"}, {}),
+    ({"gas.sound_speed_floor": 0.03}, {}),
     ({"sph.h_tolerance": 1e-2}, {}),
     ({"drag.scale": 2}, {}),
     ({"drag.values": [2] * 10}, {"drag.law": "stopping_time", "drag.values": [1] * 10}),

@@ -1,26 +1,14 @@
-"""The quick form of `verify`'s problems. The slowest are left to the command itself."""
+"""The quick form of every problem of `verify`."""
 
 import pytest
 
 from taichi_dust.validation.problems import PROBLEMS
 from taichi_dust.validation.trial import Check, Trial
 
-QUICK = [
-    "collision",
-    "dustywave",
-    "terminal",
-    "dustyshock",
-    "dustyblast",
-    "dustslab",
-    "duststreams",
-    "dustydiffuse",
-    "dustydisc",
-]
 
-
-@pytest.mark.parametrize(("name", "quick"), [("dustybox", False), *((name, True) for name in QUICK)])
-def test_problem(name, quick, tmp_path):
-    trial = Trial(quick=quick, backend="cpu", figures=tmp_path)
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_problem(name, tmp_path):
+    trial = Trial(quick=name != "dustybox", backend="cpu", figures=tmp_path)
     PROBLEMS[name](trial)
     assert trial.checks
     assert [check for check in trial.checks if not check.passed] == []

@@ -20,7 +20,7 @@ from pathlib import Path
 from statistics import median
 
 from taichi_dust import Simulation
-from taichi_dust.device.backend import usable_cores
+from taichi_dust.base.machine import own_cores
 
 
 def with_options(text: str, options: dict[str, float]) -> str:
@@ -78,7 +78,7 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=10, help="with global steps")
     parser.add_argument("--end", type=float, default=100.0, help="with individual steps, in code units")
     parser.add_argument("--repeats", type=int, default=1, help="for a machine whose speed varies")
-    parser.add_argument("--threads", type=int, default=usable_cores())
+    parser.add_argument("--threads", type=int, default=len(own_cores()))
     arguments = parser.parse_args()
     named = re.search(r"(?m)^\s*dumpfile\s*=\s*(\S+)", arguments.options.read_text())
     if named is None:

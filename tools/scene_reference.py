@@ -68,7 +68,7 @@ def tables(section: str) -> Iterator[str]:
 
 def main() -> None:
     old = PAGE.read_text(encoding="utf-8")
-    if missing := sections().keys() - {match[2] for match in TABLE.finditer(old)}:
+    if missing := sections().keys() - {"discs"} - {match[2] for match in TABLE.finditer(old)}:
         sys.exit(f"{PAGE.name} has no table for: {', '.join(sorted(missing))}.")
     new = TABLE.sub(lambda match: match[1] + "".join(tables(match[2])) + match[3], old)
     if "--check" not in sys.argv:

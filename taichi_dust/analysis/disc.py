@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..base.particles import Particles
 from ..base.units import AU
+from ..diagnostics.frames import FLAT, DiscFrame
 from ..diagnostics.stokes import sound_speeds, stokes_numbers
 from ..exact.drift import radial_velocities
 from ..io.snapshot import Snapshot
-from ..scene.discs import scale_height
+from ..scene.orbits import elements
 from .panels import Panel, all_phases, phase_densities, phase_velocities
-from .viscosity import shear_viscosity
 
 MIDPLANE = 0.3  # in scale heights, as in the paper
-MAX_SAMPLE = 50_000  # particles at which the viscosity is measured
 
 
 @dataclass(frozen=True)
@@ -22,65 +22,119 @@ class Rings:
     """Averages over rings, in code units. Phases are columns, gas first. An empty ring holds NaN."""
 
     radius: NDArray
+    particles: NDArray  # their count
     surface_density: NDArray
+    scale_height: NDArray  # the rms height
+    tilt: NDArray  # of the ring's angular momentum to the scene's z axis, in degrees
+    twist: NDArray  # the longitude of its ascending node
+    eccentricity: NDArray
     density: NDArray  # this and the rest are in the mid-plane
     stokes: NDArray
+    sound_speed: NDArray
+    kepler_speed: NDArray
     radial_velocity: NDArray
+    azimuthal_velocity: NDArray
     predicted_velocity: NDArray
     pressure_drift: NDArray
 
 
-def default_edges(snapshot: Snapshot) -> NDArray:
-    radius = np.hypot(*snapshot.particles.position[:, :2].T)
-    rings = int(np.clip(np.sqrt(len(radius)) / 5, 4, 50))
+def default_edges(radius: NDArray, rings: int | None = None) -> NDArray:
+    rings = rings or int(np.clip(np.sqrt(len(radius)) / 5, 4, 50))
     return np.linspace(np.quantile(radius, 0.0005), np.quantile(radius, 0.97), rings + 1)
 
 
-def rings_of(snapshot: Snapshot, edges: NDArray | None = None) -> Rings:
-    scene, particles = snapshot.scene, snapshot.particles
+def _normals(frame: DiscFrame, particles: Particles) -> NDArray:
+    """The disc's normal at each particle's distance, which follows a warp."""
+    place = particles.position - frame.origin
+    distance, spin = np.linalg.norm(place, axis=1), np.cross(place, particles.velocity - frame.velocity)
+    shells = np.array_split(np.argsort(distance), int(np.clip(len(distance) // 200, 1, 40)))
+    middles, spins = (
+        [distance[each].mean() for each in shells],
+        np.array([spin[each].sum(axis=0) for each in shells]),
+    )
+    spins /= np.linalg.norm(spins, axis=1, keepdims=True).clip(1e-300)
+    if (spins @ frame.axes[2]).min() > np.cos(4 * FLAT) or not spins.any():
+        return np.tile(frame.axes[2], (len(distance), 1))
+    normals = np.column_stack([np.interp(distance, middles, column) for column in spins.T])
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
+
+def rings_of(snapshot: Snapshot, edges: NDArray | int | None = None, disc: int = 1) -> Rings:
+    """`edges` are radii, or a number of rings. Rings follow the disc's centre and its local plane."""
+    scene = snapshot.scene
     assert scene is not None
-    edges = default_edges(snapshot) if edges is None else edges
-    place = particles.position - particles.bodies.position[0]
-    radius, centres = np.hypot(place[:, 0], place[:, 1]), 0.5 * (edges[1:] + edges[:-1])
-    sound = sound_speeds(scene, particles)
-    midplane = np.abs(place[:, 2]) < MIDPLANE * (sound / scene.orbital_frequency(radius))
-    masses = particles.mass[:, None] * phase_densities(particles) / particles.density[:, None]
+    frame = DiscFrame.of(scene, snapshot.particles, disc)
+    particles = snapshot.particles.select(frame.members)
+    place, normal = particles.position - frame.origin, _normals(frame, particles)
+    height = np.einsum("nk,nk->n", place, normal)
+    outward = place - height[:, None] * normal
+    radius = np.linalg.norm(outward, axis=1).clip(1e-100)
+    outward /= radius[:, None]
+    bounds = edges if isinstance(edges, np.ndarray) else default_edges(radius, edges)
+    centres, sound = 0.5 * (bounds[1:] + bounds[:-1]), sound_speeds(scene, particles)
+    frequency = np.sqrt(frame.attraction / centres**3)
+    midplane = np.abs(height) < MIDPLANE * sound * np.sqrt(radius**3 / frame.attraction)
+    mass = particles.mass[:, None]
+    masses = mass * np.column_stack([particles.gas_fraction, particles.dust_fraction])
 
     def total(values: NDArray) -> NDArray:
-        return np.column_stack([np.histogram(radius, edges, weights=column)[0] for column in values.T])
+        return np.column_stack([np.histogram(radius, bounds, weights=column)[0] for column in values.T])
 
-    def mean(values: NDArray, weights: NDArray) -> NDArray:
+    def mean(values: NDArray, weights: NDArray, where: NDArray = midplane) -> NDArray:
         with np.errstate(invalid="ignore"):
-            return total(values * weights * midplane[:, None]) / total(weights * midplane[:, None])
+            return total(values * weights * where[:, None]) / total(weights * where[:, None])
 
-    volume = (particles.mass / particles.density)[:, None]
+    volume, everywhere = mass / particles.density[:, None], np.ones(len(particles), bool)
     density = mean(phase_densities(particles), volume)
     stokes = mean(stokes_numbers(scene, particles), masses[:, 1:]) if particles.species else density[:, 1:]
-    flow = phase_velocities(particles) - particles.bodies.velocity[0]
-    velocity = mean(np.einsum("npk,nk->np", flow[..., :2], place[:, :2] / radius[:, None]), masses)
+    flow = phase_velocities(particles) - frame.velocity
+    velocity, rotation = (
+        mean(np.einsum("npk,nk->np", flow, each), masses) for each in (outward, np.cross(normal, outward))
+    )
     speed = mean(sound[:, None], volume)[:, 0]
+    _, eccentricity, spin = elements(place, flow[:, 0], frame.attraction)
+    x, y, z = mean(spin, mass, everywhere).T
 
     density_slope, sound_slope = _log_slope(centres, density[:, 0]), _log_slope(centres, speed)
     pressure_slope = density_slope + 2 * sound_slope
-    pressure_drift = (
-        speed**2 / scene.gas.effective_gamma * pressure_slope / (centres * scene.orbital_frequency(centres))
-    )
+    pressure_drift = speed**2 / scene.gas.effective_gamma * pressure_slope / (centres * frequency)
     # Dust-free gas flows in the mid-plane to balance the radial and vertical shear stresses.
-    viscosity, viscous = _ring_viscosity(snapshot, np.flatnonzero(midplane), radius, edges), 0 * centres
+    viscosity, viscous = (
+        _viscosity_asked(snapshot, frequency, speed, mean(particles.smoothing_length[:, None], volume)[:, 0]),
+        0 * centres,
+    )
     if np.nanmax(viscosity, initial=0) > 0:
         stress_slope = density_slope + _log_slope(centres, viscosity)
         viscous = -viscosity / centres * (3 * stress_slope + 1.5 - 2 * sound_slope)
     loading = density[:, 1:] / density[:, :1]
     predicted = radial_velocities(np.nan_to_num(stokes), loading, pressure_drift, viscous)
-    surface_density = total(masses) / (np.pi * np.diff(edges**2))[:, None]
-    return Rings(centres, surface_density, density, stokes, velocity, predicted, pressure_drift)
+    return Rings(
+        centres,
+        particles=np.histogram(radius, bounds)[0],
+        surface_density=total(masses) / (np.pi * np.diff(bounds**2))[:, None],
+        scale_height=np.sqrt(mean(height[:, None] ** 2, masses, everywhere)),
+        tilt=np.degrees(np.arctan2(np.hypot(x, y), z)),
+        twist=np.degrees(np.arctan2(x, -y)),
+        eccentricity=np.linalg.norm(mean(eccentricity, mass, everywhere), axis=1),
+        density=density,
+        stokes=stokes,
+        sound_speed=speed,
+        kepler_speed=centres * frequency,
+        radial_velocity=velocity,
+        azimuthal_velocity=rotation,
+        predicted_velocity=predicted,
+        pressure_drift=pressure_drift,
+    )
 
 
-def _ring_viscosity(snapshot: Snapshot, midplane: NDArray, radius: NDArray, edges: NDArray) -> NDArray:
-    chosen = midplane[:: len(midplane) // MAX_SAMPLE + 1]
-    total = np.histogram(radius[chosen], edges, weights=shear_viscosity(snapshot, chosen))[0]
-    with np.errstate(invalid="ignore"):
-        return total / np.histogram(radius[chosen], edges)[0]
+def _viscosity_asked(snapshot: Snapshot, frequency: NDArray, sound_speed: NDArray, h: NDArray) -> NDArray:
+    """ν, from alpha_ss or else from a constant artificial α (Lodato & Price 2010)."""
+    scene = snapshot.scene
+    assert scene is not None
+    dissipation = scene.dissipation
+    if dissipation.alpha_ss is not None:
+        return dissipation.enabled * dissipation.alpha_ss * sound_speed**2 / frequency
+    return dissipation.enabled * dissipation.disc_viscosity * dissipation.alpha * sound_speed * h / 10
 
 
 def _log_slope(radius: NDArray, values: NDArray) -> NDArray:
@@ -94,14 +148,12 @@ def _log_slope(radius: NDArray, values: NDArray) -> NDArray:
     )
 
 
-def disc_panels(snapshot: Snapshot) -> dict[str, Panel]:
+def disc_panels(snapshot: Snapshot, disc: int = 1) -> dict[str, Panel]:
     assert snapshot.scene is not None
-    scene, rings = snapshot.scene, rings_of(snapshot)
+    scene, rings = snapshot.scene, rings_of(snapshot, disc=disc)
     units, radius = scene.code_units, rings.radius * scene.code_units.length / AU
     # The power-law headwind is the yardstick, since the measured one vanishes at a pressure bump.
-    headwind = (
-        2.75 * scale_height(scene, rings.radius) ** 2 * scene.orbital_frequency(rings.radius) / rings.radius
-    )
+    headwind = 2.75 * rings.sound_speed**2 / rings.kepler_speed
 
     def panel(label: str, values: NDArray, log_y: bool = True, theory: NDArray | None = None) -> Panel:
         def exact(x: NDArray) -> NDArray:
@@ -121,6 +173,9 @@ def disc_panels(snapshot: Snapshot) -> dict[str, Panel]:
             "mid-plane dust-to-gas ratio (black: total)", np.column_stack([ratio.sum(axis=1), ratio])
         ),
         "stokes": panel("mid-plane Stokes number", np.hstack([no_gas, rings.stokes])),
+        "tilt": panel("tilt [deg]", rings.tilt[:, None], log_y=False),
+        "twist": panel("twist [deg]", np.where(rings.tilt > 1, rings.twist, np.nan)[:, None], log_y=False),
+        "eccentricity": panel("eccentricity", rings.eccentricity[:, None], log_y=False),
         "drift": panel(
             "radial velocity / (2.75 c_s²/v_K)",
             rings.radial_velocity / headwind[:, None],

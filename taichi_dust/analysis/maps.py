@@ -1,7 +1,7 @@
 """Kernel-interpolated images of the particles. Each has a layer for every column of `masses`."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,8 @@ from scipy.spatial import KDTree
 
 from ..base.kernels import Kernel
 from ..base.particles import Particles
+from ..diagnostics.frames import DiscFrame, nearest_body_distance
+from ..io.snapshot import Snapshot
 
 H_STEP = 1.15  # particles whose h differ by less than this factor share one footprint
 
@@ -40,6 +42,21 @@ class Window:
         """Across, up and out of the plane. Pixel centres are at whole numbers."""
         order = [*self.axes, 3 - sum(self.axes)]
         return (position - self.centre)[:, order] / self.pixel + [*(np.array(self.shape) / 2 - 0.5), 0]
+
+
+def as_seen(snapshot: Snapshot, disc: int = 1) -> Snapshot:
+    """For maps only: centred on a disc, in its plane. Any other kind of snapshot stays as it is."""
+    scene, particles = snapshot.scene, snapshot.particles
+    if not (scene and scene.has_point_masses and len(particles)) or any(snapshot.domain.periodic):
+        return snapshot
+    return replace(snapshot, particles=DiscFrame.of(scene, particles, disc).apply(particles))
+
+
+def disc_extent(particles: Particles, share: float) -> float:
+    """The radius that holds this share of the particles at the origin, leaving out those of a far companion."""
+    radius = np.hypot(*particles.position[:, :2].T)
+    own = nearest_body_distance(particles) > 0.5 * radius
+    return float(np.quantile(radius[own] if own.mean() > 0.02 else radius, share))
 
 
 def periodic_images(particles: Particles, period: NDArray, support: float) -> tuple[NDArray, NDArray]:

@@ -17,7 +17,7 @@ from ..device.backend import Device, Runtime
 from ..diagnostics.totals import Totals
 from ..integrate.state import State, convert_stocks
 from ..io.checkpoint import Checkpoint, is_checkpoint, read_checkpoint, write_checkpoint
-from ..io.files import count_particles
+from ..io.files import read_particles
 from ..io.loading import SceneSource, load_scene
 from ..io.snapshot import Snapshot, read_snapshot
 from ..model.model import Model
@@ -28,8 +28,9 @@ from ..scene.sections import Domain
 from ..scene.setups import ArraySetup, FileSetup
 from ..scene.text import override
 from ..setups.build import adopt, build, check_against_scene
-from ..setups.discs import add_dust
-from .stage import Stage, check_size
+from ..setups.dusting import add_dust
+from .sizing import check_size, demand_of, particles_in
+from .stage import Stage
 
 SAME_TIME = 1e-9  # of an output interval
 
@@ -81,13 +82,24 @@ class Simulation:
         self._callbacks: list[Callable[[Simulation], None]] = []
         self._changes: list[dict[str, float]] = []
         self._earlier_steps = 0
+        self._first_id = 0  # Phantom counts from 1
         self._relaxing = False
         self._stage: Stage | None = None
         self._state: State | None = None  # read from the device since the last step
         self._totals: Totals | None = None  # of that state
         self._failure: SimulationError | None = None
-        self._runtime = self._team.together(lambda: Runtime(backend, precision, threads))
+        if _checkpoint is not None:
+            count = self._team.total(len(_checkpoint.state["ids"]))
+        else:
+            count = (
+                len(particles)
+                if particles is not None
+                else self._team.together(lambda: particles_in(self._scene))
+            )
+        demand = demand_of(self._scene, count, self._team)
+        self._runtime = self._team.together(lambda: Runtime(backend, precision, threads, demand))
         try:
+            check_size(self._scene, count, self.device, self._team)
             if _checkpoint is None:
                 self._begin(particles)
             else:
@@ -171,7 +183,11 @@ class Simulation:
     def advance(self, until: float | str | None = None) -> None:
         """Advance to a time, such as 2.5 or "100 yr", or by default to the scene's end."""
         try:
-            end = self._scene.code_units.parse(until, "time") if isinstance(until, str) else until
+            end = (
+                self._scene.code_units.parse(until, "time", self._scene.orbit)
+                if isinstance(until, str)
+                else until
+            )
         except ValueError as error:
             raise InputError(f"Cannot advance: {error}.") from error
         end = self._scene.time.end if end is None else float(end)
@@ -194,24 +210,37 @@ class Simulation:
         self._totals = self._totals or self._open.totals(state)
         return copy.deepcopy(self._totals)
 
+    def _accreted_by_body(self) -> NDArray:
+        return self._open.accreted_by_body(self._read())
+
     def time_steps(self) -> NDArray:
         """The length of the step that each of `particles()` is taking, or may take next."""
         return self._open.time_steps(self._read())
 
-    def adjust(self, *, drag_scale: float | None = None, viscosity: float | None = None) -> None:
-        """Change drag.scale, or the viscosity's α, from now on. Saved files record each change."""
-        for name, value in (("drag_scale", drag_scale), ("viscosity", viscosity)):
+    def adjust(
+        self,
+        *,
+        drag_scale: float | None = None,
+        viscosity: float | None = None,
+        alpha_ss: float | None = None,
+    ) -> None:
+        """Change drag.scale, the artificial viscosity's α, or alpha_ss, from now on. Saved files record it.
+
+        In a disc, `viscosity` takes the place of alpha_ss, as a constant α on every pair.
+        """
+        asked = {"drag.scale": drag_scale, "dissipation.alpha": viscosity, "dissipation.alpha_ss": alpha_ss}
+        for key, value in asked.items():
             if value is not None:
-                key = {"drag_scale": "drag.scale", "viscosity": "dissipation.alpha"}[name]
-                if name == "viscosity" and not self._scene.dissipation.enabled:
-                    raise InputError("The viscosity cannot be changed while dissipation.enabled is false.")
                 dissipation, changes = self._scene.dissipation, {key: value}
-                if name == "viscosity" and dissipation.acts_as_disc_viscosity:
+                if key != "drag.scale" and not dissipation.enabled:
+                    raise InputError("The viscosity cannot be changed while dissipation.enabled is false.")
+                if key == "dissipation.alpha" and (
+                    dissipation.disc_viscosity or dissipation.alpha_ss is not None
+                ):
                     changes["dissipation.disc_viscosity"] = True
-                elif name == "viscosity":
+                elif key == "dissipation.alpha":
                     changes["dissipation.alpha_max"] = max(dissipation.alpha_max, value)
-                self._scene = _revised(self._scene, changes)
-                self._open.retune(self._stage_scene())
+                self._change_scene(_revised(self._scene, changes))
                 self._changes.append({"time": self.time, key: value})
 
     def snapshot(self) -> Snapshot:
@@ -222,6 +251,7 @@ class Simulation:
             "accreted_gas_mass": totals.accreted_gas_mass,
             "accreted_dust_mass": totals.accreted_dust_mass.tolist(),
             "changes": list(self._changes),
+            "first_id": self._first_id,
         }
         return Snapshot(self.particles(), self._stage_scene(), self.domain, self._scene.code_units, record)
 
@@ -272,23 +302,29 @@ class Simulation:
         self._stage = Stage(
             self._stage_scene(), domain, bodies, count, self._runtime, self._team, self._extensions
         )
+        if not self._relaxing:
+            self._stage.ramp_masses()
         return self._stage
+
+    def _change_scene(self, scene: Scene) -> None:
+        stage, self._scene = self._open, scene
+        if Model.of(self._stage_scene()) == Model.of(stage.scene):
+            stage.retune(self._stage_scene())
+            return
+        state, notes, steps = self._read() | {"ids": stage.engine.ids}, stage.notes(), self._earlier_steps
+        self._new_stage(stage.domain, stage.engine.bodies, len(state["ids"])).restore(state, notes)
+        self._earlier_steps = steps
 
     def _begin(self, particles: Particles | None) -> None:
         scene, setup, team = self._scene, self._scene.setup, self._team
         if particles is not None:
             if not isinstance(setup, ArraySetup):
                 raise InputError("Give particles or a [setup] section, not both.")
-            check_size(scene, len(particles), self.device, team)
             particles, domain = adopt(scene, particles), scene.domain
         else:
-            count = (
-                count_particles(Path(setup.path))
-                if isinstance(setup, FileSetup)
-                else getattr(setup, "particles", 0)
-            )
-            check_size(scene, count, self.device, team)
             particles, domain = build(scene, team)
+            if isinstance(setup, FileSetup):
+                self._first_id = read_particles(Path(setup.path), team=None).record.get("first_id", 0)
         self._relaxing = scene.is_staged and scene.relax.path is None
         check_against_scene(scene, particles, self._stage_scene().species, team)
         self._new_stage(domain, particles.bodies, len(particles)).start(particles)
@@ -300,8 +336,8 @@ class Simulation:
             if function is None and name in notes["extensions"]:
                 raise InputError(f"This run had a custom {name}. Pass it to Simulation.load again.")
         self._relaxing, self._changes = notes["relaxing"], snapshot.record["changes"]
+        self._first_id = snapshot.record.get("first_id", 0)
         self._earlier_steps, count = notes["earlier_steps"], len(checkpoint.state["ids"])
-        check_size(self._scene, self._team.total(count), self.device, self._team)
         bodies = _resumed_bodies(snapshot.scene, self._scene, snapshot.particles.bodies)
         stage = self._new_stage(snapshot.domain, bodies, count)
         stage.restore(convert_stocks(checkpoint.state, Model.of(snapshot.scene), stage.model), notes)
@@ -323,7 +359,7 @@ class Simulation:
             raise self._failure
         stage, relax = self._open, self._scene.relax
         if self._relaxing and self.synchronised and self.time >= relax.duration:
-            dusty = add_dust(self._scene, self.particles(), self._team)
+            dusty = add_dust(self._scene, replace(self.particles(), time=0.0), self._team)
             self._relaxing = False
             self._new_stage(stage.domain, dusty.bodies, len(dusty)).start(dusty)
         else:
@@ -365,6 +401,7 @@ def _resumed_bodies(old: Scene, new: Scene, bodies: Bodies) -> Bodies:
             {key: value for key, value in body.items() if key not in ("softening", "accretion_radius")}
             for body in [table.get("star", {}), *table.get("planets", [])]
         ]
+        table["setup"].pop("keep_planets", None)
         table["dust.species"], table["sph.kernel"] = table["dust"]["species"], table["sph"]["kernel"]
         table["gas.eos"] = table["gas"]["eos"] == "adiabatic"
         table["time.stepping"] = table["time"]["stepping"]
@@ -372,6 +409,7 @@ def _resumed_bodies(old: Scene, new: Scene, bodies: Bodies) -> Bodies:
     for key in (
         "units",
         "setup",
+        "discs",
         "domain",
         "orbits",
         "dust.species",

@@ -2,78 +2,30 @@
 
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 
-from ..base.errors import InputError
 from ..base.particles import Bodies, Particles
-from ..device.backend import Device, Runtime
+from ..device.backend import Runtime
 from ..diagnostics.stokes import sound_speeds
 from ..diagnostics.totals import Totals, add_up
 from ..integrate.engine import Clock, Engine, capacity_for
 from ..integrate.state import State, initial_state, particles_at
 from ..model.core import ACCRETED
 from ..model.model import Model
-from ..model.piece import Scratch, Stored
 from ..physics.records import HUGE
 from ..ranks.team import Team
-from ..scene.constants import MAX_PARTICLES_PER_PROCESS
 from ..scene.model import Scene
+from ..scene.orbits import ramp_shares
 from ..scene.sections import Domain
 from ..setups.build import with_smoothing_lengths
 from ..setups.mixture import thermal_energy
+from .sizing import check_range
 
 MAX_SPARE_PARTICLES = 40_000  # a larger engine is worth more as free memory than as compiled kernels
 TRACE_SHARE = 1e-3  # of a species' mean fraction
-MAX_SHADER_BYTES = 2**31  # Vulkan and Metal address a tree of fields with 32 bits
-
-
-def memory_needed(scene: Scene, count: int, precision: str) -> tuple[int, int]:
-    """Bytes on the device, and the further bytes that the host needs while it writes a checkpoint."""
-    model = Model.of(scene, precision=precision)
-    state, working = model.bytes_per_particle(Stored), model.bytes_per_particle(Scratch)
-    lists = 4 * 5.3 * (1.04 * scene.kernel.support * scene.h_factor) ** 3
-    grid = 80 + (200 if precision == "f64" else 100)
-    # The host holds the state as read, in the file's image and in a copy of that, and the snapshot too.
-    return int(count * (state + working + lists + grid)), count * (3 * state + 8 * (25 + 9 * scene.species))
-
-
-def check_size(scene: Scene, count: int, device: Device, team: Team) -> None:
-    """Refuse a run that cannot fit, before any time is spent on it."""
-    share = -(-count // team.size)
-    on_device, on_host = memory_needed(scene, share, device.precision)
-    needed = on_host + on_device * (device.backend == "cpu")
-    available = min(team.gather(_available_memory() // team.node_size))
-    remedy = "Use fewer particles or species, --precision f32, or more MPI ranks on more nodes."
-    if needed > available:
-        raise InputError(
-            f"{count:,} particles with {scene.species} dust species need about "
-            f"{(on_host + on_device) / 1e9:.1f} GB "
-            f"of memory per process, but {available / 1e9:.1f} GB is free. {remedy}"
-        )
-    if share > MAX_PARTICLES_PER_PROCESS:
-        raise InputError(
-            f"One process can hold {MAX_PARTICLES_PER_PROCESS:,} particles, not {share:,}. {remedy}"
-        )
-    if device.backend in ("vulkan", "metal") and on_device > MAX_SHADER_BYTES:
-        raise InputError(
-            f"The {device.backend} back end can address 2.1 GB of memory, not {on_device / 1e9:.1f} "
-            f"GB. {remedy}"
-        )
-
-
-def _available_memory() -> int:
-    """The machine's free memory, or less if a queue system or a container sets a limit."""
-    available = int(psutil.virtual_memory().available)
-    try:
-        group = Path("/proc/self/cgroup").read_text().rpartition("::")[2].strip().lstrip("/")
-        return min(available, int((Path("/sys/fs/cgroup") / group / "memory.max").read_text()))
-    except (OSError, ValueError):
-        return available
 
 
 class Stage:
@@ -104,6 +56,12 @@ class Stage:
             self.engine = SharedEngine(model, tuple(values), team.total(count), live_bodies, team)
         self.engine.configure(values, bodies, individual=scene.time.stepping == "individual")
 
+    def ramp_masses(self) -> None:
+        """Let the planets gain their masses on this stage's clock."""
+        if any(planet.ramp_time for planet in self.scene.planets):
+            masses = np.array([0.0, *(planet.mass for planet in self.scene.planets)])
+            self.engine.ramped_mass = lambda time: masses * ramp_shares(self.scene.planets, time)
+
     def close(self) -> None:
         if not self._runtime.is_alive:
             return
@@ -119,6 +77,7 @@ class Stage:
         )
         extent = float(np.linalg.norm(np.where(self.domain.periodic, self.domain.size, spread))) or 1.0
         particles = with_smoothing_lengths(self.scene, particles, self.domain, extent)
+        check_range(particles, self.model.precision, self.team)
         state = initial_state(self.model, self.scene, particles, self.domain)
         # No h needs to span more than the whole system, even one that expands a good deal.
         notes: dict[str, Any] = {"clock": asdict(Clock(particles.time, particles.time)), "h_max": 10 * extent}
@@ -175,6 +134,14 @@ class Stage:
         every = particles_at(self.engine.clock, self.model, state, self.engine.ids)
         accreted = (state["status"] & ACCRETED) != 0
         return add_up(self.scene, every, accreted, state.get("potential", 0.0), self.engine.bodies, self.team)
+
+    def accreted_by_body(self, state: State) -> NDArray:
+        """A row for each body, and a column for each phase."""
+        gone = (state["status"] & ACCRETED) != 0
+        rows = {name: values[gone] for name, values in state.items()}
+        taken = particles_at(self.engine.clock, self.model, rows, self.engine.ids[gone])
+        masses = taken.mass[:, None] * np.column_stack([taken.gas_fraction, taken.dust_fraction])
+        return self.team.total((np.arange(len(self.engine.bodies))[:, None] == rows["accretor"]) @ masses)
 
     def time_steps(self, state: State) -> NDArray:
         taking = (state["due"] - state["start"]) * self.engine.clock.tick_time

@@ -9,7 +9,7 @@ from typing import Any
 
 from .. import __version__
 from ..base.errors import InputError, suggestion
-from ..device.backend import usable_cores
+from ..base.machine import own_cores
 from ..validation.benchmark import METHODS, time_disc
 from .console import check_writable, write_json
 
@@ -31,7 +31,7 @@ def benchmark(choices: dict[str, Any], steps: int, json_file: Path | None) -> No
     report: dict[str, Any] = {
         "version": __version__,
         "machine": platform.platform(),
-        "cores": usable_cores(),
+        "cores": len(own_cores()),
         "cases": [],
     }
     for values in itertools.product(*choices.values()):

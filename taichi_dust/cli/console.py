@@ -20,15 +20,13 @@ class _Console(logging.Handler):
             print(record.getMessage(), flush=True)
 
 
-def start_logging() -> bool:
-    """Returns whether this process is the one that speaks."""
+def start_logging() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a job script's locale may be plain ASCII
     log, speaks = logging.getLogger("taichi_dust"), launched_rank()[0] == 0
     log.handlers = [_Console() if speaks else logging.NullHandler()]
     log.setLevel(logging.INFO)
-    return speaks
 
 
 def check_writable(path: Path | None) -> None:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.units import AU, SOLAR_MASS, YEAR
-from ..io import phantom
-from ..io.files import read_particles
+from ..io.files import name_losses, read_particles
+from ..io.phantom.exporting import write_dump
 from ..io.snapshot import write_snapshot
 from ..ranks.team import Team
 from .console import check_writable
@@ -15,6 +15,7 @@ from .console import check_writable
 
 def show_file(path: Path) -> None:
     snapshot = read_particles(path, Team())
+    name_losses(path, snapshot)
     particles, scene, units = snapshot.particles, snapshot.scene, snapshot.units
     rows = {
         "Time": f"{particles.time:.9g}" + (f" ({particles.time * units.time / YEAR:.6g} yr)" if units else "")
@@ -65,7 +66,8 @@ def convert_file(source: Path, target: Path, overwrite: bool) -> None:
     snapshot = read_particles(source, Team())
     if snapshot.scene is None:
         raise InputError(f"{source} has no scene, so its physics is unknown. Run it, and convert a snapshot.")
-    (write_snapshot if target.suffix.lower() in (".h5", ".hdf5") else phantom.write_dump)(target, snapshot)
+    name_losses(source, snapshot)
+    (write_snapshot if target.suffix.lower() in (".h5", ".hdf5") else write_dump)(target, snapshot)
     print(
         f"Wrote {len(snapshot.particles)} particles with {snapshot.particles.species} dust species to "
         f"{target}."

@@ -1,6 +1,7 @@
 """The commands and their options. Each imports what it needs when it runs, which keeps --help quick."""
 
 import logging
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -39,6 +40,7 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the run in
 AcceptChanges = Annotated[
     bool, typer.Option("--accept-changes", help="Let --resume go on with changed physics.")
 ]
+Disc = Annotated[int, typer.Option(min=1, metavar="N", help="Which disc to follow, where there are several.")]
 JsonFile = Annotated[
     Path | None, typer.Option("--json", metavar="FILE", help="Also write the results as JSON.")
 ]
@@ -73,9 +75,18 @@ def run(
     overwrite: Overwrite = False,
     accept_changes: AcceptChanges = False,
     plot: Annotated[bool, typer.Option(help="Draw the figures when the run ends.")] = False,
+    independent: Annotated[
+        bool, typer.Option("--independent", help="Under mpiexec, run alone and not as one rank of a run.")
+    ] = False,
 ) -> None:
     """Run a scene without a window, writing snapshots and checkpoints."""
+    from ..ranks.launcher import INDEPENDENT
     from ..run.stopping import StopRequests
+    from .console import start_logging
+
+    if independent:
+        os.environ[INDEPENDENT] = "1"
+        start_logging()
 
     with StopRequests(wall_time, max_steps) as stops:
         from ..run.batch import RunOptions
@@ -83,6 +94,19 @@ def run(
 
         options = RunOptions(backend, precision, threads, resume, overwrite, accept_changes)
         run_scene(scene, settings or [], out, options, stops, plot)
+
+
+@app.command()
+def describe(
+    scene: Annotated[str, typer.Argument(help="A TOML file, or a name from `taichi-dust scenes`.")],
+    backend: Backend = "auto",
+    precision: Precision = None,
+    settings: Settings = None,
+) -> None:
+    """Sum up a scene in physical units, without running it."""
+    from .describing import describe_scene
+
+    describe_scene(scene, settings or [], backend, precision)
 
 
 @app.command()
@@ -122,6 +146,7 @@ def view(
         int | None, typer.Option(min=0, metavar="J", help="The first species; 0 is all.")
     ] = None,
     paused: Annotated[bool, typer.Option("--paused", help="Start paused.")] = False,
+    disc: Disc = 1,
 ) -> None:
     """Run a scene in a window, or replay a run."""
     from ..run.batch import RunOptions
@@ -129,7 +154,7 @@ def view(
 
     options = RunOptions(backend, precision, threads, resume, overwrite, accept_changes)
     viewing = ViewOptions(
-        record, frames, frame_interval, offscreen, show, quantity, species, paused, max_steps, wall_time
+        record, frames, frame_interval, offscreen, show, quantity, species, paused, max_steps, wall_time, disc
     )
     launch(source, settings or [], out, options, viewing)
 
@@ -167,11 +192,12 @@ def plot(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Default: figures/ in the first run.")
     ] = None,
+    disc: Disc = 1,
 ) -> None:
     """Draw the figures that suit a run."""
     from ..figures.choose import draw_figures
 
-    for path in draw_figures(sources, out):
+    for path in draw_figures(sources, out, disc):
         print(path)
 
 
@@ -235,13 +261,14 @@ def doctor() -> None:
 
 
 def main() -> None:
+    from ..ranks.launcher import launched_rank
     from .console import start_logging
 
-    speaks = start_logging()
+    start_logging()
     try:
         app(prog_name="taichi-dust")
     except (InputError, SimulationError) as error:
-        if speaks:
+        if launched_rank()[0] == 0:
             print(f"Error: {error}", file=sys.stderr)
         logging.shutdown()
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -4,6 +4,7 @@ import logging
 import shlex
 from pathlib import Path
 
+from ..base.errors import InputError
 from ..ranks.launcher import launched_rank
 from ..ranks.team import Team
 from ..run.batch import BatchRun, RunOptions, scene_and_folder
@@ -18,11 +19,16 @@ def run_scene(
 ) -> None:
     team = Team()
     if launched_rank()[1] > 1:
-        from ..run.joining import join_ranks
+        from ..ranks.mpi import MpiTeam
 
-        team, options = join_ranks(options)
+        team = MpiTeam()
     with team.guard():
         scene, folder = team.together(lambda: scene_and_folder(name, settings, out, options.resume))
+        if len(set(team.gather((scene.to_toml(), folder.path.resolve())))) > 1:
+            raise InputError(
+                "The ranks were given different scenes or folders, but one mpiexec makes one run. For a "
+                "separate run in each process, add --independent."
+            )
         with BatchRun(scene, folder, options, team) as run:
             with Reporter(run.simulation, team.leads) as reporter:
                 reason = run.run(stops, reporter)

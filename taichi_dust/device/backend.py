@@ -6,14 +6,16 @@ import os
 import subprocess
 import sys
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 from ..base.errors import InputError, suggestion
+from ..base.machine import own_cores
+from .choosing import Demand, choose, precision_on
+from .inventory import USABLE_SHARE, Hardware, inventory, may_have_gpu
 from .parsing import hasten_parsing
 
-BACKENDS = ("cuda", "metal", "vulkan", "cpu")  # in the order that "auto" tries them
+BACKENDS = ("cuda", "metal", "vulkan", "cpu")
 GPU_BLOCKS = (128, 8, 4)  # threads, in order of preference
 PRECISIONS = ("f64", "f32")
 REMEDIES = {
@@ -31,15 +33,12 @@ class Device:
     backend: str
     precision: str
     threads: int
+    hardware: Hardware | None = field(default=None, compare=False, repr=False)
+    reason: str = field(default="", compare=False, repr=False)  # why it was chosen
 
     def __str__(self) -> str:
         threads = f", {self.threads} thread{'s' * (self.threads != 1)}" if self.backend == "cpu" else ""
         return f"{self.backend}, {self.precision}{threads}"
-
-
-def usable_cores() -> int:
-    """The cores this process may run on, which under a queue system is fewer than the machine's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def has_display() -> bool:
@@ -75,17 +74,13 @@ class Runtime:
     _started: ClassVar[_Started | None] = None
 
     def __init__(
-        self, backend: str = "auto", precision: str | None = None, threads: int | None = None
+        self,
+        backend: str = "auto",
+        precision: str | None = None,
+        threads: int | None = None,
+        demand: Demand = Demand(),  # noqa: B008
     ) -> None:
-        backend, precision = backend.lower(), precision and precision.lower()
-        if backend not in ("auto", *BACKENDS):
-            raise InputError(f"Unknown back end '{backend}'. {suggestion(backend, ('auto', *BACKENDS))}")
-        if precision not in (None, *PRECISIONS):
-            raise InputError(f"Unknown precision '{precision}'. Choose f64 or f32.")
-        if threads is not None and threads < 1:
-            raise InputError(f"The number of threads must be at least 1, not {threads}.")
-        if threads is not None and backend not in ("auto", "cpu"):
-            raise InputError(f"The number of threads applies to the cpu back end only, not to {backend}.")
+        backend, precision = _checked(backend, precision, threads)
         started = Runtime._started
         if started and started.program is not _program():
             started = None
@@ -100,11 +95,12 @@ class Runtime:
                     f"An open simulation uses {running}, and a process has one back end. Close it first."
                 )
         else:
-            backends = ["cpu"] if threads else backends_for(backend)
-            threads = threads or usable_cores()
-            if not started or started.device != Device(backends[0], precision or "f64", threads):
+            wanted = plan_device(backend, precision, threads, demand)
+            if started and started.device == wanted:
+                started.device = wanted
+            else:
                 Runtime._started = None
-                device = _start(backends, precision, threads)
+                device = _start_or_fall_back(wanted, backend, precision)
                 started = Runtime._started = _Started(device, _program())
         self._share: _Started | None = started
         self.device = started.device
@@ -125,7 +121,7 @@ class Runtime:
         if spare:
             spare[1].free()
         if started.used and started.shares == 1:
-            _start([self.device.backend], self.device.precision, self.device.threads)
+            _start(self.device, self.device.precision)
             started.program = _program()
         started.used = True
         return None
@@ -164,7 +160,45 @@ def quiet() -> Iterator[None]:
             os.close(copy)
 
 
-def _start(backends: list[str], precision: str | None, threads: int) -> Device:
+def _checked(backend: str, precision: str | None, threads: int | None) -> tuple[str, str | None]:
+    backend, precision = backend.lower(), precision and precision.lower()
+    if backend not in ("auto", *BACKENDS):
+        raise InputError(f"Unknown back end '{backend}'. {suggestion(backend, ('auto', *BACKENDS))}")
+    if precision not in (None, *PRECISIONS):
+        raise InputError(f"Unknown precision '{precision}'. Choose f64 or f32.")
+    if threads is not None and threads < 1:
+        raise InputError(f"The number of threads must be at least 1, not {threads}.")
+    if threads is not None and backend not in ("auto", "cpu"):
+        raise InputError(f"The number of threads applies to the cpu back end only, not to {backend}.")
+    return backend, precision
+
+
+def plan_device(backend: str, precision: str | None, threads: int | None, demand: Demand) -> Device:
+    """What a run would take. It does not load Taichi."""
+    backend, precision = _checked(backend, precision, threads)
+    cores = threads or demand.cores or len(own_cores())
+    if backend == "cpu" or threads:
+        return Device("cpu", precision or "f64", cores)
+    hardware, reason = choose(
+        inventory() if backend != "auto" or may_have_gpu() else [], backend, precision, demand
+    )
+    if hardware is None:
+        return Device("cpu" if backend == "auto" else backend, precision or "f64", cores, reason=reason)
+    return Device(hardware.backend, precision_on(hardware, precision), cores, hardware, reason)
+
+
+def _start_or_fall_back(wanted: Device, backend: str, precision: str | None) -> Device:
+    try:
+        return _start(wanted, precision)
+    except InputError as error:
+        if backend != "auto" or wanted.backend == "cpu":
+            raise
+        reason = f"Chosen because {wanted.backend} would not start. {error}"
+        return _start(Device("cpu", precision or "f64", wanted.threads, reason=reason), precision)
+
+
+def _start(device: Device, precision: str | None) -> Device:
+    """`precision` is the user's. Without one, f32 stands in where there is no f64."""
     try:
         import taichi as ti
     except ImportError as error:
@@ -173,23 +207,28 @@ def _start(backends: list[str], precision: str | None, threads: int) -> Device:
     hasten_parsing()
     os.environ.pop("TI_ARCH", None)  # it would override the choice made here
     os.environ.pop("TI_DEFAULT_FP", None)
-    problem = ""
-    for name in backends:
-        for real in (precision,) if precision else PRECISIONS:
-            try:
-                for block in GPU_BLOCKS:
-                    _initialise(ti, name, real, threads, block)
-                    if name != "vulkan" or _loops_survive_atomics():
-                        break
-                else:
-                    raise RuntimeError
-            except RuntimeError:
-                problem = f"The {name} back end is not available here. {REMEDIES[name]}"
-                break
-            if real == "f32" or name in ("cpu", "cuda") or _has_f64():
-                return Device(name, real, threads)
-            problem = f"This {name} device has no f64. Use --precision f32."
-    raise InputError(problem)
+    name = device.backend
+    if device.hardware and name == "vulkan":
+        os.environ["TI_VISIBLE_DEVICE"] = str(device.hardware.index)
+    elif device.hardware and name == "cuda":  # Taichi takes the first that is visible
+        visible = os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",")
+        index = device.hardware.index
+        os.environ["CUDA_VISIBLE_DEVICES"] = (
+            visible[index] if visible[0] and index < len(visible) else str(index)
+        )
+    for real in (precision,) if precision else PRECISIONS[PRECISIONS.index(device.precision) :]:
+        try:
+            for block in GPU_BLOCKS:
+                _initialise(ti, name, real, device.threads, block)
+                if name != "vulkan" or _loops_survive_atomics():
+                    break
+            else:
+                raise RuntimeError
+        except RuntimeError:
+            raise InputError(f"The {name} back end is not available here. {REMEDIES[name]}") from None
+        if real == "f32" or name in ("cpu", "cuda") or _has_f64():
+            return replace(device, precision=real)
+    raise InputError(f"This {name} device has no f64. Use --precision f32.")
 
 
 def _initialise(ti: Any, backend: str, precision: str, threads: int, gpu_block: int) -> None:
@@ -207,7 +246,7 @@ def _initialise(ti: Any, backend: str, precision: str, threads: int, gpu_block: 
             cpu_block_dim_adaptive=False,
             default_cpu_block_dim=64,
             default_gpu_block_dim=gpu_block,
-            device_memory_fraction=0.85,
+            device_memory_fraction=USABLE_SHARE,
             offline_cache_max_size_of_files=2**30,
             unrolling_limit=0,
         )
@@ -248,16 +287,6 @@ def on_cpu() -> bool:
 def light_block() -> int | None:
     """The block size for a loop that does little to each item. A GPU keeps its default."""
     return 512 if on_cpu() else None
-
-
-def backends_for(choice: str) -> list[str]:
-    """The back ends to try. Without a GPU, Vulkan would be a software device, slower than the CPU itself."""
-    if choice != "auto":
-        return [choice]
-    has_gpu = not Path("/proc").is_dir() or any(
-        any(Path("/dev").glob(pattern)) for pattern in ("dri/renderD*", "nvidia[0-9]*", "dxg")
-    )
-    return list(BACKENDS) if has_gpu else ["cpu"]
 
 
 def _has_f64() -> bool:

@@ -30,9 +30,9 @@ class Storage:
         """Structs, each contiguous in memory."""
         return self._place(_struct_field(members), shape)
 
-    def lanes(self, members: Members, count: int, width: int) -> Any:
-        """count × width structs, with each member contiguous along the second index for SIMD."""
-        field, row = _struct_field(members), self._builder.dense(ti.i, count)
+    def lanes(self, members: Members, count: int, width: int, single: bool = False) -> Any:
+        """count × width structs, with each member contiguous along the second index for SIMD. `single` is f32."""
+        field, row = _struct_field(members, ti.f32 if single else float), self._builder.dense(ti.i, count)
         for name in members:
             for scalar in _scalars(getattr(field, name)):
                 row.dense(ti.j, width).place(scalar)
@@ -65,10 +65,10 @@ class Storage:
             self.bytes += length * sum(8 if scalar.dtype == ti.f64 else 4 for scalar in _scalars(member))
 
 
-def _struct_field(members: Members) -> Any:
+def _struct_field(members: Members, real: Any = float) -> Any:
     return ti.Struct.field(
         {
-            name: kind if isinstance(kind, type) else ti.types.vector(kind, float)
+            name: {float: real, int: int}.get(kind) or ti.types.vector(kind, real)
             for name, kind in members.items()
         }
     )

@@ -6,16 +6,43 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.particles import Particles
+from ..base.particles import Bodies, Particles
 from ..device.language import on_host
 from ..model.model import Model
 from ..scene.model import Scene
 
 
+def scene_sound_speeds(scene: Scene, position: NDArray, bodies: Bodies) -> NDArray:
+    """Those that the scene describes, which for an adiabatic gas are the initial ones."""
+    if scene.gas.adiabatic:
+        return scene.sound_speed_at(scene.heating_distance(position, bodies))
+    return _sound_speeds(scene, position, bodies, np.zeros(len(position)))
+
+
 def sound_speeds(scene: Scene, particles: Particles) -> NDArray:
-    eos, distance = Model.of(scene).eos, np.linalg.norm(particles.position, axis=1)
-    par = SimpleNamespace(**eos.numbers(scene))
-    return on_host(eos.sound_speed, par, distance, particles.internal_energy) * np.ones(len(particles))
+    return _sound_speeds(scene, particles.position, particles.bodies, particles.internal_energy)
+
+
+def _sound_speeds(scene: Scene, position: NDArray, bodies: Bodies, energy: NDArray) -> NDArray:
+    eos = Model.of(scene).eos
+    par, site = SimpleNamespace(**eos.numbers(scene)), SimpleNamespace(**eos.sites(scene, position, bodies))
+    return on_host(eos.sound_speed, par, site, energy) * np.ones(len(position))
+
+
+def orbital_frequencies(scene: Scene, particles: Particles) -> NDArray:
+    """Ω² = Σ GM/r³, as `Gravity.orbital_frequency` has it on the device."""
+    if scene.star and scene.star.column_radius:
+        return scene.orbital_frequency(np.full(len(particles), scene.star.column_radius))
+    bodies, squared = particles.bodies, np.zeros(len(particles))
+    for mass, position, softening in zip(bodies.mass, bodies.position, bodies.softening, strict=True):
+        squared += mass * (((particles.position - position) ** 2).sum(axis=1) + softening**2 + 1e-60) ** -1.5
+    return np.sqrt(scene.code_units.gravitational_constant * squared)
+
+
+def resolution(scene: Scene, particles: Particles) -> NDArray:
+    """h/H."""
+    h = scene.h_factor * (particles.mass / particles.density) ** (1 / 3)
+    return h * orbital_frequencies(scene, particles) / sound_speeds(scene, particles)
 
 
 def rates_in(scene: Scene, gas_density: NDArray, dust_density: Any, sound_speed: NDArray) -> NDArray:
@@ -42,6 +69,5 @@ def stokes_numbers(scene: Scene, particles: Particles) -> NDArray:
     if scene.star is None:
         frequency = sound_speeds(scene, particles) / particles.smoothing_length
     else:
-        radius = scene.star.column_radius or np.hypot(*particles.position[:, :2].T) + 1e-30
-        frequency = scene.orbital_frequency(radius) * np.ones(len(particles))
+        frequency = orbital_frequencies(scene, particles)
     return frequency[:, None] / np.maximum(drag_rates(scene, particles), 1e-300)

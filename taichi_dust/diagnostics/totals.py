@@ -124,7 +124,7 @@ def drifts(scene: Scene, domain: Domain, first: Totals, now: Totals) -> dict[str
         found["dust mass"] = max(
             relative(a, b, a) for a, b in zip(first.dust_mass, now.dust_mass, strict=True)
         )
-    isolated = star is None or star.motion == "live"
+    isolated = star is None or (star.motion == "live" and not any(each.ramp_time for each in scene.planets))
     if isolated:
         found["momentum"] = relative(
             first.momentum, now.momentum, max(first.momentum_scale, now.momentum_scale)
@@ -134,7 +134,7 @@ def drifts(scene: Scene, domain: Domain, first: Totals, now: Totals) -> dict[str
         scale = max(first.angular_momentum_scale, now.angular_momentum_scale)
         found["angular momentum"] = relative(first.angular_momentum, now.angular_momentum, scale)
     static = star is None or (star.motion == "fixed" and not scene.planets)
-    if scene.gas.adiabatic and static:
+    if scene.gas.adiabatic and static and not getattr(scene, "cooling", None):
         scale = first.kinetic_energy + first.thermal_energy + abs(first.potential_energy)
         found["energy"] = relative(first.energy, now.energy, scale)
     return found

@@ -14,7 +14,7 @@ from scipy.sparse import eye, kron
 from ..diagnostics.stokes import rates_in
 from ..scene.model import Scene
 from ..scene.setups import SettleSetup
-from ..setups.discs import COLUMN_HEIGHT, column_scale_height
+from ..setups.column import COLUMN_HEIGHT, column_scale_height
 from ..setups.mixture import dust_to_gas
 
 LAYERS = 2000

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..analysis.disc import disc_panels
+from ..analysis.maps import as_seen
 from ..analysis.panels import Panel, Series
 from ..analysis.profiles import box_decay, measured_decay, profile_panels
 from ..base.errors import InputError
@@ -20,7 +21,7 @@ from .drawing import grid_of_axes, panel_figure, save, time_label
 MAX_HISTORY = 60
 
 
-def draw_figures(sources: Sequence[Path], out: Path | None) -> list[Path]:
+def draw_figures(sources: Sequence[Path], out: Path | None, disc: int = 1) -> list[Path]:
     """Each source is a snapshot, or a run's folder, which stands for its last one."""
     snapshots = [_latest(source) for source in sources]
     if len({_layout(snapshot) for snapshot in snapshots}) > 1:
@@ -34,7 +35,8 @@ def draw_figures(sources: Sequence[Path], out: Path | None) -> list[Path]:
     first = sources[0]
     folder = out or RunFolder(first if first.is_dir() else first.parent).figures
     prefix = "compare_" if len(sources) > 1 else "" if first.is_dir() else f"{first.stem}_"
-    figures = dict(state_figures(runs)) if all(len(each.particles) for each in snapshots) else {}
+    prefix += f"disc{disc}_" * (disc > 1)
+    figures = dict(state_figures(runs, disc)) if all(len(each.particles) for each in snapshots) else {}
     if len(sources) == 1 and first.is_dir():
         figures |= dict(_history_figures(RunFolder(first), snapshots[0]))
     if not figures:
@@ -61,16 +63,18 @@ def _layout(snapshot: Snapshot) -> str:
     return scene.setup.kind if scene else "file"
 
 
-def state_figures(runs: images.Runs) -> Iterator[tuple[str, Figure]]:
+def state_figures(runs: images.Runs, disc: int = 1) -> Iterator[tuple[str, Figure]]:
     first = runs[0][1]
     layout, titles = _layout(first), [f"{name}, {time_label(snapshot)}" for name, snapshot in runs]
+    mapped = [(name, as_seen(snapshot, disc)) for name, snapshot in runs]
     if layout == "disc":
-        yield "surface_density", images.surface_densities(runs)
-        panels = [disc_panels(snapshot) for _, snapshot in runs]
+        yield "surface_density", images.surface_densities(mapped)
+        panels = [disc_panels(snapshot, disc) for _, snapshot in runs]
         groups: dict[str, tuple[str, ...]] = {"profiles": ("surface", "midplane")}
         if first.particles.species:
-            yield "midplane_dust_to_gas", images.midplane_dust_to_gas(runs)
+            yield "midplane_dust_to_gas", images.midplane_dust_to_gas(mapped)
             groups = {"profiles": ("surface", "midplane", "ratio", "stokes"), "drift": ("drift",)}
+        groups["geometry"] = ("tilt", "twist", "eccentricity")
         for name, keys in groups.items():
             columns = [
                 (title, [each[key] for key in keys]) for title, each in zip(titles, panels, strict=True)
@@ -82,7 +86,7 @@ def state_figures(runs: images.Runs) -> Iterator[tuple[str, Figure]]:
         ]
         yield "profiles", panel_figure(columns, first.scene)
     if layout in ("disc", "settle"):
-        yield "cross_sections", images.vertical_sections(runs)
+        yield "cross_sections", images.vertical_sections(mapped)
 
 
 def decay_figure(history: Sequence[Snapshot]) -> Figure:

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..analysis.maps import Window, cross_section, periodic_images, project
+from ..analysis.maps import Window, cross_section, disc_extent, periodic_images, project
 from ..analysis.panels import phase_densities, phase_name
 from ..base.units import AU
 from ..io.snapshot import Snapshot
-from ..setups.discs import COLUMN_HEIGHT, column_scale_height
+from ..setups.column import COLUMN_HEIGHT, column_scale_height
 from .drawing import draw_images, grid_of_axes, time_label
 
 Runs = Sequence[tuple[str, Snapshot]]
@@ -35,9 +35,7 @@ def _images(snapshot: Snapshot, window: Window, projected: bool, phases: NDArray
 
 
 def _disc_radius(runs: Runs) -> float:
-    return 1.08 * max(
-        float(np.quantile(np.hypot(*each.particles.position[:, :2].T), 0.95)) for _, each in runs
-    )
+    return 1.08 * max(disc_extent(each.particles, 0.95) for _, each in runs)
 
 
 def _gallery(
@@ -55,8 +53,10 @@ def _gallery(
         for axes, (name, snapshot) in zip(cell, runs, strict=True):
             axes.set_title(phase_name(scene, phase) + f", {name}" * (len(runs) > 1), fontsize="medium")
             if projected:
-                planets = snapshot.particles.bodies.position[1:] * to_au
-                axes.plot(*planets[:, list(window.axes)].T, "o", color="cyan", ms=3)
+                bodies = snapshot.particles.bodies.position * to_au
+                axes.plot(
+                    *bodies[:, list(window.axes)].T, "o", color="cyan", ms=3, scalex=False, scaley=False
+                )
     for spare in cells[len(phases) :].ravel():
         spare.remove()
     figure.supxlabel(f"{'xyz'[window.axes[0]]} [au]")

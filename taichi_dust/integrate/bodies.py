@@ -99,10 +99,7 @@ class Reaction:
                         gravity = self.gravity.pull(par, self.fields.bodies[k], state.position).acceleration
                         # A woken particle has also given back the part of its last kick that lay ahead.
                         _add(total, IMPULSE, -state.mass * 0.5 * (a.since + a.next - a.ahead) * gravity)
-                        if (
-                            state.status & ACCRETED
-                            and self.passes.kicker.accreting_body(par, state.position) == k
-                        ):
+                        if state.status & ACCRETED and state.accretor == k:
                             total[MASS] += state.mass
                             _add(total, MOMENT, state.mass * state.position)
                             _add(total, MOMENTUM, state.mass * state.velocity)

@@ -2,9 +2,9 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import taichi as ti
@@ -83,6 +83,7 @@ class Engine:
         """Start afresh. An engine can serve any number of simulations, one after another."""
         self.individual = individual
         self.bodies = bodies
+        self.ramped_mass: Callable[[float], NDArray] | None = None  # by time, apart from any accretion
         self.clock = Clock(0.0, 0.0)
         self.ids: NDArray = np.zeros(0, int)
         self.rows = self.slots = self._built_at = 0
@@ -148,6 +149,11 @@ class Engine:
             self.fields.values["gravitational_constant"],
             live=self.reaction is not None,
         )
+        if self.ramped_mass:
+            gain = self.ramped_mass(clock.time + (due - clock.tick) * clock.tick_time) - self.ramped_mass(
+                clock.time
+            )
+            moved = replace(moved, mass=moved.mass + gain)
         if moved is not self.bodies:
             self.bodies = moved
             self._upload_bodies()

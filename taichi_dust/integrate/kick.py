@@ -1,7 +1,7 @@
 """The kick that closes one step of a particle and opens the next."""
 
 from ..device.language import Vec3, ti
-from ..model.core import HELD
+from ..model.core import ACCRETED, HELD
 from ..model.gravity import NO_BODY
 from ..physics.elementary import is_finite
 from ..physics.records import Numbers
@@ -14,7 +14,7 @@ class Kick:
         self.fields, self.model = fields, fields.model
         self.state, self.dust_state = fields.state, fields.dust_state
         self.gravity = [self.model.gravity] if self.model.gravity else []
-        self.bodies_are_live = any(each.live for each in self.gravity)
+        self.whole_last_kick = any(each.whole_last_kick for each in self.gravity)
         self.plain_sources = self.model.having("source", without="pace")
         self.paced_sources = [each for each in self.model.having("source") if each not in self.plain_sources]
 
@@ -24,6 +24,14 @@ class Kick:
         for gravity in ti.static(self.gravity):
             found = gravity.accreting_body(self.fields, par, position)
         return found
+
+    @ti.func
+    def accrete(self, par: Numbers, row: int) -> None:
+        if ti.static(len(self.gravity)):
+            body = self.accreting_body(par, self.state[row].position)
+            if body != NO_BODY:
+                self.state[row].status = self.state[row].status | ACCRETED
+                self.state[row].accretor = body
 
     @ti.func
     def apply(self, par: Numbers, slot: int, row: int) -> None:

@@ -179,12 +179,12 @@ class Passes:
             par, slot = self.fields.parameters(), self.members[i]
             row = self.grid.row_of[slot]
             if self._owned(row):
-                seen = self.survey.look_around(par, pool, slot)
-                self.survey.ration(slot, row)
+                seen = self.survey.look_around(par, pool, slot, i < self.tally[0].active)
                 if i < self.tally[0].active:
                     self.predictor.shorten(row)
                     self.survey.conclude(par, slot, row, seen)
                     self._choose_step(par, slot, row, seen, mode)
+                self.survey.ration(slot, row)
         return self.tally[0].shortest
 
     @ti.func
@@ -192,8 +192,7 @@ class Passes:
         allowed, ticks = self.schedule.allowed_ticks(par, slot, row, seen), 0
         if mode == ADVANCE:
             goes_on = self.kicker.accreting_body(par, self.fields.points[slot].position) == NO_BODY
-            # A live body must also take in the reaction to the neighbours' opening kicks.
-            if goes_on or ti.static(self.kicker.bodies_are_live):
+            if goes_on or ti.static(self.kicker.whole_last_kick):
                 ticks = self.schedule.aligned(ti.max(allowed, 1))
             if goes_on and allowed < 1:
                 self._fail(row, Fault.STEP.value)
@@ -221,8 +220,8 @@ class Passes:
             if self._owned(row):
                 self.kicker.apply(par, slot, row)
                 self._fail(row, self.kicker.fault(row))
-                if mode != PRIME and self.kicker.accreting_body(par, self.state[row].position) != NO_BODY:
-                    self.state[row].status = self.state[row].status | ACCRETED
+                if mode != PRIME:
+                    self.kicker.accrete(par, row)
                 self.announce(slot, row)
         ti.loop_config(serialize=ti.static(self.fields.capacity <= 2048 * BLOCK))
         for block in range((slots + BLOCK - 1) // BLOCK):

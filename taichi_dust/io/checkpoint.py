@@ -11,7 +11,9 @@ from numpy.typing import NDArray
 from ..base.errors import InputError
 from ..model.model import Model
 from ..ranks.team import Team
+from ..scene.text import flatten
 from . import hdf5
+from .migrations import implied_by
 from .snapshot import Snapshot, contents_of, read_rows
 
 GROUP = "Restart"
@@ -42,6 +44,13 @@ def write_checkpoint(path: Path, checkpoint: Checkpoint, team: Team, keep_old_as
     hdf5.write(path, contents, team, keep_old_as)
 
 
+def begun_with(path: Path) -> dict[str, Any]:
+    """A run's own values of the keys whose defaults have changed between releases."""
+    scene = read_rows(path, team=None).scene
+    values = flatten(scene.resolved()) if scene else {}
+    return {key: values[key] for key in implied_by(1) if key in values}
+
+
 def is_checkpoint(path: Path) -> bool:
     with hdf5.reading(path) as file:
         return GROUP in file
@@ -55,5 +64,5 @@ def read_checkpoint(path: Path, team: Team) -> Checkpoint:
             raise InputError(f"{path} is not a checkpoint.")
         table = file[GROUP]["State"]
         span = team.span(len(table["ids"]))
-        state = {name: dataset[span] for name, dataset in table.items()}
+        state = hdf5.read_rows(path, file, dict(table), span)
         return Checkpoint(snapshot, state, json.loads(file[GROUP]["Notes"][:].tobytes()))

@@ -1,21 +1,24 @@
 """HDF5 files whose rows are spread over a team, written atomically and read with clear errors."""
 
+import errno
 import io
-import uuid
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 from numpy.typing import NDArray
 
 from ..base.errors import InputError
 from ..ranks.team import Team
-from .atomic import write_bytes
+from .atomic import replacing
 
-PARTS = "parts"  # the folder for each rank's rows
+CHUNK_ROWS = 4096
+SYSTEM_ERRORS = (errno.EACCES, errno.EPERM, errno.EMFILE, errno.ENFILE, errno.EIO, errno.ESTALE)
 
 
 @dataclass
@@ -27,77 +30,134 @@ class Contents:
     attributes: dict[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
+class _Disk(io.FileIO):
+    """The HDF5 library can crash when a disk fills under it, so a failure is kept from it until it is done."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return memoryview(data).nbytes
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return 0
+
+
 def write(path: Path, contents: Contents, team: Team, keep_old_as: Path | None = None) -> None:
-    """Several ranks each write a part. The named file, which joins them, appears last."""
-    if team.size == 1:
-        _write_file(
-            path, lambda file: _fill(file, contents.rows | contents.shared, contents.attributes), keep_old_as
-        )
-        return
-    # New names each time, so that the file being replaced keeps its own parts until it is gone.
-    stem = f"{PARTS}/{path.stem}.{team.by_leader(lambda: uuid.uuid4().hex[:8])}"
-    team.by_leader(lambda: (path.parent / PARTS).mkdir(exist_ok=True))
-    part = path.parent / f"{stem}.{team.rank}.h5"
-    team.together(lambda: _write_file(part, lambda file: _fill(file, contents.rows, {})))
+    """One whole file. The leader takes the ranks' rows in turn, so it never holds them all."""
     lengths = team.gather({name: len(array) for name, array in contents.rows.items()})
+    shares = (
+        team.swap([contents.rows if (team.rank, to) == (rank, 0) else None for to in range(team.size)])[rank]
+        for rank in range(team.size)
+    )
 
-    def join(file: h5py.File) -> None:
-        file.attrs["Parts"] = [f"{stem}.{rank}.h5" for rank in range(team.size)]
-        for name, array in contents.rows.items():
-            counts = [length[name] for length in lengths]
-            layout, first = h5py.VirtualLayout((sum(counts), *array.shape[1:]), array.dtype), 0
-            for source, count in zip(file.attrs["Parts"], counts, strict=True):
-                if count and all(array.shape[1:]):
-                    layout[first : first + count] = h5py.VirtualSource(
-                        source, name, (count, *array.shape[1:])
-                    )
-                first += count
-            file.create_virtual_dataset(name, layout)
-        _fill(file, contents.shared, contents.attributes)
+    def store() -> None:
+        try:
+            if team.leads:
+                with replacing(path, keep_old_as) as partial, _Disk(partial, "w+") as disk:
+                    try:
+                        with h5py.File(disk, "w") as file:
+                            _fill(file, contents, lengths, shares)
+                    finally:
+                        if disk.failure:
+                            raise disk.failure
+        finally:
+            for _ in shares:  # every rank takes part in every turn, even once the leader has failed
+                pass
 
-    team.by_leader(lambda: _write_file(path, join, keep_old_as))
-
-
-def _write_file(path: Path, fill: Callable[[h5py.File], None], keep_old_as: Path | None = None) -> None:
-    """The file is made in memory, because the HDF5 library can crash when a disk fills under it."""
-    image = io.BytesIO()
-    with h5py.File(image, "w") as file:
-        fill(file)
-    write_bytes(path, image.getbuffer(), keep_old_as)
+    team.together(store)
 
 
-def _fill(
-    file: h5py.File, arrays: Mapping[str, NDArray], attributes: Mapping[str, Mapping[str, Any]]
-) -> None:
-    for name, array in arrays.items():
-        checked = (
-            {"fletcher32": True, "chunks": (min(len(array), 4096), *array.shape[1:])} if array.size else {}
-        )
-        file.create_dataset(name, data=array, **checked)
-    for name, values in attributes.items():
-        (file[name] if name in file else file.create_group(name)).attrs.update(values)
+def _fill(file: h5py.File, contents: Contents, lengths: list[dict[str, int]], shares: Iterator[Any]) -> None:
+    def create(name: str, like: NDArray, count: int) -> h5py.Dataset:
+        shape = (count, *like.shape[1:])
+        checked = {"fletcher32": True, "chunks": (min(count, CHUNK_ROWS), *shape[1:])} if all(shape) else {}
+        return file.create_dataset(name, shape, like.dtype, **checked)
+
+    datasets = {
+        name: create(name, rows, sum(each[name] for each in lengths)) for name, rows in contents.rows.items()
+    }
+    for rank, share in enumerate(shares):
+        for name, rows in share.items():
+            if rows.size:
+                first = sum(each[name] for each in lengths[:rank])
+                datasets[name][first : first + len(rows)] = rows
+    for name, values in contents.shared.items():
+        create(name, values, len(values))[...] = values
+    for name, attributes in contents.attributes.items():
+        (file[name] if name in file else file.create_group(name)).attrs.update(attributes)
+
+
+def _open(path: Path) -> h5py.File:
+    """Without a lock, which cluster file systems may lack, unless this process has it open with one."""
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if "locking" not in str(error):
+            raise
+        return h5py.File(path, "r")
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[h5py.File]:
     if not path.is_file():
-        raise InputError(f"There is no file {path}.")
+        raise InputError(
+            f"{path} is a folder. Name a file." if path.is_dir() else f"There is no file {path}."
+        )
     try:
-        with h5py.File(path, "r", locking=False) as file:
-            # HDF5 would quietly read a missing part as zeros.
-            for part in file.attrs.get("Parts", ()):
-                if not (path.parent / part).is_file():
-                    raise InputError(f"{path} needs {path.parent / part}. Keep the {PARTS} folder beside it.")
-                h5py.File(path.parent / part, "r", locking=False).close()
+        with _open(path) as file:
             yield file
     except (OSError, KeyError, RuntimeError) as error:
+        if (number := getattr(error, "errno", None)) in SYSTEM_ERRORS:
+            raise UnreadableError(f"Cannot read {path}: {os.strerror(number)}.") from error
         raise InputError(f"{path} is damaged or is not an HDF5 particle file ({error}).") from error
 
 
-def parts_of(path: Path) -> set[Path]:
-    """The files that a joined file draws on."""
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            return {path.parent / part for part in file.attrs.get("Parts", ())}
-    except OSError:
-        return set()
+class UnreadableError(InputError):
+    """The system would not let a file be read. That says nothing of what is in it."""
+
+
+def read_rows(
+    path: Path, file: h5py.File, datasets: Mapping[str, h5py.Dataset], span: slice
+) -> dict[str, NDArray]:
+    """The same rows of several datasets.
+
+    Format 1 kept each rank's rows in a part of its own, behind virtual datasets. HDF5 reads a source that it
+    cannot open as zeros, so the parts are read directly, one at a time.
+    """
+    found = {name: [np.zeros((0, *each.shape[1:]), each.dtype)] for name, each in datasets.items()}
+    parts = [path.parent / part for part in file.attrs.get("Parts", ())]
+    _require(path, parts or _sources(path, datasets.values()))
+    first = 0
+    for part in parts or [path] if span.stop > span.start else ():
+        with ExitStack() as stack:
+            source, count = stack.enter_context(reading(part)) if parts else file, 0
+            for name, dataset in datasets.items():
+                count = len(source[dataset.name])
+                low, high = max(span.start - first, 0), min(span.stop - first, count)
+                if high > low:
+                    found[name].append(source[dataset.name][low:high])
+        first += count
+    if first < span.stop > span.start:
+        raise InputError(f"{path} is damaged: its parts hold only {first} rows.")
+    return {name: np.concatenate(pieces) for name, pieces in found.items()}
+
+
+def _sources(path: Path, datasets: Iterable[h5py.Dataset]) -> list[Path]:
+    names = {source.file_name for each in datasets if each.is_virtual for source in each.virtual_sources()}
+    return [path.parent / name for name in sorted(names - {"."})]
+
+
+def _require(path: Path, parts: list[Path]) -> None:
+    for part in parts:
+        if not part.is_file():
+            raise InputError(f"{path} keeps its particles in other files, and {part} is missing.")

@@ -9,11 +9,14 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..model.validate import validate
+from ..scene.layout import NUMERICS
 from ..scene.model import Scene
+from ..scene.orbits import ramp_shares
+from ..scene.plausibility import doubts
 from ..scene.relevance import SELECTORS, idle_keys
 from ..scene.text import Table, find_scene, flatten, normalise, override, read_table
 from ..scene.values import plain_word
-from .files import read_particles
+from .files import name_losses, read_particles
 from .snapshot import Snapshot
 
 log = logging.getLogger("taichi_dust")
@@ -47,9 +50,12 @@ def load_scene(source: SceneSource, overrides: Mapping[str, Any] | None = None) 
         and isinstance(setup.get("path"), str)
     ):
         start = read_particles(Path(setup["path"]), team=None)
-    scene = validate(override(_inheritance(start), flatten(table)) if start else table)
+    scene = validate(_merged(start, table) if start else table)
     if start:
+        name_losses(getattr(scene.setup, "path", ""), start)
         _check_start(scene, start)
+    for doubt in doubts(scene, flatten(table)):
+        log.warning(doubt)
 
     idle = idle_keys(scene)
     # An override may well idle some of the file's keys, so only its own are then questioned.
@@ -74,6 +80,36 @@ def _anchored(table: Table, folder: Path, also_in: Path | None = None) -> Table:
     return table
 
 
+def _merged(start: Snapshot, table: Table) -> Table:
+    """The scene's keys over the file's. Its planets and its dust may be added to the file's, or replace them."""
+    inherited, setup = _inheritance(start), dict(table["setup"])
+    if (
+        start.scene
+        and not start.particles.species
+        and {"sizes", "size_min", "fractions", "values"}
+        & {key.partition(".")[2] for key in flatten(table) if key.startswith(("dust.", "drag."))}
+    ):
+        setup["replace_dust"] = True
+    if setup.get("replace_dust") is True:
+        inherited["dust"] = {}
+        inherited.pop("drag", None)
+    table, old, new = table | {"setup": setup}, inherited.get("planets", []), table.get("planets")
+    if isinstance(new, list):
+        now = {"ramp_start": start.particles.time}
+        new = [now | each if isinstance(each, dict) and each.get("ramp_time") else each for each in new]
+        if setup.get("keep_planets") is True:
+            new, setup["keep_planets"] = old + new, False  # they are all the scene's own from here on
+        elif old and [each.get("position") for each in new[: len(old)] if isinstance(each, dict)] != [
+            each["position"] for each in old
+        ]:
+            log.warning(
+                "The scene's planets replace the %d in the particle file. To add to those, set setup.keep_planets.",
+                len(old),
+            )
+        table["planets"] = new
+    return override(inherited, flatten(table))
+
+
 def _inheritance(start: Snapshot) -> Table:
     """The physics that a file was made with. Its set-up, domain and times are the new scene's business."""
     inherited: Table = {"dust": {"species": start.particles.species} if start.particles.species else {}}
@@ -91,11 +127,26 @@ def _inheritance(start: Snapshot) -> Table:
         del inherited["sph"]["h_factor"]  # so that it follows a change of kernel
     if inherited["gas"].pop("aspect_ratio", None):
         inherited["gas"]["sound_speed"] = start.scene.sound_speed
-    if inherited["dissipation"].pop("alpha_ss", None) is not None:
+    # So do the defaults of the numerics.
+    defaults = {"sph.gradients": "matrix", "dissipation.dust_scheme": "conservative"}
+    for key, default in (defaults | NUMERICS.get(start.scene.sph.numerics, {})).items():
+        section, name = key.split(".")
+        if inherited[section].get(name) == default:
+            del inherited[section][name]
+    if "lost" in start.record:  # it is Phantom's, and its run-time options are meant to go on
+        inherited["time"] = {name: old["time"][name] for name in ("courant", "force_factor")}
+        inherited["domain"] = old["domain"]
+    if not start.scene.reconstructs and inherited["dissipation"].pop("alpha_ss", None) is not None:
         inherited["dissipation"] |= {"alpha": start.record["viscosity_alpha"], "disc_viscosity": True}
     if placed := start.particles.bodies.as_tables():
         inherited["star"] |= placed[0]
         inherited["planets"] = placed[1:]
+        shares = ramp_shares(start.scene.planets, start.particles.time)[1:]
+        for keys, planet, share in zip(placed[1:], start.scene.planets, shares, strict=True):
+            keys["about"] = list(planet.about)
+            if share < 1:
+                keys |= {"ramp_time": planet.ramp_time, "ramp_start": planet.ramp_start or 0.0}
+                keys["mass"] += (1 - share) * planet.mass
     return inherited
 
 

@@ -21,8 +21,8 @@ from ..scene.model import Scene
 from ..scene.sections import Domain
 from ..scene.text import parse_table
 from . import hdf5
+from .migrations import FORMAT_VERSION, migrated
 
-FORMAT_VERSION = 1
 MIXTURE, POINT_MASSES = "PartType0", "PartType5"
 # Attribute of Particles: dataset, unit, description.
 DATASETS = {
@@ -156,14 +156,17 @@ def read_rows(path: Path, team: Team | None, needs: Iterable[str] = ()) -> Snaps
     """This process's share of a file, or with no team everything but the rows."""
     with hdf5.reading(path) as file:
         header = dict(file["Header"].attrs) if "Header" in file else {}
-        if int(header.get("FormatVersion", 0)) > FORMAT_VERSION:
+        version = int(header.get("FormatVersion", FORMAT_VERSION))
+        if version > FORMAT_VERSION:
             raise InputError(
                 f"{path} has format version {header['FormatVersion']}, from taichi-dust "
                 f"{header.get('CodeVersion', 'of a later release')}. This release reads up to version "
                 f"{FORMAT_VERSION}. Upgrade taichi-dust to read it."
             )
         scene = (
-            validate(parse_table(file["Scene"][:].tobytes().decode(), f"The scene in {path}"))
+            validate(
+                migrated(parse_table(file["Scene"][:].tobytes().decode(), f"The scene in {path}"), version)
+            )
             if "Scene" in file
             else None
         )
@@ -211,7 +214,7 @@ def _read_arrays(
             )
     count = (found["Coordinates"].shape or (0,))[0]
     span = team.span(count) if team else slice(0, 0)
-    arrays = {"ids": np.arange(span.start, span.stop)}
+    wanted = {name: found[name] for name in extras if name in found}
     for name, (dataset, *_) in DATASETS.items():
         if dataset in found:
             shape = found[dataset].shape or ()
@@ -220,8 +223,10 @@ def _read_arrays(
                     f"{path}: /{MIXTURE}/{dataset} has shape {shape}. It needs one row for each of the "
                     f"{count} particles, with 3 columns for a vector."
                 )
-            arrays[name] = found[dataset][span]
-    return arrays | {"extras": {name: found[name][span] for name in extras if name in found}}
+            wanted[name] = found[dataset]
+    arrays = {"ids": np.arange(span.start, span.stop)} | hdf5.read_rows(path, file, wanted, span)
+    brought = {name: arrays.pop(name) for name in extras if name in arrays}
+    return arrays | {"extras": brought}
 
 
 def _time(path: Path, header: dict[str, Any]) -> float:

@@ -2,11 +2,31 @@
 
 from typing import TYPE_CHECKING, ClassVar, Self
 
-from ..device.language import ti
+from numpy.typing import NDArray
+
+from ..base.particles import Bodies
+from ..device.language import Record, Vec3, ti
 from ..physics import gas
-from ..physics.records import GasSums, Numbers, Pair, Working
+from ..physics.records import TINY, GasSums, Numbers, Pair, Store, Working
 from ..scene.model import Scene
 from .piece import Piece
+
+
+class Site(Record):
+    """Where a particle is, as far as its temperature cares."""
+
+    distance: float
+    height: float
+
+
+@ti.func
+def heating_distance(f: Store, par: Numbers, position: Vec3) -> float:
+    """`Scene.heating_distance` is the same for arrays."""
+    mass, depth = 0.0, 0.0
+    for k in range(ti.cast(par.heating_bodies, int)):
+        mass += f.bodies[k].mass
+        depth += f.bodies[k].mass / ti.max((position - f.bodies[k].position).norm(), TINY)
+    return ti.select(mass > 0, mass / ti.max(depth, TINY), position.norm())
 
 
 class EquationOfState(Piece):
@@ -15,26 +35,36 @@ class EquationOfState(Piece):
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        return cls() if scene.gas.eos == cls.name else None
+        return cls() if scene.gas.eos == cls.name and not getattr(scene, "atmosphere", None) else None
 
     def numbers(self, scene: Scene) -> dict[str, float]:
         return {
             "gamma": scene.gas.effective_gamma,
             "sound_speed": scene.sound_speed,
-            "sound_speed_index": scene.gas.effective_index,
+            "sound_speed_index": scene.sound_speed_index,
+            "sound_speed_floor": scene.gas.sound_speed_floor * scene.follows_stars,
             "reference_radius": scene.gas.reference_radius,
+            "heating_bodies": scene.heating_bodies,
         }
+
+    def sites(self, scene: Scene, position: NDArray, bodies: Bodies) -> dict[str, NDArray]:
+        """`site`, for arrays."""
+        return {"distance": scene.heating_distance(position, bodies)}
+
+    @ti.func
+    def site(self, f: Store, par: Numbers, position: Vec3) -> Site:
+        return ti.Struct(distance=heating_distance(f, par, position))
 
     if TYPE_CHECKING:
 
-        def sound_speed(self, par: Numbers, distance: float, energy: float) -> float: ...
+        def sound_speed(self, par: Numbers, site: Site, energy: float) -> float: ...
 
 
 class Isothermal(EquationOfState):
     name = "isothermal"
 
     @ti.func
-    def sound_speed(self, par: Numbers, distance: float, energy: float) -> float:
+    def sound_speed(self, par: Numbers, site: Site, energy: float) -> float:
         return par.sound_speed
 
 
@@ -42,8 +72,8 @@ class LocallyIsothermal(EquationOfState):
     name = "locally_isothermal"
 
     @ti.func
-    def sound_speed(self, par: Numbers, distance: float, energy: float) -> float:
-        return gas.power_law_sound_speed(par, distance)
+    def sound_speed(self, par: Numbers, site: Site, energy: float) -> float:
+        return gas.power_law_sound_speed(par, site.distance)
 
 
 class Adiabatic(EquationOfState):
@@ -51,7 +81,7 @@ class Adiabatic(EquationOfState):
     takes_heat = True
 
     @ti.func
-    def sound_speed(self, par: Numbers, distance: float, energy: float) -> float:
+    def sound_speed(self, par: Numbers, site: Site, energy: float) -> float:
         return gas.adiabatic_sound_speed(par.gamma, energy)
 
     @ti.func

@@ -15,14 +15,27 @@ NO_BODY = -1
 
 @dataclass(frozen=True)
 class Gravity(Piece):
-    live: bool = False  # whether the bodies feel the particles
+    # Whether a particle takes a whole kick as it is accreted, and so the reaction to all of its neighbours'.
+    whole_last_kick: bool = False
 
-    fields = (Stored("potential", "length**2/time**2", "Of the bodies, at the start", default=0.0),)
+    fields = (
+        Stored("potential", "length**2/time**2", "Of the bodies, at the start", default=0.0),
+        Stored("accretor", "1", "The body that accreted it, if one has", int, default=0),
+    )
 
     if TYPE_CHECKING:
 
         def pull(self, par: Numbers, body: Body, position: Vec3) -> Effect: ...
         def accreting_body(self, f: Store, par: Numbers, position: Vec3) -> int: ...
+
+    @ti.func
+    def orbital_frequency(self, f: Store, par: Numbers, position: Vec3) -> float:
+        """Ω² = Σ GM/r³, which is Kepler's near any one body and far from them all."""
+        squared = 0.0
+        for k in range(ti.cast(par.bodies, int)):
+            gravity = self.pull(par, f.bodies[k], position)
+            squared -= gravity.potential / ti.max(gravity.distance**2, TINY)
+        return ti.sqrt(squared)
 
     @ti.func
     def pace(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> float:
@@ -47,7 +60,7 @@ class Gravity(Piece):
 class PointMasses(Gravity):
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        return cls(scene.has_live_bodies) if scene.star and not scene.star.column_radius else None
+        return cls(scene.has_live_bodies or scene.reconstructs) if scene.has_point_masses else None
 
     @ti.func
     def pull(self, par: Numbers, body: Body, position: Vec3) -> Effect:

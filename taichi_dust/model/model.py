@@ -11,6 +11,7 @@ from ..scene.model import Scene
 from . import core, registry
 from .drag import DragLaw, UsersDrag
 from .eos import EquationOfState
+from .gradients import Gradients
 from .gravity import Gravity
 from .piece import Piece, Scratch, Shape, Stored
 from .sources.users_force import UsersForce
@@ -54,6 +55,10 @@ class Model:
     @property
     def eos(self) -> EquationOfState:
         return self._all(EquationOfState)[0]
+
+    @property
+    def gradients(self) -> Gradients:
+        return self._all(Gradients)[0]
 
     @property
     def transport(self) -> Transport:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from ..device.language import Vec3
+from ..device.language import Local, Vec3
 from ..physics.records import GasSums, Numbers, Pair, Seen, Store, Times, Working
 from ..scene.model import Scene
 from ..scene.values import Section
@@ -83,11 +83,17 @@ class Piece:
         def survey(self, par: Numbers, a: Working, b: Working, pair: Pair, seen: Seen) -> None:
             """Add one neighbour to the `survey_sums`."""
 
+        def survey_species(self, f: Store, slot: int, other: int, slope: Vec3, j: int, sums: Local) -> None:
+            """Add one neighbour to column j of 3 × lanes `sums`. `slope` is its g_a r̂."""
+
         def signal_speed(self, par: Numbers, a: Working, b: Working, pair: Pair, approach: float) -> float:
             """How fast it carries news from one neighbour."""
 
         def conclude(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> None:
             """Use an active particle's survey. Neighbours' surveys are running, and must not read this."""
+
+        def conclude_species(self, f: Store, par: Numbers, slot: int, row: int, sums: Local) -> None:
+            """Use the sums of `survey_species`, once every piece has concluded."""
 
         def pace(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> float:
             """The inverse of the longest step that it allows."""

@@ -1,21 +1,34 @@
 """Every piece that a scene can choose. Where two have the same hook, the earlier is called first."""
 
-from . import conduction, drag, eos, gravity, viscosity
+from . import conduction, drag, eos, gradients, gravity, viscosity
+from .atmosphere import Stratified
+from .navier_stokes import NavierStokes
+from .orbits import CurvedOrbits
 from .piece import Piece
+from .sources.cooling import Cooling
 from .sources.damping import Damping
 from .transport.base import NoDust
 from .transport.first_order import FirstOrder
 from .transport.paper import PaperFractions, PaperRoots
+from .transport.second_order import SecondOrder
 from .transport.terminal import Terminal
 
 PIECES: tuple[type[Piece], ...] = (
     eos.Isothermal,
     eos.LocallyIsothermal,
     eos.Adiabatic,
+    Stratified,
+    CurvedOrbits,
+    gradients.KernelGradients,
+    gradients.MatrixGradients,
+    gradients.GasGradient,
+    gradients.KeptGasGradient,
+    NavierStokes,
     viscosity.SwitchedViscosity,
     viscosity.DiscViscosity,
     conduction.Conduction,
     NoDust,
+    SecondOrder,
     FirstOrder,
     PaperFractions,
     PaperRoots,
@@ -27,4 +40,5 @@ PIECES: tuple[type[Piece], ...] = (
     gravity.PointMasses,
     gravity.Column,
     Damping,
+    Cooling,
 )

@@ -7,6 +7,7 @@ from pydantic_core import ErrorDetails
 
 from ..base.errors import InputError, suggestion
 from ..base.units import Units
+from ..scene.layout import Layout
 from ..scene.model import Scene
 from ..scene.sections import UnitSection
 from ..scene.setups import Setup
@@ -42,6 +43,8 @@ def validate(table: Table) -> Scene:
     prefix: tuple[str, ...] = ()
     try:
         context = {"units": table["units"].resolve()}
+        orbited = {name: table[name] for name in ("units", "star", "gas") if name in table}
+        context["orbit"] = Layout.model_validate(orbited, context=context).orbit
         for name in brought.keys() & table.keys():
             prefix = (name,)
             table[name] = brought[name].model_validate(table[name], context=context)
@@ -82,6 +85,8 @@ def _describe(problem: ErrorDetails, location: tuple[Any, ...]) -> str:
             return f"{key}: unknown choice '{given}'. {suggestion(str(given), choices)}"
         case "value_error":
             return f"{key}: {context['error']}." if key else f"{context['error']}."
+        case "tuple_type" if isinstance(given, dict):
+            return f"{key}: there can be several, so write each as [[{key}]], with two pairs of brackets."
         case "model_type" | "model_attributes_type":
             return f"{key}: this is a section; write it as [{key}] with keys below."
     message = (

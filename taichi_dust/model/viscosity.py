@@ -1,9 +1,10 @@
 """The gas's artificial viscosity."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from ..device.language import ti
-from ..physics import gas
+from ..physics import gas, reconstruction
 from ..physics.elementary import larger, smaller
 from ..physics.records import TINY, GasSums, Numbers, Pair, Seen, Store, Times, Working
 from ..scene.model import Scene
@@ -11,19 +12,24 @@ from ..scene.setups import DiscSetup
 from .piece import Declared, Piece, Scratch, Stored
 
 
+@dataclass(frozen=True)
 class ArtificialViscosity(Piece):
+    reconstructed: bool  # whether it acts only on the velocity jump that the gradients do not explain
+
     fields: ClassVar[Declared] = (
         Stored("alpha", "1", "α of the artificial viscosity", default=lambda _, numbers: numbers["alpha"]),
         Scratch("alpha", "α"),
     )
 
     def numbers(self, scene: Scene) -> dict[str, float]:
-        return {"alpha": scene.dissipation.alpha, "beta": scene.dissipation.beta}
+        dissipation = scene.dissipation
+        noise_damping = dissipation.noise_damping * self.reconstructed
+        return {"alpha": dissipation.alpha, "beta": dissipation.beta, "noise_damping": noise_damping}
 
     if TYPE_CHECKING:
 
-        def linear_part(self, own: Working, pair: Pair, recession: float) -> float:
-            """What the α term makes of v_g,ab·r̂."""
+        def linear_part(self, own: Working, pair: Pair, recession: float, jump: float) -> float:
+            """What the α term makes of v_g,ab·r̂, and of the part of it that is a jump."""
 
     @ti.func
     def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
@@ -31,7 +37,10 @@ class ArtificialViscosity(Piece):
 
     @ti.func
     def signal_speed(self, par: Numbers, a: Working, b: Working, pair: Pair, approach: float) -> float:
-        return larger(a.sound_speed, b.sound_speed) * ti.max(par.alpha, a.alpha, 1.0) + approach
+        return (
+            larger(a.sound_speed, b.sound_speed) * ti.max(ti.max(par.alpha, a.alpha) + par.noise_damping, 1.0)
+            + approach
+        )
 
     @ti.func
     def pace(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> float:
@@ -43,9 +52,18 @@ class ArtificialViscosity(Piece):
     @ti.func
     def pair(self, par: Numbers, a: Working, b: Working, pair: Pair, sums: GasSums) -> None:
         recession = (a.gas_velocity - b.gas_velocity).dot(pair.unit)
-        approach = smaller(recession, 0.0)
-        on_a = gas.viscous_pressure(a, a.alpha, par.beta, self.linear_part(a, pair, recession), approach)
-        on_b = gas.viscous_pressure(b, b.alpha, par.beta, self.linear_part(b, pair, recession), approach)
+        jump = recession
+        if ti.static(self.reconstructed):
+            # A shock needs the whole viscosity. In a sheared flow, noise alone raises the switch.
+            shocked = smaller(larger(a.alpha, b.alpha), 1.0) * (1 - smaller(a.swirl, b.swirl))
+            smooth = reconstruction.smooth_recession(a, b, pair)
+            jump -= smooth * ti.select(smooth < 0, 1 - shocked, 1.0)
+        approach = smaller(jump, 0.0)
+        damped = par.noise_damping * jump
+        linear_a = a.alpha * self.linear_part(a, pair, recession, jump) + damped
+        linear_b = b.alpha * self.linear_part(b, pair, recession, jump) + damped
+        on_a = gas.viscous_pressure(a, linear_a, par.beta * approach**2)
+        on_b = gas.viscous_pressure(b, linear_b, par.beta * approach**2)
         sums.viscosity += (pair.weight_a * on_a + pair.weight_b * on_b) * pair.unit
         sums.heat -= pair.weight_a * on_a * recession
 
@@ -62,22 +80,19 @@ class SwitchedViscosity(ArtificialViscosity):
         *ArtificialViscosity.fields,
         Stored("gas_divergence", "1/time", "∇·v of the gas at the start of the step", default=0.0),
     )
-    survey_sums = {"gas_gradient": (3, 3)}  # noqa: RUF012
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        return cls() if scene.dissipation.enabled and not scene.dissipation.acts_as_disc_viscosity else None
+        return (
+            cls(scene.reconstructs) if scene.dissipation.enabled and not scene.uses_disc_viscosity else None
+        )
 
     def numbers(self, scene: Scene) -> dict[str, float]:
         return super().numbers(scene) | {"alpha_max": scene.dissipation.alpha_max}
 
     @ti.func
-    def linear_part(self, own: Working, pair: Pair, recession: float) -> float:
-        return smaller(recession, 0.0)
-
-    @ti.func
-    def survey(self, par: Numbers, a: Working, b: Working, pair: Pair, seen: Seen) -> None:
-        seen.gas_gradient += (a.gas_velocity - b.gas_velocity).outer_product(pair.weight_a * pair.unit)
+    def linear_part(self, own: Working, pair: Pair, recession: float, jump: float) -> float:
+        return smaller(jump, 0.0)
 
     @ti.func
     def conclude(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> None:
@@ -93,19 +108,27 @@ class DiscViscosity(ArtificialViscosity):
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        return cls() if scene.dissipation.enabled and scene.dissipation.acts_as_disc_viscosity else None
+        return cls(scene.reconstructs) if scene.dissipation.enabled and scene.uses_disc_viscosity else None
 
     def numbers(self, scene: Scene) -> dict[str, float]:
         """α_SS ≈ α ⟨h/H⟩/10."""
         numbers = super().numbers(scene)
-        if scene.dissipation.alpha_ss is not None and isinstance(scene.setup, DiscSetup):
+        if (
+            scene.dissipation.alpha_ss is not None
+            and not self.reconstructed
+            and isinstance(scene.setup, DiscSetup)
+        ):
             from ..scene.discs import DiscProfile  # which loads SciPy
 
-            numbers["alpha"] = 10 * scene.dissipation.alpha_ss / DiscProfile(scene, scene.setup).resolution()
+            numbers["alpha"] = (
+                10
+                * scene.dissipation.alpha_ss
+                / DiscProfile(scene, scene.setup).resolution(scene.setup.particles)
+            )
         return numbers
 
     @ti.func
-    def linear_part(self, own: Working, pair: Pair, recession: float) -> float:
+    def linear_part(self, own: Working, pair: Pair, recession: float, jump: float) -> float:
         return recession * own.h * pair.inverse_distance
 
     @ti.func

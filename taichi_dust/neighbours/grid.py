@@ -27,6 +27,12 @@ def box_of(cell: int) -> Local:
     return ti.Vector([cell >> 3, cell & 7])
 
 
+@ti.func
+def rounded(x: float, direction: float) -> Local:
+    """To f32, upwards for a direction of 1 and downwards for −1."""
+    return ti.cast(x + direction * 2.0**-22 * ti.abs(x), ti.f32)
+
+
 @ti.data_oriented
 class Grid:
     """`locate(row)` is a ti.func that gives a particle's position, reach and speed."""
@@ -35,7 +41,8 @@ class Grid:
         self.locate = locate
         self.max_cells = capacity // 2 + 512
         self.cells = storage.records(CELL, self.max_cells)
-        self.boxes = storage.lanes(BOX, self.max_cells // 8 + 1, 8)
+        # In f32, rounded outwards, since Vulkan has no valid f64 atomic.
+        self.boxes = storage.lanes(BOX, self.max_cells // 8 + 1, 8, single=True)
         self.anchors = storage.columns(ANCHOR, capacity + 8)  # by slot; a search reads past the end
         self.stamps = storage.array(int, capacity + 8)  # by slot; a search can pass over the lower ones
         self.row_of = storage.array(int, capacity)  # by slot
@@ -64,25 +71,24 @@ class Grid:
         while cell != NONE and (
             reach > self.boxes[box_of(cell)].reach or speed > self.boxes[box_of(cell)].speed
         ):
-            ti.atomic_max(self.boxes[box_of(cell)].reach, reach)
-            ti.atomic_max(self.boxes[box_of(cell)].speed, speed)
+            ti.atomic_max(self.boxes[box_of(cell)].reach, rounded(reach, 1.0))
+            ti.atomic_max(self.boxes[box_of(cell)].speed, rounded(speed, 1.0))
             cell = self.cells[cell].parent
 
     @ti.func
     def _open_cell(self, cell: int, parent: int, centre: Vec3) -> None:
         self.cells[cell] = ti.Struct(children=NONE, first=0, count=0, parent=parent, centre=centre)
-        self.boxes[box_of(cell)] = ti.Struct(
-            low=ti.Vector([HUGE] * 3), high=ti.Vector([-HUGE] * 3), reach=0.0, speed=0.0
-        )
+        far, none = ti.cast(ti.Vector([HUGE] * 3), ti.f32), ti.cast(0.0, ti.f32)
+        self.boxes[box_of(cell)] = ti.Struct(low=far, high=-far, reach=none, speed=none)
 
     @ti.func
     def _enclose(self, cell: int, low: Vec3, high: Vec3) -> None:
         """Looking first spares nearly all of the atomic operations."""
         for axis in ti.static(range(3)):
             if low[axis] < self.boxes[box_of(cell)].low[axis]:
-                ti.atomic_min(self.boxes[box_of(cell)].low[axis], low[axis])
+                ti.atomic_min(self.boxes[box_of(cell)].low[axis], rounded(low[axis], -1.0))
             if high[axis] > self.boxes[box_of(cell)].high[axis]:
-                ti.atomic_max(self.boxes[box_of(cell)].high[axis], high[axis])
+                ti.atomic_max(self.boxes[box_of(cell)].high[axis], rounded(high[axis], 1.0))
 
     @ti.func
     def _reserve_children(self, cell: int) -> None:

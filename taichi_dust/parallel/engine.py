@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.particles import Bodies
+from ..device.storage import Mirror
 from ..integrate.engine import Engine, capacity_for
 from ..integrate.passes import ACTIVE, GROWN
 from ..model.core import GHOST
@@ -153,13 +154,16 @@ class SharedEngine(Engine):
             if parcel
         ]
 
-    def _share_working(self, chosen: NDArray) -> NDArray:
+    def _share_working(self, chosen: NDArray, *more: Mirror) -> NDArray:
         """Returns the slots of the ghosts that changed."""
-        mirror, changed = self.ghosts.working_mirror, [np.zeros(0, np.int32)]
+        mirrors, changed = (self.ghosts.working_mirror, *more), [np.zeros(0, np.int32)]
         with self._timed("exchange"):
-            for rows, tables in self._send_news(chosen, lambda rows: mirror.read_tables(self._slots[rows])):
+            for rows, tables in self._send_news(
+                chosen, lambda rows: [mirror.read_tables(self._slots[rows]) for mirror in mirrors]
+            ):
                 changed.append(self._slots[rows])
-                mirror.write_tables(changed[-1], tables)
+                for mirror, each in zip(mirrors, tables, strict=True):
+                    mirror.write_tables(changed[-1], each)
         return np.concatenate(changed)
 
     def _involve_owners(self) -> None:
@@ -197,7 +201,7 @@ class SharedEngine(Engine):
         return active
 
     def _after_plan(self) -> None:
-        if len(slots := self._share_working(self._is_member)):
+        if len(slots := self._share_working(self._is_member, *self.ghosts.lane_mirrors)):
             self.ghosts.ration(slots)
 
     def _after_kick(self, due: int, active: int) -> tuple[int, int]:

@@ -20,6 +20,8 @@ class Ghosts:
         self.passes, self.grid, self.fields = passes, passes.grid, passes.fields
         self.allowances = storage.records(ALLOWANCE, self.fields.capacity)  # by row
         self.allowance_mirror = Mirror(self.allowances, ALLOWANCE, self.fields.real)
+        sent = self.fields.model.members(Scratch, per_species=True, sent=True)
+        self.lane_mirrors = [Mirror(self.fields.dust, sent, self.fields.real)] if sent else []
         self.working_mirror = Mirror(
             self.fields.working, self.fields.model.members(Scratch, False), self.fields.real
         )

@@ -18,15 +18,13 @@ def spendable(stock: float, floor: float, total_weight: float) -> float:
 
 
 @ti.func
-def flux_bound(pair: Pair, donor: Working, receiver: Working, duration: float) -> float:
-    """The largest flux per unit of the donor's budget. The receiver's gas must be able to make room."""
-    room = smaller(receiver.gas_budget, donor.dust_budget) / (donor.dust_budget + TINY)
-    return room * pair.weight / (duration + TINY)
-
-
-@ti.func
 def flux_bounds(pair: Pair, a: Working, b: Working, duration: float) -> Effect:
-    return ti.Struct(outward=flux_bound(pair, a, b, duration), inward=flux_bound(pair, b, a, duration))
+    """The largest flux each way, per unit of the donor's budget. The receiver's gas must be able to make room."""
+    rate = pair.weight / (duration + TINY)
+    return ti.Struct(
+        outward=rate * smaller(b.gas_budget * a.inverse_budget, 1.0),
+        inward=rate * smaller(a.gas_budget * b.inverse_budget, 1.0),
+    )
 
 
 @ti.func

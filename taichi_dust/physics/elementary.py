@@ -49,7 +49,7 @@ def polynomial(coefficients: Static, x: float) -> float:
     return total
 
 
-@ti.func
+@ti.func_like(lambda x: np.exp(-x))
 def decay(x: float) -> float:
     """exp(−x) for x > −87. Beyond x = 87, where f32 ends, it is zero."""
     bounded = ti.min(x, 88.0)

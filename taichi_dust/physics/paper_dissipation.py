@@ -14,8 +14,9 @@ def fraction_from_root(root: float) -> float:
 def root_rate(pair: Pair, diffusion_speed: float, dust_a: Lane, dust_b: Lane) -> float:
     """This pair's part of dS_j/dt (eq:evol_dustfrac_param and eq:ad_dustfrac)."""
     stretch_a, stretch_b = 1 + dust_a.root**2, 1 + dust_b.root**2
-    flow = pair.weight_a * dust_a.drift + stretch_a / stretch_b * pair.weight_b * dust_b.drift
-    transport = 0.5 * stretch_a * dust_b.root * flow.dot(pair.unit)
+    own, other = dust_a.drift.dot(pair.normal_a), dust_b.drift.dot(pair.normal_b)
+    flow = pair.weight_a * own + stretch_a / stretch_b * pair.weight_b * other
+    transport = 0.5 * stretch_a * dust_b.root * flow
     return transport - pair.weight * diffusion_speed * (dust_a.root - dust_b.root)
 
 

@@ -5,14 +5,15 @@ eq:final_deltav then split into the same expression for each phase. docs/method.
 """
 
 from ..device.language import Local, Vec3, ti
+from .gradients import outer_square, symmetric
 from .records import Effect, Lane, Pair, Working
 
 
 @ti.func
 def central_flux(pair: Pair, dust_a: Lane, dust_b: Lane) -> float:
     """This pair's part of dε_j/dt (eq:final_dustfrac)."""
-    outward_a = dust_a.fraction * dust_a.drift.dot(pair.unit)
-    inward_b = dust_b.fraction * dust_b.drift.dot(pair.unit)
+    outward_a = dust_a.fraction * dust_a.drift.dot(pair.normal_a)
+    inward_b = dust_b.fraction * dust_b.drift.dot(pair.normal_b)
     return pair.weight_a * outward_a + pair.weight_b * inward_b
 
 
@@ -31,19 +32,18 @@ def carriage(flux: float, mixing: float, velocity_ab: Vec3) -> Effect:
 def advection(pair: Pair, velocity_ab: Vec3, drift_a: Vec3, drift_b: Vec3) -> Vec3:
     """This pair's part of −(w·∇)(v + w) (eq:final_deltav). The quadratic term is what conserves energy."""
     drift_ab = drift_a - drift_b
-    carried = (velocity_ab + drift_ab) * drift_a.dot(pair.unit)
-    return pair.weight_a * (0.5 * drift_ab.norm_sqr() * pair.unit - carried)
+    carried = (velocity_ab + drift_ab) * drift_a.dot(pair.normal_a)
+    return pair.weight_a * (0.5 * drift_ab.norm_sqr() * pair.normal_a - carried)
 
 
 @ti.func
 def stress_of(fraction: float, drift: Vec3) -> Local:
-    """One phase's part of T = Σ ε w w (eq:final_momentum), as its diagonal and its (yz, zx, xy)."""
-    x, y, z = drift
-    return fraction * ti.Vector([x * x, y * y, z * z, y * z, z * x, x * y])
+    """One phase's part of T = Σ ε w w (eq:final_momentum), packed."""
+    return fraction * outer_square(drift)
 
 
 @ti.func
 def stress_force(pair: Pair, a: Working, b: Working) -> Vec3:
     """This pair's part of −∇·(ρT)/ρ (eq:final_momentum)."""
-    xx, yy, zz, yz, zx, xy = pair.weight_a * a.stress + pair.weight_b * b.stress
-    return ti.Matrix([[xx, xy, zx], [xy, yy, yz], [zx, yz, zz]]) @ pair.unit
+    on_a, on_b = symmetric(a.stress) @ pair.normal_a, symmetric(b.stress) @ pair.normal_b
+    return pair.weight_a * on_a + pair.weight_b * on_b

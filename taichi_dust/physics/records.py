@@ -37,10 +37,14 @@ class Pair(Record):
     """Two particles, seen from a. See `smoothing.make_pair`."""
 
     unit: Vec3  # from b to a
+    distance: float
     inverse_distance: float
     weight_a: float
     weight_b: float
     weight: float
+    # In the pair loop, but not in the survey: r̂ as each side's gradients correct it.
+    normal_a: Vec3
+    normal_b: Vec3
 
 
 class Link(Pair):

@@ -37,6 +37,7 @@ def make_pair(kernel: Static, a: Working, b: Working, mass_b: float, separation:
     weight_b = mass_b * b.gradient_scale * steepness(kernel, distance * b.inverse_h)
     return ti.Struct(
         unit=separation * inverse_distance,
+        distance=distance,
         inverse_distance=inverse_distance,
         weight_a=weight_a,
         weight_b=weight_b,

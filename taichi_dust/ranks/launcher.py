@@ -2,6 +2,7 @@
 
 import os
 
+INDEPENDENT = "TAICHI_DUST_INDEPENDENT"  # when set, each process has a run of its own
 # Open MPI; MPICH, Intel MPI and Slurm's PMI; MVAPICH.
 _VARIABLES = (
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
@@ -13,7 +14,7 @@ _VARIABLES = (
 
 def launched_rank() -> tuple[int, int]:
     """This process's rank, and the number of ranks."""
-    for rank, size in _VARIABLES:
+    for rank, size in () if os.environ.get(INDEPENDENT) else _VARIABLES:
         if rank in os.environ and size in os.environ:
             return int(os.environ[rank]), int(os.environ[size])
     return 0, 1

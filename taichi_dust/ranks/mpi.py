@@ -9,6 +9,9 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ..base.errors import InputError, SimulationError
+from ..base.machine import fair_cores, own_cores
+from ..base.particles import BadArray
+from .launcher import launched_rank
 from .team import Team
 
 T = TypeVar("T")
@@ -30,6 +33,11 @@ class MpiTeam(Team):
         self.rank, self.size = self._world.rank, self._world.size
         node = self._world.Split_type(MPI.COMM_TYPE_SHARED)
         self.node_rank, self.node_size = node.rank, node.size
+        self.cores = fair_cores(own_cores(), node.allgather(own_cores()))
+        if self.size != launched_rank()[1]:
+            raise InputError(
+                "mpiexec and mpi4py use different MPI libraries. Use the mpiexec that mpi4py was built for."
+            )
 
     def gather(self, value: T) -> list[T]:
         self._all_arrive(self._world)
@@ -44,7 +52,8 @@ class MpiTeam(Team):
         try:
             result = action()
         except (InputError, SimulationError) as error:
-            failure = (InputError if isinstance(error, InputError) else SimulationError)(str(error))
+            kind = InputError if isinstance(error, BadArray) else type(error)  # which cannot be pickled
+            failure = kind(str(error))
         if first := next(filter(None, self.gather(failure)), None):
             raise first
         return result

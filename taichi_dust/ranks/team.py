@@ -13,7 +13,9 @@ T = TypeVar("T")
 class Team:
     rank = 0
     size = 1
+    node_rank = 0
     node_size = 1  # how many share this machine
+    cores: int | None = None  # its share of that machine's
 
     @property
     def leads(self) -> bool:

@@ -17,16 +17,20 @@ import numpy as np
 from .. import __version__
 from ..api.simulation import Simulation, is_multiple
 from ..base.errors import InputError, SimulationError
+from ..base.particles import Particles
+from ..diagnostics.bodies import body_rows
 from ..diagnostics.totals import Totals, drifts
 from ..io.atomic import write_bytes
-from ..io.checkpoint import Checkpoint, write_checkpoint
+from ..io.checkpoint import Checkpoint, begun_with, write_checkpoint
 from ..io.loading import load_scene
 from ..io.snapshot import write_snapshot
 from ..model.validate import validate
 from ..ranks.team import Team
 from ..scene.model import Scene
-from ..scene.text import find_scene, flatten, override, parse_overrides, read_table
+from ..scene.text import Table, find_scene, flatten, override, parse_overrides, read_table
+from ..setups.dusting import add_dust
 from .folder import RunFolder
+from .report import report
 from .stopping import StopRequests
 from .watch import Watch
 
@@ -58,6 +62,8 @@ class Progress:
     last_output_time: float | None = None
     timeseries: str = ""
     first_totals: dict[str, Any] | None = None
+    bodies: str = ""
+    accreted: list[list[float]] | None = None  # by each body, at the last output
     warnings: list[str] = field(default_factory=list)
 
 
@@ -72,9 +78,20 @@ def scene_and_folder(
         folder = RunFolder(out or given.parent)
         if folder.scene.exists() and folder.scene.samefile(given) and folder.results():
             # It is complete as it stands, even if the particle file that it started from has gone.
-            return validate(override(read_table(given), overrides)), folder
-    scene = load_scene(given, overrides)
-    return scene, RunFolder(out or Path("runs") / find_scene(given).stem)
+            table = read_table(given)
+            return validate(override(table, _kept(folder, table, overrides) | overrides)), folder
+    folder = RunFolder(out or Path("runs") / find_scene(given).stem)
+    kept = _kept(folder, read_table(find_scene(given)), overrides) if resume else {}
+    return load_scene(given, kept | overrides), folder
+
+
+def _kept(folder: RunFolder, table: Table, overrides: Table) -> Table:
+    """A run keeps the numerics that it began with, unless the scene names others."""
+    for path in (folder.checkpoint, folder.previous_checkpoint):
+        with suppress(InputError):
+            named = flatten(override(table, overrides))
+            return {key: value for key, value in begun_with(path).items() if key not in named}
+    return {}
 
 
 class BatchRun:
@@ -197,6 +214,8 @@ class BatchRun:
             folder.sweep()
             if self.progress.timeseries:
                 write_bytes(folder.timeseries, self.progress.timeseries.encode())
+            if self.progress.bodies:
+                write_bytes(folder.bodies, self.progress.bodies.encode())
         else:
             kept = {self.scene.relax.path, getattr(self.scene.setup, "path", None)}
             if inputs := [path for path in folder.results() if str(path.resolve()) in kept]:
@@ -224,7 +243,11 @@ class BatchRun:
             simulation.device,
             ranks,
         )
-        if scene.dissipation.alpha_ss is not None and scene.dissipation.enabled:
+        particles = simulation.particles()
+        if simulation.relaxing:
+            particles = add_dust(scene, particles, self.team)
+        report(scene, particles, simulation.device, self.team)
+        if scene.dissipation.alpha_ss is not None and scene.dissipation.enabled and not scene.reconstructs:
             alpha = simulation.snapshot().record["viscosity_alpha"]
             log.info(
                 "alpha_ss = %g gives a disc viscosity of alpha = %.3g.", scene.dissipation.alpha_ss, alpha
@@ -259,9 +282,10 @@ class BatchRun:
             write_snapshot(self.folder.snapshot(progress.next_snapshot), snapshot, self.team)
             log.debug("Wrote snapshot %d at time %.6g.", progress.next_snapshot, totals.time)
             progress.next_snapshot += 1
-        progress.last_output_time, columns = totals.time, totals.columns()
-        progress.timeseries = progress.timeseries or ",".join(columns) + "\n"
-        progress.timeseries += ",".join(map(repr, columns.values())) + "\n"
+        if self.scene.has_point_masses:
+            self._write_bodies(snapshot.particles)
+        progress.last_output_time = totals.time
+        progress.timeseries = _with_rows(progress.timeseries, [totals.columns()])
         self.team.by_leader(lambda: write_bytes(self.folder.timeseries, progress.timeseries.encode()))
         if progress.first_totals is None:
             progress.first_totals = {
@@ -271,6 +295,18 @@ class BatchRun:
         if not totals.particles and "empty" not in progress.warnings:
             progress.warnings.append("empty")
             log.warning("Every particle has been accreted by time %g.", totals.time)
+
+    def _write_bodies(self, particles: Particles) -> None:
+        """Accretion rates are means since the output before."""
+        progress, accreted = self.progress, self.simulation._accreted_by_body()
+        rates = 0 * accreted
+        if progress.accreted is not None and progress.last_output_time is not None:
+            rates = (accreted - progress.accreted) / (particles.time - progress.last_output_time)
+        progress.accreted = accreted.tolist()
+        progress.bodies = _with_rows(
+            progress.bodies, body_rows(self.scene, particles, accreted, rates, self.team)
+        )
+        self.team.by_leader(lambda: write_bytes(self.folder.bodies, progress.bodies.encode()))
 
     def _first_totals(self) -> Totals:
         assert self.progress.first_totals is not None
@@ -285,9 +321,13 @@ class BatchRun:
         if self.simulation.steps != self._checkpointed[0]:
             checkpoint = self.simulation._checkpoint(progress=asdict(self.progress))
             write_checkpoint(folder.checkpoint, checkpoint, self.team, keep_old_as=folder.previous_checkpoint)
-            if self.team.size > 1:
-                self.team.by_leader(folder.sweep)
         self._checkpointed = (self.simulation.steps, time.monotonic())
+
+
+def _with_rows(table: str, rows: list[dict[str, float]]) -> str:
+    return (table or ",".join(rows[0]) + "\n") + "".join(
+        ",".join(map(repr, row.values())) + "\n" for row in rows
+    )
 
 
 @contextmanager

@@ -1,9 +1,8 @@
 """A run's folder: its names, its lock, and finding where a run left off."""
 
+import itertools
 import logging
 import re
-import shutil
-from contextlib import suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -18,11 +17,17 @@ log = logging.getLogger("taichi_dust")
 _SNAPSHOT = re.compile(r"snapshot_(\d{5,})\.h5")
 
 
+def _unused(path: Path) -> Path:
+    others = (path.with_suffix(f".{number}{path.suffix}") for number in itertools.count(2))
+    return next(each for each in itertools.chain([path], others) if not each.exists())
+
+
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.scene = path / "scene.toml"
         self.timeseries = path / "timeseries.csv"
+        self.bodies = path / "bodies.csv"
         self.log = path / "run.log"
         self.relaxed = path / "relaxed.h5"
         self.checkpoint = path / "checkpoint.h5"
@@ -39,7 +44,7 @@ class RunFolder:
 
     def results(self) -> list[Path]:
         """Every file of results that a run has left here."""
-        named = (self.timeseries, self.relaxed, self.checkpoint, self.previous_checkpoint)
+        named = (self.timeseries, self.bodies, self.relaxed, self.checkpoint, self.previous_checkpoint)
         return self.snapshots() + [path for path in named if path.exists()]
 
     def lock(self) -> None:
@@ -51,6 +56,8 @@ class RunFolder:
             raise InputError(
                 f"Another process is writing to {self.path}. Stop it, or choose another --out."
             ) from None
+        except NotImplementedError:
+            log.warning("%s is on a file system with no locks. Keep other runs out of it.", self.path)
         except OSError as error:
             raise InputError(
                 f"Cannot use {self.path} for output: {error.strerror}. Choose another --out."
@@ -69,23 +76,15 @@ class RunFolder:
         self.sweep()
 
     def rewind(self, next_snapshot: int) -> None:
-        """Remove the snapshots that a resumed run is about to make again."""
+        """Set aside the snapshots that a resumed run is about to make again, in case it never does."""
         for path in self.snapshots():
             if int(path.stem.partition("_")[2]) >= next_snapshot:
-                path.unlink()
+                path.replace(_unused(path.with_suffix(".superseded.h5")))
 
     def sweep(self) -> None:
-        """Remove half-written files, and parts that no file draws on any more."""
-        parts = self.path / hdf5.PARTS
-        for folder in (self.path, parts):
-            for partial in folder.glob(f".*{PARTIAL}"):
-                partial.unlink()
-        if parts.is_dir():
-            used = {part for path in self.path.glob("*.h5") for part in hdf5.parts_of(path)}
-            for part in set(parts.glob("*.*.*.h5")) - used:
-                part.unlink()
-            with suppress(OSError):
-                parts.rmdir()
+        """Remove half-written files. The `parts` of format 1 stay, since a copy anywhere may need them."""
+        for partial in self.path.glob(f".*{PARTIAL}"):
+            partial.unlink()
 
     def newest_checkpoint(self, team: Team) -> Checkpoint | None:
         """The newest that reads back whole. None if the run never got as far as its first."""
@@ -94,13 +93,15 @@ class RunFolder:
             if team.by_leader(path.exists):
                 try:
                     checkpoint = team.together(lambda path=path: read_checkpoint(path, team))  # type: ignore[misc]
+                except hdf5.UnreadableError:
+                    raise
                 except InputError as error:
                     problems.append(str(error))
                     continue
                 if problems:
                     log.warning("%s Going on from %s instead.", problems[0], path.name)
                     # Or the next checkpoint would push the damaged one into the sound one's place.
-                    team.by_leader(lambda: shutil.move(self.checkpoint, self.path / "checkpoint.damaged"))
+                    team.by_leader(lambda: self.checkpoint.replace(_unused(self.path / "checkpoint.damaged")))
                 return checkpoint
         has_results = team.by_leader(lambda: len(self.snapshots()) > 1)
         if problems or has_results:

@@ -6,18 +6,28 @@ from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
 from ..base.kernels import KERNELS, Kernel
+from ..base.particles import Bodies
 from ..base.units import Units
 from ..device.language import on_host
 from ..physics.gas import power_law_sound_speed
 from .constants import AUTO_JACOBI_SPECIES, MAX_BODIES
+from .orbits import enclosed, place
 from .sections import Dissipation, Domain, Drag, Dust, Gas, Planet, Relax, Sph, Star, TimeSection, UnitSection
-from .setups import ArraySetup, Setup, ShockSetup
-from .values import Section
+from .setups import ArraySetup, Disc, Setup, ShockSetup
+from .values import Section, plain_word
 
 DEFAULT_DUST_TO_GAS = 0.01
+STELLAR_SHARE = 0.02  # of the star's mass, from which a companion counts as another star
+
+
+# The defaults that differ from those of the second-order numerics.
+NUMERICS: dict[str, dict[str, str]] = {
+    "first_order": {"sph.gradients": "kernel"},
+    "paper": {"sph.gradients": "kernel", "dissipation.dust_scheme": "none"},
+}
 
 
 class Layout(Section):
@@ -32,10 +42,36 @@ class Layout(Section):
     drag: Drag = Drag()
     star: Star | None = None
     planets: Annotated[tuple[Planet, ...], Field(max_length=MAX_BODIES - 1)] = ()
+    discs: tuple[Disc, ...] = ()
     sph: Sph = Sph()
     dissipation: Dissipation = Dissipation()
     relax: Relax = Relax()
     time: TimeSection = TimeSection()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _defaults_of_the_numerics(cls, table: Any) -> Any:
+        chosen = plain_word(table["sph"].get("numerics")) if isinstance(table.get("sph"), dict) else None
+        for key, value in NUMERICS.get(str(chosen), {}).items():
+            section, name = key.split(".")
+            if isinstance(table.get(section, {}), dict):
+                table = table | {section: {name: value} | table.get(section, {})}
+        return table
+
+    @property
+    def reconstructs(self) -> bool:
+        return self.sph.numerics == "second_order"
+
+    @property
+    def has_real_viscosity(self) -> bool:
+        return self.reconstructs and self.dissipation.enabled and self.dissipation.alpha_ss is not None
+
+    @property
+    def uses_disc_viscosity(self) -> bool:
+        """Whether the artificial viscosity stands in for a disc's."""
+        return self.dissipation.disc_viscosity or (
+            self.dissipation.alpha_ss is not None and not self.reconstructs
+        )
 
     @property
     def code_units(self) -> Units:
@@ -67,16 +103,72 @@ class Layout(Section):
         """At the reference radius, or in a column. For an adiabatic gas, the initial value."""
         if self.gas.aspect_ratio and self.star:
             radius = self.star.column_radius or self.gas.reference_radius
-            return self.gas.aspect_ratio * math.sqrt(self.star_parameter / radius)
+            mass = sum(body.mass for body in (self.star, *self.planets)[: max(self.heating_bodies, 1)])
+            return self.gas.aspect_ratio * math.sqrt(self.code_units.gravitational_constant * mass / radius)
         return self.gas.sound_speed or 1.0
+
+    @property
+    def follows_stars(self) -> bool:
+        """Whether the temperature, or that to which it cools, depends on the distance from them."""
+        return self.gas.eos == "locally_isothermal" or getattr(self, "cooling", None) is not None
+
+    @property
+    def sound_speed_index(self) -> float:
+        return self.gas.sound_speed_index * self.follows_stars
+
+    @property
+    def all_discs(self) -> tuple[Disc, ...]:
+        return (self.setup, *self.discs) if isinstance(self.setup, Disc) else ()
+
+    def bodies(self, time: float = 0.0) -> Bodies:
+        """As they start. The time only sets how far their masses have ramped."""
+        return place(self.star, self.planets, self.code_units.gravitational_constant, time)
+
+    def hosts_of(self, disc: Disc) -> tuple[int, ...]:
+        return disc.about or enclosed(
+            self.bodies(), disc.inner_radius, self.code_units.gravitational_constant
+        )
+
+    @property
+    def centre(self) -> str:
+        """gas.centre, with auto settled. A planet is no source of heat."""
+        if self.gas.centre != "auto" or not self.star:
+            return self.gas.centre if self.star else "origin"
+        hosts = {k for disc in self.all_discs for k in self.hosts_of(disc)}
+        stars = {k for k in hosts if k and self.planets[k - 1].mass > STELLAR_SHARE * self.star.mass}
+        return "bodies" if stars - {1} else "binary" if stars else "star"
+
+    @property
+    def heating_bodies(self) -> int:
+        """How many of the first bodies set the temperature."""
+        count = (1 + len(self.planets)) * self.has_point_masses
+        return min({"origin": 0, "star": 1, "binary": 2, "bodies": count}[self.centre], count)
+
+    def heating_distance(self, position: NDArray, bodies: Bodies) -> NDArray:
+        """The r on which a locally isothermal sound speed depends (Farris et al. 2014, for several bodies)."""
+        mass = bodies.mass[: self.heating_bodies]
+        if not len(mass):
+            return np.linalg.norm(position, axis=1)
+        distances = np.linalg.norm(position[:, None] - bodies.position[: len(mass)], axis=2)
+        return mass.sum() / (mass / np.maximum(distances, 1e-30)).sum(axis=1)
 
     def sound_speed_at(self, radius: NDArray) -> NDArray:
         law = SimpleNamespace(
             sound_speed=self.sound_speed,
             reference_radius=self.gas.reference_radius,
-            sound_speed_index=self.gas.effective_index,
+            sound_speed_index=self.sound_speed_index,
+            sound_speed_floor=self.gas.sound_speed_floor * self.follows_stars,
         )
         return on_host(power_law_sound_speed, law, radius)
+
+    @property
+    def orbit(self) -> float | None:
+        """The period that the unit "orbits" stands for."""
+        if self.star is None:
+            return None
+        return float(
+            2 * math.pi / self.orbital_frequency(self.star.column_radius or self.gas.reference_radius)
+        )
 
     def orbital_frequency(self, radius: Any) -> Any:
         return np.sqrt(self.star_parameter / radius**3)
@@ -112,6 +204,10 @@ class Layout(Section):
     def drag_solver(self) -> str:
         automatic = "jacobi" if self.species <= AUTO_JACOBI_SPECIES else "rational"
         return automatic if self.drag.solver == "auto" else self.drag.solver
+
+    @property
+    def has_point_masses(self) -> bool:
+        return self.star is not None and not self.star.column_radius
 
     @property
     def has_live_bodies(self) -> bool:

@@ -9,7 +9,6 @@ from .constants import MAX_JACOBI_SPECIES, MAX_OUTPUTS, MAX_SPECIES
 from .layout import DEFAULT_DUST_TO_GAS, Layout
 from .relevance import idle_keys
 from .sections import Domain, Drag, Dust
-from .setups import DiscSetup
 
 
 class Scene(Layout):
@@ -31,14 +30,16 @@ class Scene(Layout):
         table["dust"]["species"] = self.species
         if self.gas.aspect_ratio is None:
             table["gas"]["sound_speed"] = self.sound_speed
-        if self.dust.fractions is None:
+        if self.dust.fractions is None and not any(disc.table_dust for disc in self.all_discs):
             table["dust"].setdefault("dust_to_gas", DEFAULT_DUST_TO_GAS)
         for key in idle_keys(self):
             section, name = key.split(".")
             table[section].pop(name, None)
-        for planet in table["planets"]:
-            for name in ("eccentricity", "inclination", "phase") if "position" in planet else ():
-                del planet[name]
+        if "centre" in table["gas"]:
+            table["gas"]["centre"] = self.centre
+        for planet, keys in zip(self.planets, table["planets"], strict=True):
+            for name in planet.idle_keys:
+                keys.pop(name, None)
         return {name: section for name, section in table.items() if section}
 
     def to_toml(self) -> str:
@@ -72,6 +73,7 @@ class Scene(Layout):
         kind, column = self.setup.kind, self.star and self.star.column_radius
         if self.star is None:
             needs = {"planets": self.planets, "gas.aspect_ratio": self.gas.aspect_ratio}
+            needs["dissipation.alpha_ss"] = self.dissipation.alpha_ss
             for key, used in (needs | {f"setup.kind = {kind}": kind in ("disc", "settle")}).items():
                 if used:
                     raise ValueError(f"{key} needs a [star] section")
@@ -82,11 +84,23 @@ class Scene(Layout):
             raise ValueError("star.column_radius: a column has a fixed star, and no planets or disc")
         if self.star.motion == "fixed" and any(self.star.velocity or ()):
             raise ValueError('star.velocity: a fixed star cannot move; set star.motion = "live"')
-        if isinstance(self.setup, DiscSetup):
-            if self.star.accretion_radius >= self.setup.outer_radius:
+        for k, planet in enumerate(self.planets, start=1):
+            if max(planet.about) >= k:
+                raise ValueError(f"planets.{k - 1}.about: it is body {k}, and can only orbit earlier ones")
+            if planet.about != (0,) and self.star.motion == "fixed":
+                raise ValueError(f'planets.{k - 1}.about: a hierarchy needs star.motion = "live"')
+        if self.discs and kind != "disc":
+            raise ValueError('discs: they are added to a [setup] of kind "disc"')
+        for disc in self.all_discs:
+            if max(disc.about or (0,)) > len(self.planets):
+                raise ValueError(
+                    f"about: a disc names body {max(disc.about or ())}, but the last is {len(self.planets)}"
+                )
+            hosts = self.hosts_of(disc)
+            if len(hosts) > 1 and self.star.motion == "fixed" and self.centre in ("binary", "bodies"):
+                raise ValueError('star.motion: a disc around two stars needs "live" ones')
+            if self.bodies().accretion_radius[list(hosts)].max() >= disc.outer_radius:
                 raise ValueError("star.accretion_radius swallows the disc; keep it below setup.outer_radius")
-            if any(self.star.position or ()):
-                raise ValueError("star.position: a generated disc has its star at the origin")
         return self
 
     @model_validator(mode="after")
@@ -99,13 +113,14 @@ class Scene(Layout):
             raise ValueError(f'gas.eos: a {kind} set-up needs "{needed}"')
         if kind == "steady_shock" and self.species and self.drag.law != "constant_k":
             raise ValueError('drag.law: a steady_shock set-up needs "constant_k"')
-        if dissipation.alpha_ss is not None and kind != "disc":
+        if dissipation.alpha_ss is not None and kind != "disc" and not self.reconstructs:
             raise ValueError(
-                "dissipation.alpha_ss needs a generated disc; set alpha and disc_viscosity instead"
+                "dissipation.alpha_ss needs a generated disc, or second-order sph.numerics; "
+                "set alpha and disc_viscosity instead"
             )
         if self.is_staged and kind not in ("disc", "settle"):
             raise ValueError("relax: only disc and settle set-ups are relaxed; remove the [relax] section")
-        if not dissipation.acts_as_disc_viscosity and dissipation.alpha > dissipation.alpha_max:
+        if not self.uses_disc_viscosity and dissipation.alpha > dissipation.alpha_max:
             raise ValueError("dissipation.alpha is the least value of the switch; raise alpha_max to match")
         return self
 

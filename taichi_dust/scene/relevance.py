@@ -5,6 +5,7 @@ from .layout import Layout
 # The keys that the rules below turn on.
 SELECTORS = {
     "gas.eos",
+    "sph.numerics",
     "drag.law",
     "dust.method",
     "dust.fractions",
@@ -22,19 +23,33 @@ def idle_keys(scene: Layout) -> dict[str, str]:
     supplied = kind in ("file", "arrays")
     rules = [
         (not gas.adiabatic, "gas.eos is not adiabatic", "gas.gamma dissipation.conductivity"),
-        (gas.eos != "locally_isothermal", "gas.eos is not locally_isothermal", "gas.sound_speed_index"),
         (
-            gas.eos != "locally_isothermal" and kind != "disc" and gas.aspect_ratio is None,
+            not scene.follows_stars,
+            "gas.eos is not locally_isothermal",
+            "gas.sound_speed_index gas.sound_speed_floor",
+        ),
+        (
+            not scene.follows_stars and gas.aspect_ratio is None,
+            "nothing depends on the distance",
+            "gas.centre",
+        ),
+        (
+            bool(getattr(scene.setup, "table_gas", ())),
+            "setup.table_gas gives the profile",
+            "setup.slope setup.taper_radius setup.inner_taper setup.dust_slope setup.dust_taper_radius",
+        ),
+        (
+            not scene.follows_stars and not scene.star and gas.aspect_ratio is None,
             "nothing depends on radius",
             "gas.reference_radius",
         ),
         (
-            gas.adiabatic and (supplied or kind == "shock"),
+            gas.adiabatic and not scene.follows_stars and (supplied or kind == "shock"),
             "the set-up gives each particle's energy",
             "gas.sound_speed gas.aspect_ratio",
         ),
         (
-            supplied or kind == "shock",
+            (supplied and not getattr(scene.setup, "replace_dust", False)) or kind == "shock",
             "the set-up gives the dust fractions",
             "dust.fractions dust.dust_to_gas dust.slope",
         ),
@@ -50,9 +65,10 @@ def idle_keys(scene: Layout) -> dict[str, str]:
             "dissipation.dust_scheme is not paper_conservative",
             "dissipation.dust_alpha",
         ),
-        (dissipation.acts_as_disc_viscosity, "disc viscosity has no switch", "dissipation.alpha_max"),
+        (not scene.reconstructs, "sph.numerics is not second_order", "dissipation.noise_damping"),
+        (scene.uses_disc_viscosity, "disc viscosity has no switch", "dissipation.alpha_max"),
         (
-            dissipation.alpha_ss is not None,
+            dissipation.alpha_ss is not None and not scene.reconstructs,
             "dissipation.alpha_ss sets it",
             "dissipation.alpha dissipation.disc_viscosity",
         ),
@@ -60,7 +76,7 @@ def idle_keys(scene: Layout) -> dict[str, str]:
             not dissipation.enabled,
             "dissipation.enabled is false",
             "dissipation.alpha dissipation.alpha_max dissipation.alpha_ss dissipation.disc_viscosity "
-            "dissipation.beta dissipation.conductivity dissipation.dust_alpha",
+            "dissipation.beta dissipation.conductivity dissipation.dust_alpha dissipation.noise_damping",
         ),
         (scene.relax.path is not None, "relax.path gives the relaxed gas", "relax.duration"),
         (

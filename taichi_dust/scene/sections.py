@@ -10,6 +10,8 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from ..base.units import GRAVITATIONAL_CONSTANT, Units
 from .constants import MAX_SPECIES
 from .values import (
+    Angle,
+    BodyNumbers,
     Count,
     Density,
     Length,
@@ -99,6 +101,11 @@ class Gas(Section):
     """H/R at `reference_radius`, in place of `sound_speed`."""
     sound_speed_index: Number = 0.25
     """c_s ∝ r^−index."""
+    centre: Annotated[Literal["auto", "star", "binary", "bodies", "origin"], Word] = "auto"
+    """What r is measured from. For the first two bodies, or for all, 1/r is their mass-weighted mean, and
+    `aspect_ratio` is for their whole mass. Auto takes those that the discs orbit."""
+    sound_speed_floor: Annotated[Speed, NonNegative] = 0.0
+    """A locally isothermal sound speed, or the background of `[cooling]`, is never less."""
     reference_radius: Annotated[Length, Positive] = 1.0
     """Where the sound speed and a disc's surface density are given."""
 
@@ -115,10 +122,6 @@ class Gas(Section):
     @property
     def effective_gamma(self) -> float:
         return self.gamma if self.adiabatic else 1.0
-
-    @property
-    def effective_index(self) -> float:
-        return self.sound_speed_index if self.eos == "locally_isothermal" else 0.0
 
 
 class Dust(Section):
@@ -184,6 +187,10 @@ class Drag(Section):
 
 
 class Sph(Section):
+    numerics: Annotated[Literal["second_order", "first_order", "paper"], Word] = "second_order"
+    """Chooses [a whole method](method.md#three-sets-of-numerics), and the defaults that belong to it."""
+    gradients: Annotated[Literal["matrix", "kernel"], Word] = "matrix"
+    """The kernel's are the paper's, and the default unless the numerics are second order."""
     kernel: Annotated[Literal["cubic", "quintic", "wendland_c2"], Word] = "cubic"
     """The smoothing kernel."""
     h_factor: Annotated[Number, Field(ge=0.9, le=3)] | None = None
@@ -198,7 +205,7 @@ class Dissipation(Section):
     dust_scheme: Annotated[Literal["conservative", "paper", "paper_conservative", "none"], Word] = (
         "conservative"
     )
-    """See [the method](method.md#dust-transport)."""
+    """See [the method](method.md#dust-transport). The paper's numerics have none by default."""
     alpha: Annotated[Number, NonNegative] = 0.0
     """The least α of the viscosity switch."""
     alpha_max: Annotated[Number, NonNegative] = 1.0
@@ -207,16 +214,14 @@ class Dissipation(Section):
     """A disc's Shakura–Sunyaev α. See [its viscosity](method.md#a-discs-viscosity)."""
     disc_viscosity: bool = False
     """Use a constant `alpha` on every pair, as Phantom does for a disc."""
+    noise_damping: Annotated[Number, NonNegative] = 0.5
+    """An α that is always added, but acts only on jumps in the velocity that its gradient does not explain."""
     beta: Annotated[Number, NonNegative] = 2.0
     """The quadratic viscosity, of gas and dust."""
     conductivity: Annotated[Number, NonNegative] = 1.0
     """α_u, for an adiabatic gas."""
     dust_alpha: Annotated[Number, NonNegative] = 1.0
     """For `"paper_conservative"`."""
-
-    @property
-    def acts_as_disc_viscosity(self) -> bool:
-        return self.disc_viscosity or self.alpha_ss is not None
 
 
 class PointMass(Section):
@@ -243,19 +248,55 @@ class Star(PointMass):
 
 class Planet(PointMass):
     semi_major_axis: Annotated[Length, Positive] | None = None
-    """In place of a position and a velocity. It starts at pericentre."""
-    eccentricity: Annotated[Number, Field(ge=0, lt=1)] = 0.0
-    """Of its orbit."""
-    inclination: Number = 0.0
-    """In degrees."""
-    phase: Number = 0.0
-    """The direction of the starting point, in degrees."""
+    """In place of a position and a velocity."""
+    eccentricity: Annotated[Number, NonNegative] = 0.0
+    """Below 1 for an orbit. A flyby's is 1 by default, and no less."""
+    inclination: Angle = 0.0
+    """Of the orbit to the x-y plane."""
+    phase: Angle = 0.0
+    """The longitude of the ascending node. With the next two at 0, the body starts there."""
+    periapsis_angle: Angle = 0.0
+    """From the node to the pericentre."""
+    true_anomaly: Angle = 0.0
+    """From the pericentre to the starting point."""
+    closest_approach: Annotated[Length, Positive] | None = None
+    """In place of `semi_major_axis`, for a flyby."""
+    distance: Annotated[Length, Positive] | None = None
+    """At which a flyby starts. By default, 8 closest approaches."""
+    about: BodyNumbers = (0,)
+    """The earlier bodies whose centre of mass it orbits. The star is 0, and the first planet is 1."""
+    ramp_time: Annotated[Time, NonNegative] = 0.0
+    """The mass rises over this time, as sin²."""
+    ramp_start: Time | None = None
+    """By default, when the run starts."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _flybys_are_parabolic(cls, table: Any) -> Any:
+        return (
+            {"eccentricity": 1.0} | table
+            if isinstance(table, dict) and "closest_approach" in table
+            else table
+        )
+
+    @property
+    def idle_keys(self) -> set[str]:
+        idle = set() if self.ramp_time else {"ramp_time", "ramp_start"}
+        if self.position is not None:
+            idle |= {"eccentricity", "inclination", "phase", "periapsis_angle", "true_anomaly"}
+        return idle | ({"true_anomaly"} if self.closest_approach else {"distance"})
 
     @model_validator(mode="after")
     def _has_one_orbit(self) -> Self:
-        placed = self.position is not None
-        if placed == (self.semi_major_axis is not None) or placed != (self.velocity is not None):
-            raise ValueError("give either semi_major_axis, or position and velocity")
+        ways = (self.position, self.semi_major_axis, self.closest_approach)
+        if sum(each is not None for each in ways) != 1 or (self.position is None) != (self.velocity is None):
+            raise ValueError("give either semi_major_axis, or closest_approach, or position and velocity")
+        if self.position is None and (self.eccentricity >= 1) != (self.closest_approach is not None):
+            raise ValueError(
+                "eccentricity must be below 1 with semi_major_axis, and 1 or more with closest_approach"
+            )
+        if self.closest_approach and self.distance and self.distance < self.closest_approach:
+            raise ValueError("distance must be at least closest_approach")
         if self.softening == 0 and self.accretion_radius == 0:
             raise ValueError("give a softening or an accretion_radius, or passing gas will stall the run")
         return self

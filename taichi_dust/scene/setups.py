@@ -5,6 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from .values import (
+    Angle,
+    BodyNumbers,
     Count,
     Density,
     Energy,
@@ -31,6 +33,10 @@ class FileSetup(Section):
     path: str
     """A snapshot, your own [particle file](snapshots.md#your-own-file) or a [Phantom dump](phantom.md),
     relative to the scene."""
+    keep_planets: bool = False
+    """Add the scene's `[[planets]]` to the file's. Otherwise they replace them, if there are any."""
+    replace_dust: bool = False
+    """Remove the file's dust, and add that of `[dust]`. A file of gas alone needs no such key."""
 
 
 class ArraySetup(Section):
@@ -131,12 +137,17 @@ class SettleSetup(Section):
     """Of the gas."""
 
 
-class DiscSetup(Section):
-    """A disc around the star."""
+class Ring(Section):
+    radius: Annotated[Length, Positive]
+    width: Annotated[Length, Positive]
+    gas: Annotated[Number, Positive] = 1.0
+    dust: Annotated[Number, NonNegative] | None = None
 
-    kind: Literal["disc"]
-    particles: ParticleCount = 20000
-    """The count."""
+
+SurfaceDensities = tuple[Annotated[SurfaceDensity, Positive], ...]
+
+
+class Disc(Section):
     inner_radius: Annotated[Length, Positive] = 1.0
     """The inner edge."""
     outer_radius: Annotated[Length, Positive] = 150.0
@@ -161,13 +172,49 @@ class DiscSetup(Section):
     """The dust's own taper."""
     seed: Annotated[Count, NonNegative] = 0
     """Chooses another placement."""
+    about: BodyNumbers | None = None
+    """The bodies that it orbits. By default, the star and any whose orbit lies inside `inner_radius`."""
+    inclination: Angle = 0.0
+    """To the x-y plane."""
+    node: Angle = 0.0
+    """The longitude of its ascending node."""
+    warp_radius: Annotated[Length, Positive] | None = None
+    """The tilt rises from 0 to `inclination` around this radius."""
+    warp_width: Annotated[Length, Positive] | None = None
+    """How far to each side the warp reaches."""
+    eccentricity: Annotated[Number, Field(ge=0, le=0.8)] = 0.0
+    """The radii are then semi-major axes."""
+    periapsis_angle: Angle = 0.0
+    """From the node to the pericentre."""
+    rings: tuple[Ring, ...] = ()
+    """Gaussian rings and gaps: tables of a `radius`, a `width`, and the factors on Σ at the centre, `gas` and
+    `dust`. The dust's is by default the gas's."""
+    table_radii: tuple[Annotated[Length, Positive], ...] = ()
+    """Rising radii that span the disc, for the next two. Between them, Σ is a power law."""
+    table_gas: SurfaceDensities = ()
+    """Σ of the gas, in place of the slope and the tapers. A `mass` rescales it."""
+    table_dust: SurfaceDensities = ()
+    """Σ of all the dust. `dust.dust_to_gas` rescales it."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.inner_radius >= self.outer_radius:
             raise ValueError("inner_radius must be less than outer_radius")
-        if (self.mass is None) == (self.surface_density is None):
-            raise ValueError("give either mass or surface_density")
+        if self.surface_density if self.table_gas else (self.mass is None) == (self.surface_density is None):
+            raise ValueError("give either mass or surface_density; with table_gas, mass or neither")
+        if (self.warp_radius is None) != (self.warp_width is None) or (
+            self.warp_radius and not self.inclination
+        ):
+            raise ValueError("a warp needs warp_radius, warp_width and an inclination")
+        radii = self.table_radii
+        if radii or self.table_gas or self.table_dust:
+            if len(self.table_gas) != len(radii) or len(self.table_dust) not in (0, len(radii)) or not radii:
+                raise ValueError(
+                    "table_gas, and table_dust if it is given, need one value for each of table_radii"
+                )
+            spans = radii[0] <= self.inner_radius * (1 + 1e-9) and radii[-1] >= self.outer_radius * (1 - 1e-9)
+            if sorted(set(radii)) != list(radii) or not spans:
+                raise ValueError("table_radii must rise, from inner_radius or less to outer_radius or more")
         inner, outer = self.dust_range
         if max(inner, self.inner_radius) >= min(outer, self.outer_radius):
             raise ValueError("dust_inner_radius to dust_outer_radius must overlap the disc")
@@ -176,6 +223,14 @@ class DiscSetup(Section):
     @property
     def dust_range(self) -> tuple[float, float]:
         return self.dust_inner_radius or 0.0, self.dust_outer_radius or self.outer_radius
+
+
+class DiscSetup(Disc):
+    """A disc. `[[discs]]` adds more, with the same keys but for `particles`: theirs have the same mass."""
+
+    kind: Literal["disc"]
+    particles: ParticleCount = 20000
+    """The count."""
 
 
 Setup = (

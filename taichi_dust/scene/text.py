@@ -9,6 +9,7 @@ from typing import Any
 
 from ..base.errors import InputError, suggestion
 from .constants import MAX_SCENE_BYTES
+from .toml_hints import hint, phantom_file
 from .values import plain_word
 
 Table = dict[str, Any]
@@ -52,9 +53,8 @@ def find_scene(name: str | Path) -> Path:
 
 def read_table(path: Path) -> Table:
     try:
-        if path.stat().st_size > MAX_SCENE_BYTES:
-            raise InputError(f"{path} is over {MAX_SCENE_BYTES // 10**6} MB, so it cannot be a scene file.")
-        content = path.read_bytes()
+        with path.open("rb") as file:
+            content = file.read(MAX_SCENE_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     return parse_table(_decode(content, path), str(path))
@@ -65,10 +65,8 @@ def parse_table(text: str, origin: str) -> Table:
     try:
         return normalise(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f'{origin} is not valid TOML: {error}. Text and quantities need straight quotes, as in "50 au", '
-            "and Windows paths single ones."
-        ) from error
+        what = phantom_file(text) or f"is not valid TOML: {error}. {hint(text, str(error))}"
+        raise InputError(f"{origin} {what}".rstrip()) from error
     except RecursionError as error:
         raise InputError(f"{origin} is nested too deeply to be a scene.") from error
 
@@ -77,13 +75,13 @@ def _decode(content: bytes, path: Path) -> str:
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in content[:2]:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    if content.startswith(b"\x89HDF") or (b"Phantom" in content[:200] and b"\0" in content[:4]):
+        raise InputError(f'{path} is a particle file. Name it in a scene, under [setup] kind = "file".')
+    if len(content) > MAX_SCENE_BYTES:
+        raise InputError(f"{path} is over {MAX_SCENE_BYTES // 10**6} MB, so it cannot be a scene file.")
     try:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
-        if content.startswith(b"\x89HDF"):
-            raise InputError(
-                f'{path} is a particle file. Name it in a scene, under [setup] kind = "file".'
-            ) from error
         # In a legacy code page, bytes outside ASCII are harmless in comments and ambiguous elsewhere.
         lines = content.decode("ascii", errors="replace").splitlines()
         for number, line in enumerate(lines, start=1):

@@ -27,7 +27,8 @@ def _whole(value: Any) -> Any:
 
 def quantity(value: Any, dimension: str, info: ValidationInfo) -> Any:
     units: Units = info.context["units"] if info.context else Units()
-    return units.parse(value, dimension) if isinstance(value, str) else _not_boolean(value)
+    orbit = info.context.get("orbit") if info.context else None
+    return units.parse(value, dimension, orbit) if isinstance(value, str) else _not_boolean(value)
 
 
 def _measured_as(dimension: str) -> BeforeValidator:
@@ -51,11 +52,13 @@ Number = Annotated[float, BeforeValidator(_not_boolean)]
 Count = Annotated[int, BeforeValidator(_whole)]
 Length = Annotated[float, _measured_as("length")]
 Mass = Annotated[float, _measured_as("mass")]
+Angle = Annotated[float, _measured_as("angle")]
 Time = Annotated[float, _measured_as("time")]
 Speed = Annotated[float, _measured_as("speed")]
 Density = Annotated[float, _measured_as("density")]
 SurfaceDensity = Annotated[float, _measured_as("surface density")]
 Pressure = Annotated[float, _measured_as("pressure")]
 Energy = Annotated[float, _measured_as("energy")]
+BodyNumbers = Annotated[tuple[Annotated[Count, NonNegative], ...], OneOrMany, Field(min_length=1)]
 Point = tuple[Length, Length, Length]
 Velocity = tuple[Speed, Speed, Speed]

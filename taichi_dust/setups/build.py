@@ -1,5 +1,6 @@
 """From a scene to the particles that it starts with."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -14,17 +15,19 @@ from ..ranks.team import Team
 from ..scene.model import Scene
 from ..scene.sections import Domain
 from ..scene.setups import FileSetup
-from . import discs, shocks, uniform
-from .point_masses import bodies_of
+from ..scene.text import flatten
+from . import column, discs, shocks, uniform
+from .dusting import add_dust, without_dust
 
+log = logging.getLogger("taichi_dust")
 _BUILDERS: dict[str, Callable[..., tuple[Particles, Domain]]] = {
     "box": uniform.box,
     "wave": uniform.wave,
     "blast": uniform.blast,
     "shock": shocks.shock,
     "steady_shock": shocks.steady_shock,
-    "settle": discs.settle,
-    "disc": discs.disc,
+    "settle": column.settle,
+    "disc": discs.discs,
 }
 GUESS_NEIGHBOURS = 32
 
@@ -33,19 +36,23 @@ def build(scene: Scene, team: Team) -> tuple[Particles, Domain]:
     """This process's share. A scene that has yet to be relaxed gives gas alone."""
     setup = scene.setup
     if isinstance(setup, FileSetup):
-        needs = ("DustFraction",) * (scene.species > 0) + ("InternalEnergy",) * scene.gas.adiabatic
+        needs = ["DustFraction"] * (scene.species > 0 and not setup.replace_dust)
+        needs += ["InternalEnergy"] * scene.gas.adiabatic
         particles = team.together(lambda: read_particles(Path(setup.path), team, needs).particles)
-        return replace(particles, bodies=bodies_of(scene)), scene.domain
+        particles = replace(particles, bodies=scene.bodies(particles.time))
+        return add_dust(
+            scene, without_dust(particles), team
+        ) if setup.replace_dust else particles, scene.domain
     if setup.kind not in _BUILDERS:
         raise InputError(
             f"setup.kind: the scene needs a [setup] section. Choose from: file, {', '.join(_BUILDERS)}."
         )
     particles, domain = _BUILDERS[setup.kind](scene, setup, team)
-    particles = replace(particles, bodies=bodies_of(scene))
+    particles = replace(particles, bodies=scene.bodies())
     if scene.relax.path is not None:
         particles = team.together(lambda: _relaxed_gas(scene, team))
     if setup.kind in ("disc", "settle") and (scene.relax.path is not None or not scene.is_staged):
-        particles = discs.add_dust(scene, particles, team)
+        particles = add_dust(scene, particles, team)
     return particles, domain
 
 
@@ -54,21 +61,30 @@ def _relaxed_gas(scene: Scene, team: Team) -> Particles:
     relaxed = read_particles(Path(scene.relax.path), team)
     if relaxed.particles.species or relaxed.scene is None:
         raise InputError(f"relax.path: {scene.relax.path} is not the relaxed.h5 of an earlier run.")
-    ours, theirs = scene.resolved(), relaxed.scene.resolved()
-    for section in ("units", "setup", "gas", "star"):
-        for key in ours[section].keys() | theirs.get(section, {}).keys():
-            wanted, found = ours[section].get(key), theirs.get(section, {}).get(key)
-            if wanted != found and not key.startswith("dust_"):
+    ours, theirs = flatten(scene.resolved()), flatten(relaxed.scene.resolved())
+    for key in sorted(ours.keys() | theirs.keys()):
+        section, _, name = key.partition(".")
+        if section in ("units", "setup", "discs", "gas", "atmosphere", "star") and name != "centre":
+            if ours.get(key) != theirs.get(key) and not name.startswith(("dust_", "table_dust")):
                 raise InputError(
-                    f"relax.path: that gas was relaxed with {section}.{key} = {found}, not {wanted}."
+                    f"relax.path: that gas was relaxed with {key} = {theirs.get(key)}, not {ours.get(key)}."
                 )
-    return relaxed.particles
+    gas = replace(relaxed.particles, time=0.0)
+    if ours.get("planets") == theirs.get("planets"):
+        return gas
+    log.warning("The gas of relax.path was relaxed with other planets. This scene's take their place.")
+    bodies, before = scene.bodies(), gas.bodies
+    position, velocity = (
+        vars(bodies)[name] - vars(bodies)[name][0] + vars(before)[name][0]
+        for name in ("position", "velocity")
+    )
+    return replace(gas, bodies=replace(bodies, position=position, velocity=velocity))
 
 
 def adopt(scene: Scene, particles: Particles) -> Particles:
     """A user's own arrays, checked. Their point masses, if any, stand in for the scene's."""
     check_physical(particles)
-    bodies = bodies_of(scene)
+    bodies = scene.bodies()
     if len(particles.bodies) not in (0, len(bodies)):
         raise InputError(
             f"The particles come with {len(particles.bodies)} point masses, but the scene has {len(bodies)}."

@@ -1,112 +1,119 @@
-"""Gas in orbit, as a whole disc or as one vertical column of it, and the dust that is added to it."""
+"""Discs of gas, each in orbit about its own bodies."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import RegularGridInterpolator
+from scipy.special import ndtr, ndtri
 
-from ..base.errors import InputError
-from ..base.particles import Particles
-from ..base.stretching import stretch
+from ..base.particles import ARRAYS, Particles
+from ..diagnostics.stokes import scene_sound_speeds
 from ..ranks.team import Team
-from ..scene.discs import DiscProfile, scale_height
+from ..scene.discs import DiscProfile, particle_counts
 from ..scene.model import Scene
 from ..scene.sections import Domain
-from ..scene.setups import DiscSetup, SettleSetup
-from .lattice import Lattice, jitter, scatter
-from .mixture import dust_to_gas, thermal_energy
-from .uniform import centred_box
-
-COLUMN_HEIGHT = 3  # scale heights on each side
+from ..scene.setups import DiscSetup
+from .lattice import scatter
+from .mixture import thermal_energy
 
 
-def column_scale_height(scene: Scene) -> float:
-    assert scene.star and scene.star.column_radius
-    return float(scene.sound_speed / scene.orbital_frequency(scene.star.column_radius))
+def discs_among(scene: Scene, ids: NDArray) -> Iterator[tuple[DiscProfile, NDArray, int, int]]:
+    """Each disc, with a mask of its particles, its first ID and its count."""
+    first = 0
+    for each, count in zip(scene.all_discs, particle_counts(scene), strict=True):
+        yield DiscProfile(scene, each), (first <= ids) & (ids < first + count), first, count
+        first += count
 
 
-def settle(scene: Scene, setup: SettleSetup, team: Team) -> tuple[Particles, Domain]:
-    height, across = column_scale_height(scene), (round(setup.rows * 4 / 3), setup.rows)
-    lattice = Lattice((*across, 3 * max(round(setup.particles / np.prod(across) / 3), 2)))
-    size = lattice.proportions * 2 * COLUMN_HEIGHT * height / lattice.proportions[2]
-    index = team.share(lattice.count)
-    points = lattice.points(index)
-    points[:, :2] += 0.1 * jitter(index)[:, :2] / across
-
-    def density(z: NDArray) -> NDArray:
-        return setup.midplane_density * np.exp(-0.5 * (z / height) ** 2)
-
-    position = (points - 0.5) * size
-    position[:, 2], column = stretch(points[:, 2], density, np.linspace(-0.5, 0.5, 4097) * size[2])
-    gas = Particles(
-        position,
-        velocity=0.0,
-        mass=column * size[:2].prod() / lattice.count,
-        internal_energy=thermal_energy(scene, scene.sound_speed),
-        density=density(position[:, 2]),
-        ids=index,
-    )
-    return gas, centred_box(size, periodic=(True, True, False))
+def discs(scene: Scene, setup: DiscSetup, team: Team) -> tuple[Particles, Domain]:
+    ids, mass = team.share(sum(particle_counts(scene))), DiscProfile(scene, setup).mass / setup.particles
+    parts = [
+        _disc(profile, ids[inside] - first, count, mass)
+        for profile, inside, first, count in discs_among(scene, ids)
+    ]
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in ARRAYS
+    }
+    arrays["ids"] = ids
+    gas = Particles(**arrays, bodies=scene.bodies())
+    energy = thermal_energy(scene, scene_sound_speeds(scene, gas.position, gas.bodies))
+    return replace(gas, internal_energy=energy), scene.domain
 
 
-def disc(scene: Scene, setup: DiscSetup, team: Team) -> tuple[Particles, Domain]:
-    """A quasi-random placement, far quieter than Monte Carlo's, in opposite pairs that cancel momentum."""
-    profile, index = DiscProfile(scene, setup), team.share(setup.particles)
-    pair, mirror = index // 2, 1 - 2 * (index % 2)[:, None]
-    radius = profile.radius_enclosing((pair + 0.5) / -(-setup.particles // 2))
-    turn, level = scatter(pair + setup.seed * 1_000_003).T
-    altitude, height = ndtri(level), scale_height(scene, radius)
-    outward = np.column_stack([np.cos(np.pi * turn), np.sin(np.pi * turn), np.zeros_like(turn)])
-    position = mirror * (radius[:, None] * outward + np.outer(altitude * height, [0, 0, 1]))
-
-    # With c_s a function of spherical radius, rotation lags by the mid-plane pressure gradient and,
-    # above the mid-plane, by the vertical shear (Takeuchi & Lin 2002).
-    shear = scene.gas.effective_index * altitude**2
-    lag = (height / radius) ** 2 * (profile.pressure_slope(radius) - shear)
-    speed = radius * scene.orbital_frequency(radius) * np.sqrt(np.maximum(1 + lag, 0))
+def _disc(profile: DiscProfile, index: NDArray, count: int, mass: float) -> Particles:
+    """A quasi-random placement, far quieter than Monte Carlo's."""
+    scene, radius = profile.scene, profile.radius_enclosing((index + 0.5) / count)
+    turn, level = scatter(index, count, profile.disc.seed).T
+    altitude, height = ndtri(level), profile.scale_height(radius)
+    balance = _stratified if getattr(scene, "atmosphere", None) else _isothermal
+    z, density, lag = balance(profile, radius, altitude)
+    position, velocity = _on_ellipses(profile.disc.eccentricity, 2 * np.pi * turn)
+    position = radius[:, None] * position + np.outer(z, [0, 0, 1])
+    velocity *= (radius * profile.orbital_frequency(radius) * np.sqrt(np.maximum(1 + lag, 0)))[:, None]
     # A guess of h from the thin gas far above the mid-plane would reach across the whole disc.
-    central_h = 1.03 * scene.h_factor * (profile.particle_mass / profile.midplane_density(radius)) ** (1 / 3)
+    central_h = 1.03 * scene.h_factor * (mass / profile.midplane_density(radius)) ** (1 / 3)
     h = np.minimum(central_h * np.exp(altitude**2 / 6), central_h + 0.35 * np.abs(altitude) * height)
-    gas = Particles(
-        position,
-        velocity=mirror * speed[:, None] * np.cross([0, 0, 1], outward),
-        mass=profile.particle_mass,
-        internal_energy=thermal_energy(scene, scene.sound_speed_at(radius)),
-        density=profile.midplane_density(radius) * np.exp(-0.5 * altitude**2),
-        smoothing_length=h,
-        ids=index,
+    position, velocity = (
+        np.einsum("nij,nj->ni", profile.turn(radius), each) for each in (position, velocity)
     )
-    return gas, scene.domain
+    return Particles(
+        profile.centre + position, profile.velocity + velocity, mass, density=density, smoothing_length=h
+    )
 
 
-def add_dust(scene: Scene, gas: Particles, team: Team) -> Particles:
-    """Load gas particles with dust that moves with them. The gas keeps its mass and its density."""
-    weight = np.ones(len(gas))
-    if isinstance(setup := scene.setup, DiscSetup) and scene.species:
-        profile, radius = DiscProfile(scene, setup), np.hypot(gas.position[:, 0], gas.position[:, 1])
-        slope = setup.slope if setup.dust_slope is None else setup.dust_slope
-        taper = setup.taper_radius if setup.dust_taper_radius is None else setup.dust_taper_radius
-        inside = (setup.dust_range[0] <= radius) & (radius <= setup.dust_range[1])
-        weight = (
-            inside
-            * profile.shape(radius, slope, taper)
-            / profile.shape(radius, setup.slope, setup.taper_radius)
+def _on_ellipses(eccentricity: float, mean_anomaly: NDArray) -> tuple[NDArray, NDArray]:
+    """Positions and velocities for a = GM = 1. Even steps of mean anomaly make the flow steady."""
+    anomaly = mean_anomaly.copy()
+    for _ in range(30 if eccentricity else 0):
+        anomaly -= (anomaly - eccentricity * np.sin(anomaly) - mean_anomaly) / (
+            1 - eccentricity * np.cos(anomaly)
         )
-        # A ratio is the whole disc's, and a table of fractions holds where there is dust.
-        reference = gas.mass * (inside if scene.dust.fractions is not None else 1)
-        if not team.total(np.sum(weight)) > 0:
-            raise InputError(
-                "setup.dust_inner_radius to setup.dust_outer_radius holds no particle. Widen it."
-            )
-        weight *= team.total(reference.sum()) / team.total(np.sum(weight * gas.mass))
-    ratio = np.outer(weight, dust_to_gas(scene))
-    loading = 1 + ratio.sum(axis=1)
-    return replace(
-        gas,
-        mass=gas.mass * loading,
-        density=gas.density * loading,
-        dust_fraction=ratio / loading[:, None],
-        delta_v=np.zeros((*ratio.shape, 3)),
-        time=0.0,
+    cos, sin, minor = np.cos(anomaly), np.sin(anomaly), np.sqrt(1 - eccentricity**2)
+    position = np.column_stack([cos - eccentricity, minor * sin, 0 * cos])
+    return position, np.column_stack([-sin, minor * cos, 0 * cos]) / (1 - eccentricity * cos)[:, None]
+
+
+def _isothermal(profile: DiscProfile, radius: NDArray, altitude: NDArray) -> tuple[NDArray, ...]:
+    """z, ρ, and the share by which v_φ² lags Kepler's: from the pressure gradient in the mid-plane, and
+    from the vertical shear above it (Takeuchi & Lin 2002).
+    """
+    height = profile.scale_height(radius)
+    slope = profile.pressure_slope(radius) - profile.sound_speed_index(radius) * altitude**2
+    density = profile.midplane_density(radius) * np.exp(-0.5 * altitude**2)
+    return altitude * height, density, (height / radius) ** 2 * slope
+
+
+def _stratified(profile: DiscProfile, radius: NDArray, altitude: NDArray) -> tuple[NDArray, ...]:
+    """The same where the temperature rises with height, by integrating each column's hydrostatic balance."""
+    radii, slopes = profile.radii[::16, None], np.linspace(0, 1, 801)  # z/R
+    places = np.stack(np.broadcast_arrays(radii, 0.0, radii * slopes), axis=-1).reshape(-1, 3)
+    sound_sqr = (
+        scene_sound_speeds(profile.scene, profile.centre + places, profile.bodies).reshape(len(radii), -1)
+        ** 2
     )
+    gravity = profile.attraction / radii / (1 + slopes**2) ** 1.5  # R times the inward pull
+    log_pressure = -cumulative_trapezoid(gravity * slopes / sound_sqr, slopes, initial=0)
+    below = cumulative_trapezoid(np.exp(log_pressure) / sound_sqr, slopes, initial=0)
+    log_pressure -= np.log(2 * radii * below[:, -1:])  # for a unit Σ
+    # Σ and these columns are tabulated at fixed z/R, and the gradient is wanted at fixed z.
+    gradient = np.gradient(log_pressure, np.log(radii[:, 0]), axis=0) + slopes * gravity * slopes / sound_sqr
+    gradient += profile.pressure_slope(radii) + 1.5 + profile.sound_speed_index(radii)
+    lag = (gravity + sound_sqr * gradient) * radii / profile.attraction - 1
+    altitudes = np.linspace(0, 6, 241)
+    by_altitude = [np.interp(2 * ndtr(altitudes) - 1, column / column[-1], slopes) for column in below]
+
+    def look_up(table: NDArray | list[NDArray], axis: NDArray, at: NDArray) -> NDArray:
+        grid = RegularGridInterpolator(
+            (np.log(radii[:, 0]), axis), table, bounds_error=False, fill_value=None
+        )
+        return grid(np.column_stack([np.log(radius), at]))
+
+    slope = look_up(by_altitude, altitudes, np.abs(altitude))
+    density = profile.surface_density(radius) * np.exp(
+        look_up(log_pressure - np.log(sound_sqr), slopes, slope)
+    )
+    return np.sign(altitude) * slope * radius, density, look_up(lag, slopes, slope)

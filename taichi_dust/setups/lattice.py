@@ -44,17 +44,33 @@ class Lattice:
         )
 
 
-def scatter(index: NDArray) -> NDArray:
-    """Evenly spread points in the unit square, as a Kronecker sequence."""
-    return ((index[:, None] + 0.5) * EVEN_STRIDE) % 1
+def scatter(index: NDArray, count: int, seed: int) -> NDArray:
+    """Points in the unit square, of which any run of indices is evenly spread.
+
+    They are Sobol's, with Owen's nested scrambling. A regular sequence would line up into spirals.
+    """
+    bits, index = count.bit_length(), index.astype(np.uint64)
+    digits, direction = np.zeros((2, len(index)), np.uint64), 1 << (bits - 1)
+    for bit in range(bits):
+        digits ^= (index >> np.uint64(bit) & np.uint64(1)) * np.array(
+            [[1 << (bits - 1 - bit)], [direction]], np.uint64
+        )
+        direction ^= direction >> 1
+    keys, flips = _hashed(np.array([[2 * seed + 1], [2 * seed + 2]], np.uint64)), np.zeros_like(digits)
+    for bit in range(bits):  # each digit is flipped or not, by a hash of those before it
+        before = (digits | np.uint64(1 << bits)) >> np.uint64(bit + 1)
+        flips |= _hashed(before ^ keys) >> np.uint64(63) << np.uint64(bit)
+    within = 0.5 + 0.999 * (_hashed(index ^ ~keys) / 2.0**64 - 0.5)
+    return (((digits ^ flips) + within) / 2.0**bits).T
+
+
+def _hashed(values: NDArray) -> NDArray:
+    for _ in range(2):
+        values = values * np.uint64(0x9E3779B97F4A7C15)
+        values ^= values >> np.uint64(29)
+    return values
 
 
 def jitter(index: NDArray) -> NDArray:
     """Repeatable noise in ±½, which lets a distorted lattice melt into a glass."""
-    scrambled = (index.astype(np.uint64)[:, None] * np.uint64(3) + np.arange(3, dtype=np.uint64)) + np.uint64(
-        1
-    )
-    for _ in range(2):
-        scrambled *= np.uint64(0x9E3779B97F4A7C15)
-        scrambled ^= scrambled >> np.uint64(29)
-    return scrambled / 2.0**64 - 0.5
+    return _hashed(3 * index.astype(np.uint64)[:, None] + np.arange(1, 4, dtype=np.uint64)) / 2.0**64 - 0.5

@@ -70,7 +70,7 @@ class Forces:
         a, span, shortest = self.working[slot], self.lists.spans[slot], HUGE
         booked = ti.Vector.zero(float, self.model.lanes)
         for entry in range(span.first, span.first + span.count):
-            pair, other = self.links.pair(pool, entry, slot), self.lists.slot(pool, entry)
+            pair, other = self.links.oriented(pool, entry, slot), self.lists.slot(pool, entry)
             if pair.weight > 0:
                 b = self.working[other]
                 shortest = smaller(shortest, ti.select(b.next > 0, b.next, HUGE))
@@ -100,7 +100,10 @@ class Forces:
         """Vectorises across neighbours, and leaves their links in `batch`."""
         a = self.working[slot]
         for k in range(count):
-            b, pair = self.working[self.lists.slot(pool, first + k)], self.links.pair(pool, first + k, slot)
+            b, pair = (
+                self.working[self.lists.slot(pool, first + k)],
+                self.links.oriented(pool, first + k, slot),
+            )
             sums.pressure += gas.pressure_force(a, b, pair)
             for piece in ti.static(self.model.having("pair")):
                 piece.pair(par, a, b, pair, sums)

@@ -16,6 +16,7 @@ from .fields import Fields
 
 BATCH = 12
 PAIR = {"unit": 3, "inverse_distance": 1, "weight_a": 1, "weight_b": 1, "weight": 1}
+NORMALS = ("normal_a", "normal_b")  # where gradients are not corrected, both are the unit vector
 
 
 @ti.func
@@ -32,9 +33,15 @@ class Links:
         self.lists, self.model = lists, fields.model
         self.points, self.working = fields.points, fields.working
         lengths = PAIR | {"closing": 1, "whole": 1} | self.model.transport.shared
+        lengths |= dict.fromkeys(
+            NORMALS * (self.model.gradients.corrects and self.model.transport.needs_normals), 3
+        )
         layout = list(zip(lengths, itertools.accumulate(lengths.values(), initial=0), strict=False))
         self.scalars = [(name, first) for name, first in layout if lengths[name] == 1]
         self.vectors = [(name, first) for name, first in layout if lengths[name] == 3]
+        self.vectors_recalled = list(
+            (dict.fromkeys(NORMALS, dict(layout)["unit"]) | dict(self.vectors)).items()
+        )
         self.rows = sum(lengths.values())
 
     @ti.func
@@ -43,6 +50,15 @@ class Links:
         point = self.points[other]
         separation = self.points[slot].position - point.position - self.lists.shift(pool, entry)
         return make_pair(self.model.kernel, self.working[slot], self.working[other], point.mass, separation)
+
+    @ti.func
+    def oriented(self, pool: Pool, entry: int, slot: int) -> Pair:
+        """With its normals, which are known after the survey."""
+        pair, b = self.pair(pool, entry, slot), self.working[self.lists.slot(pool, entry)]
+        normal_a = self.model.gradients.normal(self.working[slot], pair.unit)
+        return ti.Struct(
+            normal_a=normal_a, normal_b=self.model.gradients.normal(b, pair.unit), **pair.entries
+        )
 
     @ti.func
     def link(self, par: Numbers, a: Working, b: Working, pair: Pair) -> Link:
@@ -64,6 +80,6 @@ class Links:
             **{name: batch[row, k] for name, row in ti.static(self.scalars)},
             **{
                 name: ti.Vector([batch[row, k], batch[row + 1, k], batch[row + 2, k]])
-                for name, row in ti.static(self.vectors)
+                for name, row in ti.static(self.vectors_recalled)
             },
         )

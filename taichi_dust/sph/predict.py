@@ -77,7 +77,8 @@ class Predictor:
         self.working[slot].velocity = velocity
         self.working[slot].gas_velocity = velocity
         self.working[slot].energy = energy
-        self.working[slot].sound_speed = self.model.eos.sound_speed(par, position.norm(), energy)
+        site = self.model.eos.site(self.fields, par, position)
+        self.working[slot].sound_speed = self.model.eos.sound_speed(par, site, energy)
         self.working[slot].h = state.h * growth
         self.working[slot].density = state.density / growth**3
         self.working[slot].omega = state.omega

@@ -8,10 +8,12 @@ from ..physics.records import HUGE, Numbers, Pair, Seen, Working
 from .fields import Fields
 from .links import Links
 
+BATCH = 24
+
 
 @ti.func
 def _zeros(shape: Static) -> Local:
-    return ti.Matrix.zero(float, *shape)
+    return ti.Matrix.zero(float, *shape)  # a vector, if it has one axis
 
 
 class Survey:
@@ -19,9 +21,11 @@ class Survey:
         self.fields, self.lists, self.model, self.working = fields, lists, fields.model, fields.working
         self.links = Links(fields, lists)
         self.sums = [each for piece in self.model.pieces for each in piece.survey_sums.items()]
+        self.by_species = [(type(piece).__name__, piece) for piece in self.model.having("survey_species")]
+        self.sums += [(name, (3, self.model.lanes)) for name, _ in self.by_species]
 
     @ti.func
-    def look_around(self, par: Numbers, pool: Pool, slot: int) -> Seen:
+    def look_around(self, par: Numbers, pool: Pool, slot: int, active: int) -> Seen:
         """Sum what the pieces and the step size need."""
         a, span = self.working[slot], self.lists.spans[slot]
         seen = ti.Struct(
@@ -33,18 +37,29 @@ class Survey:
             **{name: _zeros(shape) for name, shape in ti.static(self.sums)},
         )
         fastest, closest, strictest = rank_of(ti.max(a.sound_speed, a.transport_speed)), 0, rank_of(HUGE)
-        for entry in range(span.first, span.first + span.count):
-            b, pair = self.working[self.lists.slot(pool, entry)], self.links.pair(pool, entry, slot)
-            seen.total_weight += pair.weight
-            seen.divergence += pair.weight_a * (a.velocity - b.velocity).dot(pair.unit)
-            for piece in ti.static(self.model.having("survey")):
-                piece.survey(par, a, b, pair, seen)
-            interacts = pair.weight > 0
-            approach = larger((b.gas_velocity - a.gas_velocity).dot(pair.unit), 0.0)
-            signal = self._signal_speed(par, a, b, pair, approach)
-            closest = ti.max(closest, rank_of(ti.select(interacts, approach, 0.0)))
-            fastest = ti.max(fastest, rank_of(ti.select(interacts, signal, 0.0)))
-            strictest = ti.min(strictest, rank_of(ti.select(interacts, b.step_limit, HUGE)))
+        slopes, left = ti.Matrix.zero(float, 3, BATCH), span.count
+        while left > 0:
+            first, count = span.first + span.count - left, ti.min(left, BATCH)
+            for k in range(count):  # which vectorises across neighbours
+                b, pair = (
+                    self.working[self.lists.slot(pool, first + k)],
+                    self.links.pair(pool, first + k, slot),
+                )
+                seen.total_weight += pair.weight
+                seen.divergence += pair.weight_a * (a.velocity - b.velocity).dot(pair.unit)
+                for piece in ti.static(self.model.having("survey")):
+                    piece.survey(par, a, b, pair, seen)
+                interacts = pair.weight > 0
+                approach = larger((b.gas_velocity - a.gas_velocity).dot(pair.unit), 0.0)
+                signal = self._signal_speed(par, a, b, pair, approach)
+                closest = ti.max(closest, rank_of(ti.select(interacts, approach, 0.0)))
+                fastest = ti.max(fastest, rank_of(ti.select(interacts, signal, 0.0)))
+                strictest = ti.min(strictest, rank_of(ti.select(interacts, b.step_limit, HUGE)))
+                if ti.static(len(self.by_species)):
+                    slopes[0, k], slopes[1, k], slopes[2, k] = pair.weight_a * pair.unit
+            if active:
+                self._survey_species(pool, slot, first, count, slopes, seen)
+            left -= BATCH
         seen.signal_speed = ranked(fastest)
         seen.closest_approach = ranked(closest)
         seen.step_limit = ranked(strictest)
@@ -56,11 +71,26 @@ class Survey:
         self.fields.state[row].expansion = seen.divergence / 3
         for piece in ti.static(self.model.having("conclude")):
             piece.conclude(self.fields, par, slot, row, seen)
+        for name, piece in ti.static(self.by_species):
+            piece.conclude_species(self.fields, par, slot, row, seen[name])
 
     @ti.func
     def ration(self, slot: int, row: int) -> None:
         for piece in ti.static(self.model.having("ration")):
             piece.ration(self.fields, slot, row)
+
+    @ti.func
+    def _survey_species(
+        self, pool: Pool, slot: int, first: int, count: int, slopes: Local, seen: Seen
+    ) -> None:
+        for name, piece in ti.static(self.by_species):
+            for k in range(count):
+                slope, other = (
+                    ti.Vector([slopes[0, k], slopes[1, k], slopes[2, k]]),
+                    self.lists.slot(pool, first + k),
+                )
+                for j in range(self.fields.lanes()):
+                    piece.survey_species(self.fields, slot, other, slope, j, seen[name])
 
     @ti.func
     def _signal_speed(self, par: Numbers, a: Working, b: Working, pair: Pair, approach: float) -> float:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..analysis.disc import Rings, disc_panels, rings_of
 from ..analysis.panels import phase_name
+from ..analysis.spreading import alpha_from_spreading
 from ..figures.drawing import panel_figure, time_label
 from ..io.snapshot import Snapshot, read_snapshot
 from ..run.folder import RunFolder
@@ -53,7 +54,7 @@ def _check_accounts(trial: Trial, folder: RunFolder) -> None:
     trial.check(
         "drift in angular momentum",
         np.linalg.norm(spin - spin[0], axis=1).max() / np.linalg.norm(spin[0]),
-        1e-3,
+        2e-4,
     )
 
 
@@ -74,6 +75,7 @@ def dustydisc(trial: Trial) -> None:
     if trial.quick:
         settings = {"setup.particles": 8000, "time.end": "796 yr", "time.snapshot_interval": "19.9 yr"}
         settings |= {"setup.inner_radius": "5 au", "star.accretion_radius": "5 au"}
+        settings |= {"relax.duration": "600 yr", "relax.damping_time": "80 yr"}
     with trial.batch("dustydisc", settings) as folder:
         last_path, snapshots = (
             folder.snapshots()[-1],
@@ -87,12 +89,18 @@ def dustydisc(trial: Trial) -> None:
         for name, error in zip(names[6:], errors[5:], strict=True):
             trial.check(f"L2 of the drift through the gas, {name}", error, 0.2)
         trial.check("drift at St = 2 over the theory's, full", _drift_beyond_turnover(last), 1.25, 0.75)
+        alpha = alpha_from_spreading(read_snapshot(path) for path in folder.snapshots())
+        trial.check(
+            "α from the spreading, over the 0.005 asked",
+            alpha / 0.005,
+            *(() if trial.quick else (1.25, 0.75)),
+        )
         if trial.quick:
             return
         for label, rings in (("at the end", history[-1:]), ("over the last 400 yr", history)):
             for phase, error in enumerate(_errors(rings)):
-                bounded = phase > 5 and len(rings) == 1
-                trial.check(f"L2 of radial velocity {label}, {names[phase]}", error, 0.2 if bounded else None)
+                bound = 0.1 if len(rings) > 1 else 0.2 if phase > 5 else None
+                trial.check(f"L2 of radial velocity {label}, {names[phase]}", error, bound)
         _compare_methods(trial, last, {"setup": {"kind": "file", "path": last_path}})
 
 

@@ -1,6 +1,6 @@
 """Every validation problem, by name."""
 
-from . import disc, drag, planet, settling, shocks, transport, waves
+from . import companions, disc, drag, planet, rings, settling, shocks, transport, waves
 
 PROBLEMS = {
     problem.__name__: problem
@@ -18,8 +18,12 @@ PROBLEMS = {
         transport.duststreams,
         transport.dustydiffuse,
         settling.dustysettle,
+        rings.gasring,
+        rings.dustring,
         disc.dustydisc,
         disc.discsteps,
         planet.planetgap,
+        companions.precession,
+        companions.flyby,
     )
 }

@@ -12,7 +12,7 @@ from ..exact.settling import settle
 from ..figures.drawing import panel_figure, time_label
 from ..figures.images import vertical_sections
 from ..io.snapshot import Snapshot, write_snapshot
-from ..setups.discs import column_scale_height
+from ..setups.column import column_scale_height
 from .trial import Trial
 
 YEARS = (35.35, 70.7)
@@ -56,12 +56,22 @@ def _histories(trial: Trial) -> dict[str, list[Snapshot]]:
     return histories
 
 
+def _thinnest_layer(trial: Trial) -> float:
+    """The rms height of grains of St = 0.4 after two orbits, when they should all be in the mid-plane, in h."""
+    changes = {"relax.duration": 0, "dust.sizes": ["5 cm"], "dust.fractions": [1e-4], "time.end": "707 yr"}
+    particles = trial.run("dustysettle", changes | {"setup.particles": 1440}).particles
+    mass = particles.mass * particles.dust_fraction[:, 0]
+    return float(
+        np.sqrt(np.average((particles.position[:, 2] / particles.smoothing_length) ** 2, weights=mass))
+    )
+
+
 def dustysettle(trial: Trial) -> None:
     """Five species settle towards the mid-plane, against a 1D reference."""
     histories = _histories(trial)
     for snapshot in histories["full"]:
         density, velocity = profile_panels(snapshot)
-        for name, chosen in (("density", density.series[1:4]), ("velocity", velocity.series[4:])):
+        for name, chosen in (("density", density.series[1:]), ("velocity", velocity.series[4:])):
             for series in chosen:
                 label = f"{time_label(snapshot)}: L2 of {name}, {phase_name(snapshot.scene, series.phase)}"
                 trial.check(label, _error(snapshot, series), 0.05)
@@ -75,6 +85,8 @@ def dustysettle(trial: Trial) -> None:
         _speed_ratio(histories["tva_limited"][1]),
         0.5,
     )
+
+    trial.check("thinnest layer held: its rms height over h", _thinnest_layer(trial), 1.0)
 
     full, terminal = (histories[method][-1].particles for method in ("full", "tva"))
     full, terminal = full.select(np.argsort(full.ids)), terminal.select(np.argsort(terminal.ids))

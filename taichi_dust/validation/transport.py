@@ -69,6 +69,7 @@ def dustslab(trial: Trial) -> None:
     particles, travelled = outcome.particles, speed * stopping_time * -np.expm1(-end / stopping_time)
     centre = np.average(particles.position[:, 0], weights=particles.mass * particles.dust_fraction[:, 0])
     trial.check("error in the distance travelled", abs((centre - 0.25) / travelled - 1), 0.02)
+    trial.check("overshoot at the edges", particles.dust_density.max() / density - 1, 0.1)
     final_speed = speed * np.exp(-end / stopping_time)
     panels = _dust_panels(particles, lambda x: density * slab(x - travelled), lambda x: 0 * x + final_speed)
     trial.draw("dustslab", lambda: panel_figure([("a slab of dust, t = 0.8", panels)], None))

@@ -173,9 +173,10 @@ class Controls:
                 self._drag_scale = 10**moved
                 live.adjust(drag_scale=self._drag_scale)
         if live.scene.dissipation.enabled:
-            alpha = (
-                live.frame.snapshot.record["viscosity_alpha"] if self._viscosity is None else self._viscosity
-            )
-            if abs((moved := gui.slider_float("viscosity", alpha, 0, 2)) - alpha) > 1e-4:
+            asked = live.scene.dissipation.alpha_ss if live.scene.has_real_viscosity else None
+            name, most = ("viscosity", 2.0) if asked is None else ("alpha_ss", 0.1)
+            alpha = live.frame.snapshot.record["viscosity_alpha"] if asked is None else asked
+            alpha = alpha if self._viscosity is None else self._viscosity
+            if abs((moved := gui.slider_float(name, alpha, 0, most)) - alpha) > 5e-5 * most:
                 self._viscosity = max(moved, 0.0)
-                live.adjust(viscosity=self._viscosity)
+                live.adjust(**{name: self._viscosity})

@@ -36,6 +36,7 @@ class ViewOptions:
     paused: bool = False
     max_steps: int | None = None
     wall_time: float | None = None
+    disc: int = 1
 
 
 def launch(
@@ -51,7 +52,7 @@ def launch(
         source.wait()
         assert source.frame is not None
         picture = cleanup.enter_context(
-            closing(Picture(source.scene, source.frame, 0 if viewing.offscreen else PANEL))
+            closing(Picture(source.scene, source.frame, 0 if viewing.offscreen else PANEL, viewing.disc))
         )
         look = _first_look(picture, viewing)
         film = _Film(picture, recorder, viewing, stops)
@@ -125,7 +126,7 @@ def _frame_interval(source: Source, viewing: ViewOptions) -> float:
     if viewing.frame_interval and isinstance(source, Replay):
         raise InputError("--frame-interval: a replay has one frame for each snapshot.")
     try:
-        return source.scene.code_units.parse(viewing.frame_interval or "0", "time")
+        return source.scene.code_units.parse(viewing.frame_interval or "0", "time", source.scene.orbit)
     except ValueError as error:
         raise InputError(f"--frame-interval: {error}.") from error
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis.maps import as_seen
 from ..analysis.panels import phase_name
 from ..base.units import AU
 from ..device.annotations import Array, Nothing
@@ -31,9 +32,10 @@ TOP, BOTTOM = 44, 84  # the room that the tiles leave for lettering
 class Picture:
     """`image` is a field of RGB, with `margin` blank columns on the left for the window's panel."""
 
-    def __init__(self, scene: Scene, first: Frame, margin: int = 0) -> None:
-        self.scene, self.margin = scene, margin
-        self.stage = Stage.of(first.snapshot, scene.species)
+    def __init__(self, scene: Scene, first: Frame, margin: int = 0, disc: int = 1) -> None:
+        self.scene, self.margin, self.disc = scene, margin, disc
+        self._seen = as_seen(first.snapshot, disc)
+        self.stage = Stage.of(self._seen, scene.species)
         self._storage = Storage()
         self.cloud = Cloud(
             self._storage, max(len(first.snapshot.particles), 1), scene.species, self.stage.size
@@ -44,7 +46,7 @@ class Picture:
         self.raster.prepare()
         self.scale = Scale(0.0, 1.0, False)
         self.unit = 1.0  # turns the raster's values into the bar's
-        self._overlay, self._profiles = Overlay(), ProfilePainter()
+        self._overlay, self._profiles = Overlay(), ProfilePainter(disc)
         self._frame: Frame | None = None
         self._drawn: Any = None
 
@@ -56,7 +58,8 @@ class Picture:
                 self._drawn = figure
         elif frame is not self._frame or not isinstance(self._drawn, Look) or look != self._drawn:
             if frame is not self._frame:
-                self.cloud.load(frame)
+                self._seen = as_seen(frame.snapshot, self.disc)
+                self.cloud.load(frame, self._seen.particles.position)
             self._frame, self._drawn = frame, copy.deepcopy(look)
             self._draw(frame, look)
 
@@ -172,7 +175,7 @@ class Picture:
 
     def _mark_bodies(self, frame: Frame, look: Look, centre: NDArray, scale: float) -> None:
         if self.stage.kind == "disc":
-            for k, position in enumerate(frame.snapshot.particles.bodies.position):
+            for k, position in enumerate(self._seen.particles.bodies.position):
                 offset = look.camera.axes()[:2] @ (position / self.stage.size - look.camera.target) * scale
                 if np.abs(offset).max() < WIDTH:
                     self._overlay.marker(

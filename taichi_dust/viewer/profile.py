@@ -15,12 +15,12 @@ from .raster import HEIGHT, WIDTH
 DPI = 96
 
 
-def draw_profile(snapshot: Snapshot, is_disc: bool) -> NDArray:
+def draw_profile(snapshot: Snapshot, is_disc: bool, disc: int = 1) -> NDArray:
     """RGBA rows, from the top."""
     if not len(snapshot.particles):
         return np.full((HEIGHT, WIDTH, 4), 255, np.uint8)
     if is_disc:
-        known = disc_panels(snapshot)
+        known = disc_panels(snapshot, disc)
         panels = [
             known[name]
             for name in ("surface", "midplane", "stokes", "drift")[: 4 if snapshot.particles.species else 2]
@@ -36,7 +36,8 @@ def draw_profile(snapshot: Snapshot, is_disc: bool) -> NDArray:
 
 
 class ProfilePainter:
-    def __init__(self) -> None:
+    def __init__(self, disc: int) -> None:
+        self._disc = disc
         self._threads = ThreadPoolExecutor(1)
         self._drawing: Future[NDArray] | None = None
         self._subject: Snapshot | None = None
@@ -47,7 +48,10 @@ class ProfilePainter:
         if self._drawing and self._drawing.done():
             self._latest, self._drawing = self._drawing.result(), None
         if self._drawing is None and snapshot is not self._subject:
-            self._drawing, self._subject = self._threads.submit(draw_profile, snapshot, is_disc), snapshot
+            self._drawing, self._subject = (
+                self._threads.submit(draw_profile, snapshot, is_disc, self._disc),
+                snapshot,
+            )
         if self._drawing and wait:
             self._latest, self._drawing = self._drawing.result(), None
         return self._latest

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..device.annotations import Array, Nothing
 from ..device.language import Local, ti
@@ -42,7 +43,7 @@ class Cloud:
         self.particles = storage.records(PARTICLE, capacity)
         self.grains = storage.records(GRAINS, capacity, max(species, 1))
 
-    def load(self, frame: Frame) -> None:
+    def load(self, frame: Frame, position: NDArray) -> None:
         scene, particles = frame.snapshot.scene, frame.snapshot.particles
         assert scene is not None
         self.count = len(particles)
@@ -50,7 +51,7 @@ class Cloud:
             return
         self.mass_unit = float(particles.mass.mean())
         scalars = [
-            *(particles.position.T / self.size),
+            *(position.T / self.size),
             particles.smoothing_length / self.size,
             particles.mass / self.mass_unit,
             particles.mass / particles.density / self.size**3,

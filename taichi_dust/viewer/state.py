@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis.maps import disc_extent
 from ..io.snapshot import Snapshot
 
 VIEWS = ("particles", "face-on", "edge-on", "mid-plane", "section", "species", "profile")
@@ -74,7 +75,7 @@ class Stage:
         if scene.star and not scene.star.column_radius:
             return cls(
                 "disc",
-                2.35 * float(np.quantile(np.hypot(*position[:, :2].T), 0.98)) or 1.0,
+                2.35 * disc_extent(snapshot.particles, 0.98) or 1.0,
                 (0.0, 0.0, 0.0),
                 species,
             )

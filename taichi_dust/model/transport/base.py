@@ -27,7 +27,7 @@ CROSSING_FACTOR = 2.5  # keeps the bound on dust fluxes idle in smooth flow
 DRIFT = Scratch("drift", "w_j, the species' velocity relative to its particle", 3, per_species=True)
 BUDGETS = (
     Scratch("gas_budget", "The gas that may make way for dust, per unit of pair weight"),
-    Scratch("dust_budget", "The sum of the species' budgets"),
+    Scratch("inverse_budget", "1 over the sum of the species' budgets"),
     Scratch("budget", "The dust that may leave, per unit of pair weight", per_species=True),
 )
 
@@ -44,6 +44,7 @@ class Transport(Piece):
     """A species' `stock` changes only by fluxes, which both particles of a pair book alike."""
 
     shared: ClassVar[dict[str, int]] = {}  # the members of `share`, with their lengths
+    needs_normals: ClassVar[bool] = True  # in its links
     ignores_traces: ClassVar[bool] = True  # whether a trace's drift is left out of the step's limit
 
     def stock_of(self, fraction: NDArray) -> NDArray:
@@ -153,8 +154,24 @@ def set_budgets(f: Store, slot: int, row: int) -> None:
         f.dust[slot, j].budget = dissipation.spendable(stock, TINY, total_weight)
         dust_budget += f.dust[slot, j].budget
         gas_stock -= stock
-    f.working[slot].dust_budget = dust_budget
+    f.working[slot].inverse_budget = 1 / (dust_budget + TINY)
     f.working[slot].gas_budget = dissipation.spendable(gas_stock, dissipation.LEAST_GAS, total_weight)
+
+
+@ti.func
+def balance_phases(f: Store, slot: int, row: int, gas: GasSums, sums: DustSums) -> Effect:
+    """From the force on each phase to A_j, which is the acceleration of the species less that of the gas."""
+    a, total = f.working[slot], ti.Struct(acceleration=sums.gas.force, heat=sums.gas.heat)
+    on_gas = (gas.pressure + gas.viscosity) / a.gas_fraction
+    on_gas += sums.gas.force / dissipation.inertia(a, a.gas_fraction, sums.gas.stiffness)
+    for j in range(f.model.species):
+        own, force = f.dust[slot, j], column(sums.force, j)
+        on_dust = force / dissipation.inertia(a, own.fraction, sums.stiffness[j])
+        f.dust_state[row, j].delta_v_rate = on_dust - on_gas
+        # The last term is the momentum gained by swapping gas for dust.
+        total.acceleration += force + f.dust_state[row, j].rate * (own.drift + a.velocity - a.gas_velocity)
+        total.heat += sums.heat[j]
+    return total
 
 
 class Bounded(Transport):

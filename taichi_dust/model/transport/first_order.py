@@ -9,7 +9,7 @@ from ...physics.elementary import larger, smaller
 from ...physics.records import DustSums, Effect, GasSums, Lane, Link, Numbers, Pair, Store, Times, Working
 from ...scene.model import Scene
 from ..piece import Scratch, Stored
-from .base import DRIFT, Bounded, add_to_column, column, predict_drifts, predict_fractions, scheme_of
+from .base import DRIFT, Bounded, add_to_column, balance_phases, predict_drifts, predict_fractions, scheme_of
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,11 @@ class FirstOrder(Bounded):
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        return cls(scene.gas.adiabatic) if scheme_of(scene) == "conservative" else None
+        return (
+            cls(scene.gas.adiabatic)
+            if scheme_of(scene) == "conservative" and not scene.reconstructs
+            else None
+        )
 
     def numbers(self, scene: Scene) -> dict[str, float]:
         return {"beta": scene.dissipation.beta}
@@ -111,19 +115,3 @@ class FirstOrder(Bounded):
                 f.working[slot], f.dust[slot, j], sums.net_jump[j], sums.gross_jump[j]
             )
         return balance_phases(f, slot, row, gas, sums)
-
-
-@ti.func
-def balance_phases(f: Store, slot: int, row: int, gas: GasSums, sums: DustSums) -> Effect:
-    """From the force on each phase to A_j, which is the acceleration of the species less that of the gas."""
-    a, total = f.working[slot], ti.Struct(acceleration=sums.gas.force, heat=sums.gas.heat)
-    on_gas = (gas.pressure + gas.viscosity) / a.gas_fraction
-    on_gas += sums.gas.force / dissipation.inertia(a, a.gas_fraction, sums.gas.stiffness)
-    for j in range(f.model.species):
-        own, force = f.dust[slot, j], column(sums.force, j)
-        on_dust = force / dissipation.inertia(a, own.fraction, sums.stiffness[j])
-        f.dust_state[row, j].delta_v_rate = on_dust - on_gas
-        # The last term is the momentum gained by swapping gas for dust.
-        total.acceleration += force + f.dust_state[row, j].rate * (own.drift + a.velocity - a.gas_velocity)
-        total.heat += sums.heat[j]
-    return total

@@ -53,7 +53,7 @@ class PapersEquations(Transport):
         sums.gas.acceleration += phases.advection(link, a.velocity - b.velocity, drift_a, drift_b)
         sums.gas.force += carried.force
         sums.gas.stiffness += carried.rate
-        advected = carried.rate + a.gas_fraction * link.weight_a * drift_a.dot(link.unit)
+        advected = carried.rate + a.gas_fraction * link.weight_a * drift_a.dot(link.normal_a)
         sums.gas.heat += carried.heat + advected * (b.energy - a.energy)
 
     @ti.func

@@ -1,0 +1,31 @@
+"""A disc's viscosity, measured from how it spreads. No stress enters."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..diagnostics.stokes import sound_speeds
+from ..io.snapshot import Snapshot
+
+
+def alpha_from_spreading(snapshots: Iterable[Snapshot]) -> float:
+    """For any thin disc about the z axis, d Var(j)/dt = 1.5 GM ⟨ν/R⟩, where ν = α c_s²/Ω.
+
+    Accreted particles keep the j that they were last seen with, and have no viscosity.
+    """
+    times: list[float] = []
+    variances, rates = [], []
+    for snapshot in snapshots:
+        scene, now = snapshot.scene, snapshot.particles
+        assert scene is not None
+        if not times:
+            ids, mass, spin = np.sort(now.ids), now.mass[np.argsort(now.ids)], np.zeros(len(now))
+        spin[np.searchsorted(ids, now.ids)] = np.cross(now.position, now.velocity)[:, 2]
+        radius = np.hypot(*now.position.T[:2])
+        viscosity = sound_speeds(scene, now) ** 2 / scene.orbital_frequency(radius)
+        times.append(now.time)
+        variances.append(np.cov(spin, aweights=mass, ddof=0))
+        rates.append(
+            1.5 * scene.star_parameter * (now.mass * now.gas_fraction) @ (viscosity / radius) / mass.sum()
+        )
+    return float(np.polyfit(times, variances, 1)[0] / np.mean(rates))

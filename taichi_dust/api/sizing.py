@@ -1,0 +1,85 @@
+"""What a run needs of its machine, and whether it fits."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.machine import available_memory
+from ..base.particles import Particles
+from ..device.backend import Device
+from ..device.choosing import Demand
+from ..io.files import count_particles
+from ..model.model import Model
+from ..model.piece import Scratch, Stored
+from ..ranks.team import Team
+from ..scene.constants import MAX_PARTICLES_PER_PROCESS
+from ..scene.discs import particle_counts
+from ..scene.model import Scene
+from ..scene.setups import FileSetup
+
+
+def particles_in(scene: Scene) -> int:
+    """Before they are made. Most set-ups only come close to it."""
+    if isinstance(scene.setup, FileSetup):
+        return count_particles(Path(scene.setup.path))
+    return sum(particle_counts(scene)) if scene.discs else getattr(scene.setup, "particles", 0)
+
+
+def memory_needed(scene: Scene, count: int, precision: str) -> tuple[int, int]:
+    """Bytes on the device, and the further bytes that the host needs while it writes a checkpoint."""
+    model = Model.of(scene, precision=precision)
+    state, working = model.bytes_per_particle(Stored), model.bytes_per_particle(Scratch)
+    lists = 4 * 5.3 * (1.04 * scene.kernel.support * scene.h_factor) ** 3
+    grid = 80 + (200 if precision == "f64" else 100)
+    # The host holds the state twice, and the snapshot with its working copies.
+    return int(count * (state + working + lists + grid)), count * (2 * state + 8 * (50 + 16 * scene.species))
+
+
+def demand_of(scene: Scene, count: int, team: Team) -> Demand:
+    share = -(-count // team.size)
+    return Demand(
+        share, lambda precision: memory_needed(scene, share, precision)[0], team.node_rank, team.cores
+    )
+
+
+def check_range(particles: Particles, precision: str, team: Team) -> None:
+    """The sums hold powers up to ρh⁴ and r³, and guard against 0/0 at 1e-30."""
+    for name, least, most in (
+        ("smoothing_length", 1e-8, 1e8),
+        ("mass", 1e-22, 1e22),
+        ("density", 1e-24, 1e24),
+    ):
+        values = getattr(particles, name)
+        typical = np.median(np.concatenate(team.gather(values[:: len(values) // 1000 + 1])))
+        if precision == "f32" and not least < typical < most:
+            raise InputError(
+                f"units: a particle's {name.replace('_', ' ')} is {typical:.1g} in these code units, which is beyond "
+                f"what {precision} can compute with. Choose [units] near the problem's own scales, or use f64."
+            )
+
+
+def check_size(scene: Scene, count: int, device: Device, team: Team) -> None:
+    """Refuse a run that cannot fit, before any time is spent on it."""
+    on_device, on_host = (each / 1000 for each in memory_needed(scene, 1000, device.precision))
+    share, limits = -(-count // team.size), [(1.0, MAX_PARTICLES_PER_PROCESS, "")]
+    free = available_memory() // team.node_size
+    limits.append(
+        (on_host + on_device * (device.backend == "cpu"), free, "of memory per process, but {} is free")
+    )
+    if device.hardware:
+        limits.append((on_device, device.hardware.usable_memory, "on the device, which can give {}"))
+        limits.append((on_device, device.hardware.largest_buffer, "in one buffer, and the device allows {}"))
+    each, room, words = min(
+        team.gather(min(limits, key=lambda limit: limit[1] / limit[0])), key=lambda limit: limit[1] / limit[0]
+    )
+    if share * each > room:
+        need = (
+            f"need about {share * each / 1e9:.3g} GB {words.format(f'{room / 1e9:.3g} GB')}"
+            if words
+            else "are too many"
+        )
+        raise InputError(
+            f"{count:,} particles with {scene.species} dust species {need}. About {int(0.97 * room / each) * team.size:,} "
+            "would fit. Use fewer particles or species, --precision f32, or more MPI ranks on more nodes."
+        )

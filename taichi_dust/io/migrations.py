@@ -1,0 +1,17 @@
+"""Reading the scenes of older files as their releases meant them."""
+
+from ..scene.text import Table, override
+
+FORMAT_VERSION = 2
+# What each format took for granted, where a later one has a key with another default.
+IMPLIED: dict[int, Table] = {1: {"sph.numerics": "first_order", "gas.centre": "origin"}}
+
+
+def implied_by(version: int) -> Table:
+    return {
+        key: value for each in range(version, FORMAT_VERSION) for key, value in IMPLIED.get(each, {}).items()
+    }
+
+
+def migrated(table: Table, version: int) -> Table:
+    return override(table, implied_by(version))

@@ -1,0 +1,1 @@
+"""Phantom's one-fluid dumps and run-time options, in and out."""

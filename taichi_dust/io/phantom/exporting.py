@@ -1,0 +1,179 @@
+"""From a snapshot to a full Phantom dump. The star and planets become sink particles."""
+
+import logging
+import math
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ... import __version__
+from ...base.errors import InputError
+from ...base.particles import Particles
+from ...base.units import Units
+from ...diagnostics.stokes import drag_rates, resolution
+from ...scene.model import Scene
+from ..atomic import replacing
+from ..snapshot import Snapshot
+from . import dumps
+from .dumps import SPLINE_OVER_PLUMMER, Columns, numbered
+
+log = logging.getLogger("taichi_dust")
+MAX_SPECIES = 99  # Sarracen numbers repeated columns with two digits
+MOST_GAS_MOVED = 0.1  # the share of a particle's gas that equal masses may add or take
+
+
+def write_dump(path: Path, snapshot: Snapshot) -> None:
+    sarracen, scene = dumps.sarracen(), snapshot.scene
+    assert scene is not None
+    if not len(snapshot.particles):
+        raise InputError("A Phantom dump needs particles, and all of these have been accreted.")
+    if snapshot.particles.species > MAX_SPECIES:
+        raise InputError(f"A Phantom dump can hold at most {MAX_SPECIES} dust species.")
+    particles = _at_rest(scene, _with_equal_masses(snapshot.particles))
+    # Phantom needs G = 1, so its unit of time may be another: this many of ours.
+    tick = scene.code_units.gravitational_constant**-0.5 if len(particles.bodies) else 1.0
+    header = _header(scene, snapshot, particles, tick)
+    columns = {"iorig": particles.ids.astype(np.int64) + 1 - snapshot.record.get("first_id", 0)}
+    gas = sarracen.SarracenDataFrame(columns | _gas(scene, particles, tick), params=header)
+    sinks = sarracen.SarracenDataFrame(_sinks(particles, tick), params=dict(header))
+    with replacing(path) as partial, warnings.catch_warnings(action="ignore"):
+        sarracen.write_phantom(str(partial), gas, sinks if len(sinks) else None)
+
+
+def _with_equal_masses(particles: Particles) -> Particles:
+    """Each particle keeps its dust and its volume. The gas makes up the difference, and keeps its total."""
+    change = particles.mass.mean() / particles.mass
+    moved = np.abs((change - 1) / particles.gas_fraction).max()
+    if moved > MOST_GAS_MOVED:
+        raise InputError(
+            f"A Phantom dump holds particles of one mass only. Evening these out would change a particle's "
+            f"gas by {moved:.0%}, and at most {MOST_GAS_MOVED:.0%} is allowed. Keep the snapshot instead."
+        )
+    if moved > 1e-6:
+        log.warning("Phantom needs equal masses, so a particle's gas changes by up to %.1f %%.", 100 * moved)
+    return replace(
+        particles,
+        mass=particles.mass.mean(),
+        density=particles.density * change,
+        dust_fraction=particles.dust_fraction / change[:, None],
+    )
+
+
+def _at_rest(scene: Scene, particles: Particles) -> Particles:
+    """Sinks are always free, so a system whose star was held would otherwise drift away."""
+    bodies = particles.bodies
+    if scene.has_live_bodies or not len(bodies):
+        return particles
+    momentum = particles.mass @ particles.velocity + bodies.mass @ bodies.velocity
+    drift = momentum / (particles.mass.sum() + bodies.mass.sum())
+    return replace(
+        particles,
+        velocity=particles.velocity - drift,
+        bodies=replace(bodies, velocity=bodies.velocity - drift),
+    )
+
+
+def _by_axis(prefix: str, vectors: Any) -> Columns:
+    return {prefix + axis: column for axis, column in zip("xyz", vectors.T, strict=True)}
+
+
+def _gas(scene: Scene, particles: Particles, tick: float) -> Columns:
+    species, columns = range(particles.species), _by_axis("", particles.position)
+    stopping_times = particles.gas_fraction[:, None] / np.maximum(drag_rates(scene, particles), 1e-300)
+    columns |= {numbered("dustfrac", j): particles.dust_fraction[:, j] for j in species}
+    columns |= {numbered("tstop", j): stopping_times[:, j] / tick for j in species}
+    for j in species:
+        drifts = _by_axis("deltav", particles.delta_v[:, j] * tick)
+        columns |= {numbered(name, j): column for name, column in drifts.items()}
+    columns |= _by_axis("v", particles.velocity * tick)
+    if scene.gas.adiabatic:
+        columns["u"] = particles.internal_energy * tick**2
+    # Readers work the density out from h.
+    return columns | {
+        "h": (scene.h_factor * (particles.mass / particles.density) ** (1 / 3)).astype(np.float32)
+    }
+
+
+def _sinks(particles: Particles, tick: float) -> Columns:
+    bodies = particles.bodies
+    columns = _by_axis("", bodies.position) | {"m": bodies.mass, "h": bodies.accretion_radius}
+    columns |= {"hsoft": bodies.softening * SPLINE_OVER_PLUMMER, "maccreted": 0 * bodies.mass}
+    columns |= _by_axis("spin", bodies.spin * tick) | {"tlast": 0 * bodies.mass + particles.time / tick}
+    return columns | _by_axis("v", bodies.velocity * tick)
+
+
+def _equation_of_state(scene: Scene, tick: float) -> tuple[dict[str, int], dict[str, float]]:
+    gas, atmosphere = scene.gas, getattr(scene, "atmosphere", None)
+    number = {"isothermal": 1, "adiabatic": 2}.get(gas.eos)
+    whole = {"ieos": number or {0: 3, 1: 6, 2: 14}.get(scene.heating_bodies, 13), "isink": 1}
+    # Phantom's power laws are given at a radius of 1.
+    real = {
+        "gamma": gas.effective_gamma,
+        "RK2": 1.5 * (scene.sound_speed * gas.reference_radius**scene.sound_speed_index * tick) ** 2,
+        "qfacdisc": scene.sound_speed_index,
+        "cs_min": gas.sound_speed_floor * tick,
+    }
+    if atmosphere:
+        whole |= {"ieos": 7, "istrat": int(atmosphere.profile == "dartois")}
+        real |= {
+            "polyk2": (atmosphere.sound_speed * gas.reference_radius**atmosphere.sound_speed_index * tick)
+            ** 2,
+            "qfacdisc2": atmosphere.sound_speed_index,
+            "z0": atmosphere.height * gas.reference_radius**-atmosphere.flaring,
+            "beta_z": atmosphere.flaring,
+            "alpha_z": atmosphere.offset,
+        }
+    return whole, real
+
+
+def _drag_constants(scene: Scene, particles: Particles, tick: float) -> Any:
+    """K_code, for the mean composition. It undoes what importing does."""
+    values, fractions = np.array(scene.drag.values), particles.dust_fraction.mean(axis=0)
+    if scene.drag.law == "stopping_time":
+        return values / max(scene.drag.scale, 1e-300) * (1 - fractions.sum()) / tick
+    if scene.drag.law == "constant_k":
+        return scene.drag.scale * values * tick * fractions.sum() / np.where(fractions > 0, fractions, np.inf)
+    return ()
+
+
+def _header(scene: Scene, snapshot: Snapshot, particles: Particles, tick: float) -> dict[str, Any]:
+    units, alpha = scene.code_units, snapshot.record.get("viscosity_alpha", scene.dissipation.alpha)
+    if len(particles.bodies):
+        free_fall = math.sqrt(units.length**3 / (dumps.GRAVITATIONAL_CONSTANT * units.mass))
+        units = Units(units.length, units.mass, free_fall)
+    if scene.has_real_viscosity:  # for Phantom's disc viscosity (Lodato & Price 2010)
+        alpha = 10 * (scene.dissipation.alpha_ss or 0.0) / resolution(scene, particles).mean()
+    whole, real = _equation_of_state(scene, tick)
+    whole |= {"nblocks": 1, "nptmass": len(particles.bodies), "iexternalforce": 0}
+    whole |= {"ndustlarge": 0, "ndustsmall": particles.species, "idust": 7}
+    whole["idrag"] = {"physical": 1, "constant_k": 2, "stopping_time": 3}[scene.drag.law]
+    real |= {
+        "time": particles.time / tick,
+        "dtmax": scene.snapshot_interval / tick,
+        "hfact": scene.h_factor,
+        "tolh": scene.sph.h_tolerance,
+        "alpha": alpha,
+        "massoftype": particles.mass[0],
+        "udist": units.length,
+        "umass": units.mass,
+        "utime": units.time,
+        "umagfd": np.sqrt(4 * np.pi * units.in_cgs("pressure")),
+    }
+    for name, values in (
+        ("grainsize", scene.grain_sizes if scene.grain_sizes.size else np.zeros(particles.species)),
+        ("graindens", scene.grain_densities),
+        ("K_code", _drag_constants(scene, particles, tick) if particles.species else ()),
+    ):
+        real |= {numbered(name, j): value for j, value in enumerate(values)}
+    if any(snapshot.domain.periodic):
+        for axis, low, size in zip("xyz", snapshot.domain.corner, snapshot.domain.size, strict=True):
+            real |= {f"{axis}min": low, f"{axis}max": low + size}
+    physics = "hydro+1dust" if particles.species else "hydro"
+    return (
+        {name: np.int32(value) for name, value in whole.items()}
+        | {name: np.float64(value) for name, value in real.items()}
+        | {"file_identifier": f"FT:Phantom:taichi-dust {__version__}: ({physics}):"}
+    )

@@ -1,0 +1,62 @@
+"""Adding dust to particles of gas, and taking it away."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..base.errors import InputError
+from ..base.particles import Particles
+from ..ranks.team import Team
+from ..scene.discs import DiscProfile
+from ..scene.model import Scene
+from ..scene.orbits import centre_of
+from .discs import discs_among
+from .mixture import dust_to_gas
+
+
+def without_dust(particles: Particles) -> Particles:
+    count = len(particles)
+    return replace(
+        particles,
+        mass=particles.mass * particles.gas_fraction,
+        density=particles.gas_density,
+        velocity=particles.gas_velocity,
+        dust_fraction=np.zeros((count, 0)),
+        delta_v=np.zeros((count, 0, 3)),
+    )
+
+
+def add_dust(scene: Scene, gas: Particles, team: Team) -> Particles:
+    """The dust moves with the gas, which keeps its mass and its density."""
+    weight = np.ones(len(gas))
+    if scene.species and scene.all_discs:
+        for profile, inside, _, _ in discs_among(scene, gas.ids):
+            weight[inside] = _weights(profile, gas.select(inside), team)
+    ratio = np.outer(weight, dust_to_gas(scene))
+    loading = 1 + ratio.sum(axis=1)
+    return replace(
+        gas,
+        mass=gas.mass * loading,
+        density=gas.density * loading,
+        dust_fraction=ratio / loading[:, None],
+        delta_v=np.zeros((*ratio.shape, 3)),
+    )
+
+
+def _weights(profile: DiscProfile, gas: Particles, team: Team) -> NDArray:
+    """Each particle's dust-to-gas ratio over the scene's."""
+    scene, disc = profile.scene, profile.disc
+    place = gas.position - centre_of(gas.bodies, scene.hosts_of(disc))[0]
+    own = np.einsum("nij,ni->nj", profile.turn(np.linalg.norm(place, axis=1)), place)
+    latus = np.hypot(own[:, 0], own[:, 1]) + disc.eccentricity * own[:, 0]
+    radius = latus / (1 - disc.eccentricity**2)  # the semi-major axis
+    inside = (disc.dust_range[0] <= radius) & (radius <= disc.dust_range[1])
+    weight = inside * profile.dust_shape(radius) / np.maximum(profile.gas_shape(radius), 1e-300)
+    if not team.total(np.sum(weight)) > 0:
+        raise InputError("setup.dust_inner_radius to setup.dust_outer_radius holds no particle. Widen it.")
+    if disc.table_dust and scene.dust.dust_to_gas is None and scene.dust.fractions is None:
+        return weight / profile.scale / dust_to_gas(scene).sum()
+    # A ratio is the whole disc's, and a table of fractions holds where there is dust.
+    reference = gas.mass * (inside if scene.dust.fractions is not None else 1)
+    return weight * team.total(reference.sum()) / team.total(np.sum(weight * gas.mass))

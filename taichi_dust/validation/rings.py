@@ -1,0 +1,130 @@
+"""Rings that should keep their shape: gas that spreads at the viscosity asked, and dust that feels no drag."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
+
+from ..analysis.panels import Panel, Series
+from ..analysis.spreading import alpha_from_spreading
+from ..base.particles import Particles
+from ..figures.drawing import panel_figure
+from .trial import Trial
+
+ORBIT = 2 * np.pi
+ASPECT_RATIO = 0.1
+PHYSICS: dict[str, Any] = {
+    "star": {"mass": 1.0, "accretion_radius": 0.35},
+    "gas": {"eos": "locally_isothermal", "aspect_ratio": ASPECT_RATIO, "sound_speed_index": 0.5},
+    "time": {"end": ORBIT, "snapshot_interval": ORBIT / 4},
+}
+RING = PHYSICS | {
+    "setup": {"kind": "disc", "inner_radius": 0.75, "outer_radius": 1.35, "inner_taper": False, "mass": 1e-3}
+}
+
+
+def spreading(trial: Trial, changes: dict[str, Any]) -> float:
+    """α over the last three of five orbits."""
+    with trial.start(RING, changes | {"time.end": 5 * ORBIT}) as simulation:
+        history = []
+        for quarter in range(8, 21):
+            simulation.advance(quarter * ORBIT / 4)
+            history.append(simulation.snapshot())
+    return alpha_from_spreading(history)
+
+
+def gasring(trial: Trial) -> None:
+    """A ring of gas spreads at the viscosity that is asked for, and hardly at all with none."""
+    size = {"setup.particles": 8000 if trial.quick else 40_000}
+    trial.check("α with none asked", spreading(trial, size), 0.007 if trial.quick else 0.005, -0.005)
+    alpha = spreading(trial, size | {"dissipation.alpha_ss": 0.02})
+    trial.check("α over the 0.02 that is asked", alpha / 0.02, 1.25, 0.75)
+    together = {"setup.particles": 2000, "dissipation.alpha_ss": 0.02, "time.stepping": "global"}
+    outcome = trial.run(RING, together | {"star.accretion_radius": 0.6})
+    trial.check("particles accreted, in an orbit of global steps", 2000 - len(outcome.particles), at_least=1)
+    trial.check("drift in angular momentum there", outcome.drifts["angular momentum"], 1e-12)
+
+
+def _with_free_dust(gas: Particles) -> Particles:
+    """A Gaussian ring, on circular orbits."""
+    x, y, z = gas.position.T
+    fraction = 1e-4 * np.exp(-0.5 * ((np.hypot(x, y) - 1) / 0.08) ** 2 - 0.5 * (z / 0.04) ** 2)
+    orbital = np.cross([0, 0, 1], gas.position) / np.linalg.norm(gas.position, axis=1)[:, None] ** 1.5
+    delta_v = orbital - gas.velocity
+    velocity, mass = gas.velocity + fraction[:, None] * delta_v, gas.mass / (1 - fraction)
+    return Particles(gas.position, velocity, mass, fraction, delta_v, smoothing_length=gas.smoothing_length)
+
+
+def _shape(particles: Particles, turn: Rotation) -> tuple[NDArray, NDArray]:
+    """The dust's width in R, its spread of j and its mean j, about the star. Then its mass in rings."""
+    position = turn.inv().apply(particles.position - particles.bodies.position[0])
+    velocity = turn.inv().apply(particles.dust_velocity[:, 0] - particles.bodies.velocity[0])
+    mass, radius = particles.mass * particles.dust_fraction[:, 0], np.hypot(*position.T[:2])
+    spin = np.cross(position, velocity)[:, 2]
+    width, spread = np.sqrt(np.diag(np.cov(radius, spin, aweights=mass, ddof=0)))
+    rings = np.histogram(radius, 40, (0.6, 1.4), weights=mass / mass.sum())[0]
+    return np.array([width, spread, np.average(spin, weights=mass)]), rings
+
+
+def free_dust(
+    trial: Trial, start: Particles, orbits: int = 3, tilt: float = 0.0, speed: float = 0.0
+) -> tuple[NDArray, list[NDArray]]:
+    """`_shape` after each orbit, as relative changes, and the rings at the start and after each."""
+    turn, boost = Rotation.from_rotvec([0.8 * tilt, 0.6 * tilt, 0]), speed * np.array([0.6, 0, 0.8])
+    start = replace(
+        start,
+        position=turn.apply(start.position),
+        velocity=turn.apply(start.velocity) + boost,
+        delta_v=turn.apply(start.delta_v[:, 0]),
+    )
+    changes = {"drag.law": "stopping_time", "drag.values": [1e9], "time.end": orbits * ORBIT}
+    if speed:
+        changes |= {"star.motion": "live", "star.velocity": boost}
+    shapes = []
+    with trial.start(PHYSICS, changes, start) as simulation:
+        for orbit in range(orbits + 1):
+            simulation.advance(orbit * ORBIT)
+            shapes.append(_shape(simulation.particles(), turn))
+    return np.array([shape for shape, _ in shapes[1:]]) / shapes[0][0] - 1, [rings for _, rings in shapes]
+
+
+def dusty_ring(trial: Trial, particles: int) -> Particles:
+    return _with_free_dust(trial.run(RING, {"setup.particles": particles}).particles)
+
+
+def _check_shape(trial: Trial, label: str, changes: NDArray, width: float, spin: float) -> None:
+    worst = np.abs(changes).max(axis=0)
+    for name, value, bound in zip(
+        ("width", "spread of j", "mean j"), worst, (width, width, spin), strict=True
+    ):
+        trial.check(f"{label}: change in {name}", value, bound)
+
+
+def dustring(trial: Trial) -> None:
+    """A ring of dust with no drag should keep its width, in any frame, while it falls into the mid-plane."""
+    coarse = dusty_ring(trial, 12_000)
+    changes, rings = free_dust(trial, coarse, orbits=1)
+    _check_shape(trial, "12 000 particles, 1 orbit", changes, 0.25, 1e-3)
+    moved, _ = free_dust(trial, coarse, orbits=1, tilt=1.0, speed=0.5)
+    _check_shape(trial, "the same, tilted and moving", moved, 0.25, 1e-3)
+    if not trial.quick:
+        fine, rings = free_dust(trial, dusty_ring(trial, 40_000))
+        trial.check("40 000 particles, 1 orbit: change in width", abs(fine[0, 0]), 0.6 * abs(changes[0, 0]))
+        _check_shape(trial, "40 000 particles, 3 orbits", fine, 0.1, 2e-3)
+    radius, names = np.linspace(0.61, 1.39, 40), ("at the start", f"after orbit {len(rings) - 1}")
+    columns = [
+        (
+            name,
+            [
+                Panel(
+                    "R",
+                    "share of the dust",
+                    [Series(1, radius, each, lambda x: np.interp(x, radius, rings[0]))],
+                )
+            ],
+        )
+        for name, each in zip(names, (rings[0], rings[-1]), strict=True)
+    ]
+    trial.draw("dustring", lambda: panel_figure(columns, None))

@@ -1,0 +1,168 @@
+"""Nothing that a user has stored is lost, or read as something else."""
+
+import errno
+import resource
+import shutil
+import threading
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from support import assert_identical, largest_difference, last_particles, write_particle_file
+
+from taichi_dust import InputError, read_snapshot
+from taichi_dust.base.machine import available_memory, fair_cores
+from taichi_dust.io import hdf5
+from taichi_dust.ranks.team import Team
+from taichi_dust.run.folder import RunFolder
+
+RUNS = Path(__file__).parent / "data/version1/runs"
+
+
+def split(path, parts):
+    """Rewrite a file as the first release did for so many ranks: virtual datasets, over a part for each."""
+    (path.parent / "parts").mkdir(exist_ok=True)
+    with h5py.File(path, "r+") as file:
+        names = [f"{group}/{name}" for group in ("PartType0", "Restart/State") for name in file[group]]
+        file.attrs["Parts"] = [f"parts/{path.stem}.0.{rank}.h5" for rank in range(parts)]
+        shares = {name: np.array_split(file[name][:], parts) for name in names}
+        for rank, part in enumerate(file.attrs["Parts"]):
+            with h5py.File(path.parent / part, "w") as own:
+                own.update({name: shares[name][rank] for name in names})
+        for name in names:
+            layout, first = h5py.VirtualLayout(file[name].shape, file[name].dtype), 0
+            for part, rows in zip(file.attrs["Parts"], shares[name], strict=True):
+                if len(rows):
+                    layout[first : first + len(rows)] = h5py.VirtualSource(part, name, rows.shape)
+                first += len(rows)
+            del file[name]
+            file.create_virtual_dataset(name, layout)
+
+
+@pytest.fixture
+def few_open_files():
+    before = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (256, before[1]))
+    yield
+    resource.setrlimit(resource.RLIMIT_NOFILE, before)
+
+
+@pytest.mark.parametrize("parts", [50, 300])
+def test_a_checkpoint_of_many_parts_resumes(parts, cli, few_open_files):
+    shutil.copytree(RUNS / "relaxing", "run")
+    split(Path("run/checkpoint.h5"), parts)
+    whole = read_snapshot(RUNS / "relaxing/checkpoint.h5").particles
+    assert_identical(read_snapshot("run/checkpoint.h5").particles, whole)
+    cli("run", "run", "--resume")
+    assert (
+        largest_difference(read_snapshot(RUNS / "relaxing/end.h5").particles, last_particles(Path("run")))
+        < 1e-9
+    )
+
+
+class Threads(Team):
+    def __init__(self, rank, board, barrier):
+        self.rank, self.size, self.board, self.barrier = rank, len(board), board, barrier
+
+    def gather(self, value):
+        self.board[self.rank] = value
+        self.barrier.wait(60)
+        values = list(self.board)
+        self.barrier.wait(60)
+        return values
+
+    def swap(self, parcels):
+        return [theirs[self.rank] for theirs in self.gather(parcels)]
+
+
+def test_many_ranks_write_one_whole_file(tmp_path, few_open_files):
+    shares, board, barrier = (
+        np.array_split(np.arange(120.0).reshape(40, 3), 50),
+        [None] * 50,
+        threading.Barrier(50),
+    )
+    ranks = [
+        threading.Thread(
+            target=hdf5.write,
+            args=(tmp_path / "a.h5", hdf5.Contents({"x": rows}), Threads(k, board, barrier)),
+        )
+        for k, rows in enumerate(shares)
+    ]
+    for act in (threading.Thread.start, threading.Thread.join):
+        list(map(act, ranks))
+    assert [path.name for path in tmp_path.iterdir()] == ["a.h5"]
+    with h5py.File(tmp_path / "a.h5") as file:
+        np.testing.assert_array_equal(file["x"][:].ravel(), np.arange(120))
+
+
+def test_a_resume_keeps_the_parts_of_a_copy_and_any_later_snapshot(cli):
+    shutil.copytree(RUNS / "two-ranks", "run")
+    Path("run/kept").mkdir()
+    shutil.copy("run/checkpoint.h5", "run/kept/copy.h5")
+    shutil.copy("run/end.h5", "run/snapshot_00007.h5")
+    cli("run", "run", "--resume")
+    assert Path("run/snapshot_00007.superseded.h5").read_bytes() == Path("run/end.h5").read_bytes()
+    with pytest.raises(InputError, match=r"parts.*is missing"):
+        read_snapshot("run/kept/copy.h5")
+    original = read_snapshot(RUNS / "two-ranks/checkpoint.h5").particles
+    assert_identical(read_snapshot(shutil.move("run/kept/copy.h5", "run/copy.h5")).particles, original)
+
+
+def test_a_users_virtual_dataset_with_no_source_is_not_read_as_zeros(tmp_path):
+    write_particle_file(tmp_path / "a.h5", Velocities=None)
+    with h5py.File(tmp_path / "a.h5", "r+") as file:
+        layout = h5py.VirtualLayout((40, 3), float)
+        layout[:] = h5py.VirtualSource("gone.h5", "v", (40, 3))
+        file.create_virtual_dataset("PartType0/Velocities", layout)
+    with pytest.raises(InputError, match=r"gone\.h5 is missing"):
+        read_snapshot(tmp_path / "a.h5")
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+def test_a_file_that_is_open_in_h5py_is_read(mode, tmp_path):
+    written = write_particle_file(tmp_path / "a.h5")
+    with h5py.File(tmp_path / "a.h5", mode):
+        np.testing.assert_array_equal(read_snapshot(tmp_path / "a.h5").particles.mass, written.mass)
+
+
+def test_a_checkpoint_that_the_system_will_not_open_is_not_called_damaged(cli, monkeypatch):
+    def refuse(path):
+        raise OSError(errno.EMFILE, "no")
+
+    shutil.copytree(RUNS / "relaxing", "run")
+    monkeypatch.setattr(hdf5, "_open", refuse)
+    assert "Too many open files" in cli("run", "run", "--resume", status=2)
+    assert Path("run/checkpoint.h5").exists()
+
+
+def test_a_file_system_with_no_locks(tmp_path, monkeypatch, caplog):
+    def no_flock(*_):
+        raise OSError(errno.ENOSYS, "no")
+
+    monkeypatch.setattr("fcntl.flock", no_flock)
+    folder = RunFolder(tmp_path)
+    folder.lock()
+    assert folder._lock.is_locked or "no locks" in caplog.text
+    folder.unlock()
+
+
+def test_ranks_share_the_cores_that_they_were_given():
+    allotted = set(range(40, 56))
+    assert fair_cores(allotted, [allotted] * 4) == 4
+    assert fair_cores({0, 1, 2}, [{0, 1, 2}, {3, 4, 5}]) == 3
+    assert fair_cores({0, 1, 2, 3}, [{0, 1, 2, 3}] * 2 + [{4, 5, 6, 7}] * 2) == 2
+    assert fair_cores({0}, [{0}] * 3) == 1
+
+
+@pytest.mark.parametrize(
+    ("line", "mount", "name"), [("0:", "", "memory.max"), ("4:memory", "memory", "memory.limit_in_bytes")]
+)
+def test_a_memory_limit_on_a_parent_group_is_respected(line, mount, name, tmp_path):
+    step = tmp_path / "sys/fs/cgroup" / mount / "slurm/job/step"
+    step.mkdir(parents=True)
+    (step / name).write_text("max\n")
+    (step.parent / name).write_text("12345678\n")
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/self/cgroup").write_text(f"7:cpu:/other\n{line}:/slurm/job/step\n")
+    assert available_memory(tmp_path) == 12345678

@@ -1,0 +1,263 @@
+"""The default numerics: against a plain NumPy transcription of docs/method.md, and in flows with a known answer."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import random_particles
+from transcription import Equations, dot, minus, of_a, of_b
+
+from taichi_dust import Particles, Simulation, load_scene
+from taichi_dust.exact.wave import evolve_mode
+from taichi_dust.ranks.team import Team
+from taichi_dust.setups.build import build
+
+ALPHA, NOISE, BETA, GAMMA, ALPHA_SS = 0.3, 0.4, 1.5, 1.4, 0.05
+STAR = np.array([3.0, -2.0, 1.0])
+SCENE = {
+    "gas": {"eos": "adiabatic", "gamma": GAMMA},
+    "star": {"position": STAR},
+    "drag": {"law": "stopping_time", "values": [0.01, 0.3, 5.0]},
+    "sph": {"h_tolerance": 1e-14},
+    "dissipation": {
+        "alpha": ALPHA,
+        "noise_damping": NOISE,
+        "beta": BETA,
+        "conductivity": 0,
+        "alpha_ss": ALPHA_SS,
+    },
+}
+
+
+def primed(start, changes=None):
+    """The state with its rates, less gravity, and the catch-up that went into them."""
+    with Simulation(SCENE, start, overrides=changes) as simulation:
+        engine = simulation._open.engine
+        catch_up = engine.state()["dust_catch_up"][np.argsort(engine.ids)]
+        engine.prime(engine.state())
+        state = {name: values[np.argsort(engine.ids)] for name, values in engine.state().items()}
+    offset = start.position - STAR
+    state["acceleration"] += offset / np.linalg.norm(offset, axis=1)[:, None] ** 3
+    return state, catch_up
+
+
+def transcribed(p, catch_up):
+    e = Equations(p, "cubic", GAMMA, 0, 0, 0)
+    unit, r, rho, eye = e.unit, e.r, e.rho, np.eye(3)
+    g_a, g = -dot(e.grad_a, unit), e.conductance()
+    moment = np.einsum("ab,abx,aby->axy", g_a * r, unit, unit)
+    guard = 0.0625 * np.maximum(1 - np.linalg.det(moment) / 0.6, 0)
+    values, vectors = np.linalg.eigh(moment)
+    correction = np.einsum(
+        "axk,ak,ayk->axy", vectors, (values + guard[:, None]) / (values**2 + guard[:, None]), vectors
+    )
+    psi = g_a[..., None] * np.einsum("axy,aby->abx", correction, unit)
+    shear = np.einsum("abx,aby->axy", minus(e.vg), psi)
+    curl_sqr = 0.5 * ((shear - shear.swapaxes(1, 2)) ** 2).sum(axis=(1, 2))
+    swirl = np.minimum(curl_sqr * (e.h / (0.05 * e.cs)) ** 2, 1)
+    pair_swirl = np.minimum(of_a(swirl), of_b(swirl))
+
+    def both_sides(own):
+        """Σ_b of a's term, and of b's term with the masses swapped."""
+        return own.sum(axis=1) - np.einsum("b,ba...->a...", e.m, own) / e.m.reshape(-1, *[1] * (own.ndim - 2))
+
+    nu = ALPHA_SS * e.cs**2 * np.linalg.norm(p.position - STAR, axis=1) ** 1.5
+    strain = shear + shear.swapaxes(1, 2) - 2 / 3 * np.einsum("axx->a", shear)[:, None, None] * eye
+    stress = (e.pressure / rho)[:, None, None] * eye - (e.gas * nu)[:, None, None] * (
+        moment @ correction @ strain
+    )
+    along = r * np.einsum("abx,axy,aby->ab", unit, shear, unit)
+    with np.errstate(invalid="ignore"):
+        smooth = np.where(along * along.T > 0, 2 * along * along.T / (along + along.T), 0)
+    jump = e.recession - smooth * np.where(smooth < 0, 1 - ALPHA * (1 - pair_swirl), 1)
+    closing = np.minimum(jump, 0)
+    q = 0.5 * of_a(e.gas) * (BETA * closing**2 - of_a(e.cs) * (ALPHA * closing + NOISE * jump))
+    push = np.einsum("axy,aby->abx", stress, psi) + (g_a * q)[..., None] * unit
+    gas_force, heat = both_sides(push), -dot(push, minus(e.vg)).sum(axis=1)
+
+    density, vd = rho[:, None] * e.e, e.v[:, None] + e.w
+    slope = np.einsum("abj,abx->ajx", minus(density), psi)
+    from_a = np.einsum("ajx,abx->abj", e.e[..., None] * (e.w + catch_up), psi)
+    from_b = -from_a.swapaxes(0, 1) * (of_b(e.m) / of_a(e.m))[..., None]
+    inwards, mean = from_a + from_b > 0, 0.5 * (of_a(density) + of_b(density))
+    towards_b = -np.einsum("ajx,abx->abj", slope, unit * r[..., None])
+    donor = np.where(inwards, of_b(density), of_a(density))
+    rise, step = np.where(inwards, towards_b.swapaxes(0, 1), towards_b), 2 * (mean - donor)
+    rough = np.minimum(np.abs(rise - step) / (0.25 * (np.abs(rise) + np.abs(step) + 0.02 * mean)), 1) ** 2
+    face = donor + 0.25 * (rise + step) * (1 - rough * (1 - pair_swirl[..., None]))
+    flux = (from_a + from_b) * np.clip(face, 0, 8 * donor) / mean
+    flow = 0.5 * r[..., None] * np.einsum("abxy,aby->abx", of_a(shear) + of_b(shear), unit)
+
+    def left_over(difference):
+        own = flow[:, :, None]
+        share = (1 + pair_swirl[..., None]) * dot(difference, own) / (dot(own, own) + 1e-300)
+        return difference - np.clip(share, 0, 1)[..., None] * own
+
+    def carried(flux, mixing, difference):
+        jump = left_over(difference)
+        force = -0.5 * (flux[..., None] * difference + mixing[..., None] * jump)
+        return force.sum(axis=1), (0.25 * mixing * dot(jump, difference)).sum(axis=(1, 2))
+
+    mixing, recession = rough * np.abs(flux), dot(left_over(minus(vd)), unit[:, :, None])
+    crossing = (np.abs(from_a) + np.abs(from_b)) * (0.5 * (of_a(rho) + of_b(rho)))[..., None] / mean
+    signal = rough * np.minimum((g * 0.5 * (of_a(e.cs) + of_b(e.cs)))[..., None], 4 * crossing)
+    friction = (
+        np.minimum(of_a(e.e), of_b(e.e))
+        * (signal + BETA * g[..., None] * np.maximum(-recession, 0))
+        * recession
+    )
+    dust_force, dust_heat = carried(flux, mixing, minus(vd))
+    dust_force -= (friction[..., None] * unit[:, :, None]).sum(axis=1)
+    gas_flux = -flux.sum(axis=2, keepdims=True)
+    gas_mixing = np.minimum(mixing.sum(axis=2, keepdims=True), np.abs(gas_flux))
+    gas_carried, gas_heat = carried(gas_flux, gas_mixing, minus(e.vg)[:, :, None])
+    gas_force += gas_carried[:, 0]
+    heat += dust_heat + gas_heat + (0.5 * friction * dot(minus(vd), unit[:, :, None])).sum(axis=(1, 2))
+    heat -= (0.5 * (gas_flux + gas_mixing)[..., 0] * minus(e.u)).sum(axis=1)
+    rate = flux.sum(axis=1)
+    acceleration = gas_force + (dust_force + rate[..., None] * e.dv).sum(axis=1)
+    delta_v_rate = dust_force / e.e[..., None] - (gas_force / e.gas[:, None])[:, None]
+    return e, (rate, acceleration, delta_v_rate, heat / e.gas)
+
+
+def rates_of(state):
+    return state["dust_rate"], state["acceleration"], state["dust_delta_v_rate"], state["heating"]
+
+
+@pytest.mark.parametrize(("seed", "stirring", "thickness"), [(0, 1, 1), (1, 0.1, 1), (2, 1, 0.05)])
+def test_the_rates_match_the_transcription_and_conserve(seed, stirring, thickness):
+    start = random_particles(seed)
+    start = replace(
+        start,
+        position=start.position * [1, 1, thickness],
+        velocity=stirring * start.velocity,
+        delta_v=stirring * start.delta_v,
+        dust_fraction=0.3 * (start.dust_fraction / 0.25) ** 4,
+    )
+    state, catch_up = primed(start)
+    assert catch_up.any()
+    equations, expected = transcribed(replace(start, smoothing_length=state["h"]), catch_up)
+    for ours, theirs in zip(rates_of(state), expected, strict=True):
+        np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-11 * np.abs(theirs).max())
+    mass, energy = start.mass[:, None], equations.energy_rates(*rates_of(state)).reshape(-1, 1)
+    for terms in (mass * state["dust_rate"], mass * state["acceleration"], energy):
+        assert (np.abs(terms.sum(axis=0)) < 1e-12 * np.abs(terms).sum(axis=0)).all()
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 1, 0.01), (1, 1, 0), (1, 0, 0)], ids=str)
+def test_the_gas_exerts_no_torque_however_flat_it_lies(shape):
+    start = random_particles(3)
+    start = replace(
+        start,
+        position=start.position * shape,
+        delta_v=0 * start.delta_v,
+        dust_fraction=0 * start.dust_fraction,
+    )
+    state, _ = primed(start)
+    torques = start.mass[:, None] * np.cross(start.position, state["acceleration"])
+    assert np.abs(torques.sum(axis=0)).max() < 1e-12 * np.abs(torques).sum()
+    assert np.abs(state["correction"]).max() < 4
+
+
+def test_a_linear_flow_feels_no_dissipation():
+    start = random_particles(4, count=400)
+    gradient = np.array([[0.1, 0.9, 0], [-0.2, 0.3, 0.1], [0.4, 0, -0.5]])
+    start = replace(start, velocity=start.position @ gradient.T, delta_v=0 * start.delta_v)
+    quiet = {"dissipation.alpha_ss": 0, "dissipation.alpha": 0}
+    with_it, without = (
+        primed(start, quiet | more)[0]
+        for more in ({}, {"dissipation.noise_damping": 0, "dissipation.beta": 0})
+    )
+    inside = np.linalg.norm(start.position - 0.5, axis=1) < 0.15
+    np.testing.assert_allclose(
+        with_it["shear"][inside], np.tile(gradient.ravel(), (inside.sum(), 1)), atol=1e-12
+    )
+    np.testing.assert_allclose(with_it["acceleration"][inside], without["acceleration"][inside], atol=1e-3)
+
+
+BASES = {
+    "simple": [[0, 0, 0]],
+    "body-centred": [[0, 0, 0], [0.5, 0.5, 0.5]],
+    "face-centred": [[0, 0, 0], [0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]],
+}
+# Each is K for every species, their densities, the end, and the phases' amplitudes of δρ and of v.
+WAVES = {
+    "paper": (
+        np.geomspace(1e3, 1e-3, 7),
+        np.full(7, 1 / 7),
+        3.0,
+        -1j * np.append(1, np.full(7, 1 / 7)),
+        np.full(8, -1j),
+    ),
+    "damped": (
+        np.array([5.6]),
+        np.array([2.24]),
+        1.0,
+        [1, 0.165251 - 1.247801j],
+        [-0.701960 - 0.304924j, -0.221645 + 0.368534j],
+    ),
+}
+
+
+@pytest.mark.parametrize("lattice", BASES)
+@pytest.mark.parametrize("wave", WAVES)
+def test_waves_on_every_lattice_with_default_settings(wave, lattice):
+    """The paper's norm: the rms error in each phase's velocity over its largest exact value."""
+    drag, dust, end, compression, flow = WAVES[wave]
+    background, start, cells = (
+        np.append(1, dust),
+        1e-4 * np.array([compression, flow]),
+        96 if lattice == "simple" else 64,
+    )
+    position = (
+        np.indices((cells, 2, 2)).reshape(3, -1).T[:, None] + np.array(BASES[lattice]) + 0.25
+    ).reshape(-1, 3) / cells
+    position[:, 0] += (
+        1j * start[0].sum() / background.sum() / (2 * np.pi) * np.exp(2j * np.pi * position[:, 0])
+    ).real
+    density, velocity = (np.outer(np.exp(2j * np.pi * position[:, 0]), each).real for each in start)
+    density += background
+    particles = Particles(
+        position,
+        np.outer((density * velocity).sum(axis=1) / density.sum(axis=1), [1, 0, 0]),
+        background.sum() * 4 / cells**2 / len(position),
+        density[:, 1:] / density.sum(axis=1, keepdims=True),
+        (velocity[:, 1:] - velocity[:, :1])[..., None] * [1, 0, 0],
+    )
+    scene = {
+        "domain": {"periodic": True, "min": [0, 0, 0], "max": [1, 2 / cells, 2 / cells]},
+        "drag": {"law": "constant_k", "values": drag},
+        "time": {"end": end},
+    }
+    with Simulation(scene, particles) as simulation:
+        simulation.advance()
+        now = simulation.particles()
+    amplitudes = evolve_mode(background, drag / dust, 1.0, 2 * np.pi, start, end)[1]
+    exact = np.outer(np.exp(2j * np.pi * now.position[:, 0]), amplitudes).real
+    measured = np.column_stack([now.gas_velocity[:, 0], now.dust_velocity[..., 0]])
+    errors = np.sqrt(np.mean((measured - exact) ** 2, axis=0)) / np.abs(amplitudes)
+    print(f"{wave} wave, {lattice}: {errors.max():.4f}")
+    assert errors.max() < 0.02
+
+
+@pytest.mark.parametrize("particles", [1500, 5000])
+def test_a_generated_disc_has_no_spiral_above_the_noise(particles):
+    """Over so many modes, random azimuths reach an amplitude of about 3.2/√N."""
+    scene = load_scene("planet-gap", {"setup.particles": particles})
+    x, y, _ = build(scene, Team())[0].position.T
+    for ring in np.array_split(np.arange(particles), 6):
+        winding = np.outer(np.arange(-60, 61, 2), np.log(np.hypot(x, y))[ring])
+        modes = [
+            np.abs(np.exp(1j * (m * np.arctan2(y, x)[ring] + winding)).mean(axis=1)) for m in range(1, 33)
+        ]
+        assert np.max(modes) * np.sqrt(len(ring)) < 3.2
+        assert np.max(modes[:4], axis=0)[30] * np.sqrt(len(ring)) < 0.5
+
+
+def test_one_setting_gives_the_papers_method():
+    scene = load_scene("dustydisc", {"sph.numerics": "paper"})
+    assert (scene.sph.gradients, scene.dissipation.dust_scheme, scene.uses_disc_viscosity) == (
+        "kernel",
+        "none",
+        True,
+    )
