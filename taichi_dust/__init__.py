@@ -8,6 +8,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .analysis.public import column_map, particle_table, radial_profiles, slice_map
     from .api.simulation import Simulation
     from .base.errors import InputError, SimulationError
     from .base.particles import Particles
@@ -15,7 +16,18 @@ if TYPE_CHECKING:
     from .io.snapshot import read_snapshot
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Particles", "Simulation", "SimulationError", "load_scene", "read_snapshot"]
+__all__ = [
+    "InputError",
+    "Particles",
+    "Simulation",
+    "SimulationError",
+    "column_map",
+    "load_scene",
+    "particle_table",
+    "radial_profiles",
+    "read_snapshot",
+    "slice_map",
+]
 
 # Taichi reads these on import: no banner, and no call home.
 os.environ.setdefault("ENABLE_TAICHI_HEADER_PRINT", "False")
@@ -28,6 +40,7 @@ _HOMES = {
     "Simulation": ".api.simulation",
     "load_scene": ".io.loading",
     "read_snapshot": ".io.snapshot",
+    **dict.fromkeys(("column_map", "particle_table", "radial_profiles", "slice_map"), ".analysis.public"),
 }
 
 

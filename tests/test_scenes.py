@@ -125,7 +125,10 @@ def test_the_disc_is_as_asked(bins, profile):
 
 
 def test_the_disc_matches_the_papers_numbers():
-    ours, papers = load_scene("dustydisc"), load_scene("dustydisc-paper", {"sph.kernel": "quintic"})
+    ours, papers = (
+        load_scene("dustydisc"),
+        load_scene("dustydisc-paper", {"sph.kernel": "quintic", "sph.numerics": "paper"}),
+    )
     np.testing.assert_allclose(ours.grain_sizes, papers.grain_sizes, rtol=2e-4)
     np.testing.assert_allclose(ours.dust_fractions, papers.dust_fractions, rtol=1e-12)
     assert DiscProfile(ours, ours.setup).scale * ours.code_units.in_cgs("surface density") == pytest.approx(

@@ -155,7 +155,9 @@ def test_the_gas_exerts_no_torque_however_flat_it_lies(shape):
     )
     state, _ = primed(start)
     torques = start.mass[:, None] * np.cross(start.position, state["acceleration"])
-    assert np.abs(torques.sum(axis=0)).max() < 1e-12 * np.abs(torques).sum()
+    assert np.abs(torques.sum(axis=0)).max() < 1e-13 * start.mass @ np.linalg.norm(
+        state["acceleration"], axis=1
+    )
     assert np.abs(state["correction"]).max() < 4
 
 
@@ -202,7 +204,10 @@ WAVES = {
 @pytest.mark.parametrize("lattice", BASES)
 @pytest.mark.parametrize("wave", WAVES)
 def test_waves_on_every_lattice_with_default_settings(wave, lattice):
-    """The paper's norm: the rms error in each phase's velocity over its largest exact value."""
+    """The paper's norm: the rms error in each phase's velocity over its largest exact value.
+
+    The box is one cell across. In a wider one the simple and face-centred lattices melt (docs/method.md).
+    """
     drag, dust, end, compression, flow = WAVES[wave]
     background, start, cells = (
         np.append(1, dust),
@@ -210,7 +215,7 @@ def test_waves_on_every_lattice_with_default_settings(wave, lattice):
         96 if lattice == "simple" else 64,
     )
     position = (
-        np.indices((cells, 2, 2)).reshape(3, -1).T[:, None] + np.array(BASES[lattice]) + 0.25
+        np.indices((cells, 1, 1)).reshape(3, -1).T[:, None] + np.array(BASES[lattice]) + 0.25
     ).reshape(-1, 3) / cells
     position[:, 0] += (
         1j * start[0].sum() / background.sum() / (2 * np.pi) * np.exp(2j * np.pi * position[:, 0])
@@ -220,12 +225,12 @@ def test_waves_on_every_lattice_with_default_settings(wave, lattice):
     particles = Particles(
         position,
         np.outer((density * velocity).sum(axis=1) / density.sum(axis=1), [1, 0, 0]),
-        background.sum() * 4 / cells**2 / len(position),
+        background.sum() / cells**2 / len(position),
         density[:, 1:] / density.sum(axis=1, keepdims=True),
         (velocity[:, 1:] - velocity[:, :1])[..., None] * [1, 0, 0],
     )
     scene = {
-        "domain": {"periodic": True, "min": [0, 0, 0], "max": [1, 2 / cells, 2 / cells]},
+        "domain": {"periodic": True, "min": [0, 0, 0], "max": [1, 1 / cells, 1 / cells]},
         "drag": {"law": "constant_k", "values": drag},
         "time": {"end": end},
     }

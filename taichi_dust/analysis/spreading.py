@@ -11,15 +11,16 @@ from ..io.snapshot import Snapshot
 def alpha_from_spreading(snapshots: Iterable[Snapshot]) -> float:
     """For any thin disc about the z axis, d Var(j)/dt = 1.5 GM ⟨ν/R⟩, where ν = α c_s²/Ω.
 
-    Accreted particles keep the j that they were last seen with, and have no viscosity.
+    Accreted particles have the j of an orbit at the accretion radius, and no viscosity.
     """
     times: list[float] = []
     variances, rates = [], []
     for snapshot in snapshots:
         scene, now = snapshot.scene, snapshot.particles
-        assert scene is not None
+        assert scene is not None and scene.star is not None
         if not times:
-            ids, mass, spin = np.sort(now.ids), now.mass[np.argsort(now.ids)], np.zeros(len(now))
+            ids, mass = np.sort(now.ids), now.mass[np.argsort(now.ids)]
+        spin = np.full(len(ids), np.sqrt(scene.star_parameter * scene.star.accretion_radius))
         spin[np.searchsorted(ids, now.ids)] = np.cross(now.position, now.velocity)[:, 2]
         radius = np.hypot(*now.position.T[:2])
         viscosity = sound_speeds(scene, now) ** 2 / scene.orbital_frequency(radius)

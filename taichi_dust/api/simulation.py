@@ -49,7 +49,7 @@ class Simulation:
     `scene` is a shipped name, a TOML file, a nested dict or the result of `load_scene`. Give
     `particles` to start from your own arrays. `external_force` and `drag_law` are `ti.func`s:
 
-        external_force(position, velocity, time) -> acceleration of every phase
+        external_force(position, velocity, time[, phase]) -> acceleration of a phase with that velocity
         drag_law(species, gas_density, dust_density, sound_speed, speed) -> K_j/ρ_dj
 
     Close a simulation, or use it in a `with` block, to free its memory.
@@ -405,7 +405,9 @@ def _resumed_bodies(old: Scene, new: Scene, bodies: Bodies) -> Bodies:
         table["dust.species"], table["sph.kernel"] = table["dust"]["species"], table["sph"]["kernel"]
         table["gas.eos"] = table["gas"]["eos"] == "adiabatic"
         table["time.stepping"] = table["time"]["stepping"]
-        table["initial dust"] = [table["dust"].get(key) for key in ("fractions", "dust_to_gas", "slope")]
+        table["initial dust"] = [
+            table["dust"].get(key) for key in ("fractions", "dust_to_gas", "slope", "start_size_max")
+        ]
     for key in (
         "units",
         "setup",

@@ -92,6 +92,8 @@ class Stage:
         self._mean_fractions = notes["mean_fractions"]
         if scene.species:
             means = np.array(self._mean_fractions)
+            if any(piece.mixes_species for piece in self.model.pieces):
+                means[:] = means.mean()
             trace = TRACE_SHARE * means if self.model.transport.ignores_traces else -1.0
             grains = self.model.drag_law.grains(scene) | {"trace": np.where(means > 0, trace, 1.0)}
             engine.fields.grain_mirror.write(np.arange(scene.species), grains)

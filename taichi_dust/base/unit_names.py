@@ -86,8 +86,8 @@ def _plain(name: str) -> str:
 
 def look_up(name: str) -> tuple[float, Powers]:
     """Raises ValueError, with the nearest match, for anything else."""
-    if name in AMBIGUOUS:
-        raise ValueError(f"'{name}' could mean {AMBIGUOUS[name]}; write the one that is meant")
+    if meanings := AMBIGUOUS.get(name.replace("_", "")):
+        raise ValueError(f"'{name}' could mean {meanings}; write the one that is meant")
     known = {
         _plain(spelling): (spelling, size, DIMENSIONS[dimension])
         for dimension, units in UNITS.items()

@@ -41,6 +41,17 @@ AcceptChanges = Annotated[
     bool, typer.Option("--accept-changes", help="Let --resume go on with changed physics.")
 ]
 Disc = Annotated[int, typer.Option(min=1, metavar="N", help="Which disc to follow, where there are several.")]
+Stored = Annotated[
+    Path, typer.Argument(metavar="SNAPSHOT|RUN_DIR", help="A snapshot, a Phantom dump or a run.")
+]
+AtTime = Annotated[
+    str | None, typer.Option("--time", metavar="TIME", help="Of a run's snapshot. Default: the last.")
+]
+OutFile = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Where to write.")]
+Dpi = Annotated[int, typer.Option(min=20, max=1200, metavar="N", help="Dots per inch.")]
+Opacities = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Rows of size, wavelength and opacity, in cgs.")
+]
 JsonFile = Annotated[
     Path | None, typer.Option("--json", metavar="FILE", help="Also write the results as JSON.")
 ]
@@ -193,12 +204,97 @@ def plot(
         Path | None, typer.Option(metavar="DIR", help="Default: figures/ in the first run.")
     ] = None,
     disc: Disc = 1,
+    time: AtTime = None,
+    kind: Annotated[str, typer.Option("--format", metavar="png|pdf|svg", help="The kind of file.")] = "png",
+    dpi: Dpi = 150,
 ) -> None:
     """Draw the figures that suit a run."""
     from ..figures.choose import draw_figures
 
-    for path in draw_figures(sources, out, disc):
+    for path in draw_figures(sources, out, disc, time, kind, dpi):
         print(path)
+
+
+@app.command()
+def profile(
+    source: Stored,
+    out: OutFile = None,
+    time: AtTime = None,
+    rings: Annotated[int | None, typer.Option(min=1, max=10_000, metavar="N", help="How many.")] = None,
+    disc: Disc = 1,
+) -> None:
+    """Write a disc's radial profiles as a CSV table."""
+    from .observing import write_profiles
+
+    write_profiles(source, time, out, rings, disc)
+
+
+@app.command("map")
+def map_field(
+    source: Stored,
+    out: OutFile = None,
+    time: AtTime = None,
+    field: Annotated[
+        str, typer.Option(metavar="NAME", help="Such as dust_density_2 or temperature.")
+    ] = "gas_density",
+    plane: Annotated[str, typer.Option(metavar="xy|xz|yz", help="xy is the disc's own.")] = "xy",
+    sliced: Annotated[bool, typer.Option("--slice", help="A slice, in place of a column.")] = False,
+    width: Annotated[str | None, typer.Option(metavar="LENGTH", help="Of the region shown.")] = None,
+    limits: Annotated[
+        tuple[float, float] | None, typer.Option("--range", metavar="LOW HIGH", help="In cgs.")
+    ] = None,
+    inches: Annotated[float, typer.Option(min=1.5, max=30, metavar="X", help="The figure's width.")] = 3.5,
+    dpi: Dpi = 300,
+    disc: Disc = 1,
+) -> None:
+    """Draw one field for a journal, as PNG, PDF or SVG."""
+    from .observing import draw_map
+
+    draw_map(source, time, out, field, plane, sliced, width, limits, inches, dpi, disc)
+
+
+@app.command()
+def image(
+    source: Stored,
+    out: OutFile = None,
+    time: AtTime = None,
+    wavelength: Annotated[str, typer.Option(metavar="LENGTH")] = "1.3 mm",
+    distance: Annotated[str, typer.Option(metavar="LENGTH")] = "140 pc",
+    inclination: Annotated[
+        float, typer.Option(min=0, max=180, metavar="DEGREES", help="0 is face-on.")
+    ] = 0.0,
+    position_angle: Annotated[
+        float, typer.Option(min=-360, max=360, metavar="DEGREES", help="East of north.")
+    ] = 90.0,
+    beam: Annotated[
+        str | None, typer.Option(metavar="ANGLE", help='Its FWHM, such as "0.05 arcsec".')
+    ] = None,
+    field: Annotated[str | None, typer.Option(metavar="ANGLE", help="The image's width.")] = None,
+    centre: Annotated[tuple[float, float], typer.Option(metavar="RA DEC", help="In degrees.")] = (0.0, 0.0),
+    pixels: Annotated[int, typer.Option(min=8, max=4096, metavar="N", help="Along each side.")] = 256,
+    opacity: Opacities = None,
+    disc: Disc = 1,
+) -> None:
+    """Make an image of the dust's thermal emission, as FITS and as a picture."""
+    from .observing import make_image
+
+    texts = {"wavelength": wavelength, "distance": distance, "beam": beam, "field": field}
+    make_image(source, time, out, texts, (inclination, position_angle), centre, pixels, opacity, disc)
+
+
+@app.command()
+def radmc(
+    source: Stored,
+    out: Annotated[Path, typer.Argument(metavar="DIR", help="A folder for the files.")],
+    time: AtTime = None,
+    cells: Annotated[tuple[int, int, int], typer.Option(metavar="R THETA PHI")] = (80, 48, 64),
+    opacity: Opacities = None,
+    disc: Disc = 1,
+) -> None:
+    """Write the input files of RADMC-3D."""
+    from .observing import export_radmc
+
+    export_radmc(source, time, out, cells, opacity, disc)
 
 
 @app.command()

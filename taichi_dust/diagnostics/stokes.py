@@ -1,4 +1,4 @@
-"""Stopping times and Stokes numbers on the host, for diagnostics. The drift speed is taken as small."""
+"""Sound speeds, temperatures and Stokes numbers on the host. The drift speed is taken as small."""
 
 from types import SimpleNamespace
 from typing import Any
@@ -7,9 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.particles import Bodies, Particles
+from ..base.units import PROTON_MASS
 from ..device.language import on_host
 from ..model.model import Model
 from ..scene.model import Scene
+
+BOLTZMANN = 1.380649e-16
+MOLECULAR_WEIGHT = 2.34
 
 
 def scene_sound_speeds(scene: Scene, position: NDArray, bodies: Bodies) -> NDArray:
@@ -27,6 +31,17 @@ def _sound_speeds(scene: Scene, position: NDArray, bodies: Bodies, energy: NDArr
     eos = Model.of(scene).eos
     par, site = SimpleNamespace(**eos.numbers(scene)), SimpleNamespace(**eos.sites(scene, position, bodies))
     return on_host(eos.sound_speed, par, site, energy) * np.ones(len(position))
+
+
+def temperatures(scene: Scene, particles: Particles) -> NDArray:
+    """In kelvin."""
+    speed = sound_speeds(scene, particles) * scene.code_units.in_cgs("speed")
+    return speed**2 / scene.gas.effective_gamma * MOLECULAR_WEIGHT * PROTON_MASS / BOLTZMANN
+
+
+def mean_sizes(scene: Scene, masses: NDArray) -> NDArray:
+    """Weighted by mass, which has the species along its last axis."""
+    return masses @ scene.grain_sizes / np.maximum(masses.sum(axis=-1), 1e-300)
 
 
 def orbital_frequencies(scene: Scene, particles: Particles) -> NDArray:

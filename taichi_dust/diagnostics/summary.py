@@ -5,17 +5,14 @@ from numpy.typing import NDArray
 
 from ..base.particles import Particles
 from ..base.unit_names import AU, SOLAR_MASS, YEAR, look_up
-from ..base.units import PROTON_MASS
 from ..ranks.team import Team
 from ..scene.model import Scene
 from .frames import nearest_body_distance
-from .stokes import resolution, sound_speeds, stokes_numbers
+from .stokes import resolution, sound_speeds, stokes_numbers, temperatures
 
-BOLTZMANN = 1.380649e-16
-MOLECULAR_WEIGHT = 2.34
 SAMPLE = 20_000  # particles, over all ranks
-# The gas ring's own α is about this times ⟨h/H⟩², in docs/validation.md.
-NUMERICAL_ALPHA = 0.006
+# The gas ring's own α is about this times the median (h/H)⁴, as docs/validation.md shows.
+NUMERICAL_ALPHA = 0.014
 
 
 def _in_best_unit(cgs: float, *names: str) -> str:
@@ -59,7 +56,7 @@ def summary(scene: Scene, particles: Particles, team: Team) -> dict[str, str]:
         distance = _sample(nearest_body_distance(particles), team)
         rows["Radii"] = f"{length(distance.min())} to {length(np.quantile(distance, 0.98))}"
     speed = _sample(sound_speeds(scene, particles), team) * units.in_cgs("speed")
-    temperature = speed**2 / scene.gas.effective_gamma * MOLECULAR_WEIGHT * PROTON_MASS / BOLTZMANN
+    temperature = _sample(temperatures(scene, particles), team)
     rows["Temperature"] = f"{_range(temperature, 'K')}; c_s is {_range(speed / 1e5, 'km/s')}"
     known = bool(team.total(np.count_nonzero(particles.density)))
     if scene.species and particles.species:
@@ -95,9 +92,9 @@ def doubts_of_a_disc(scene: Scene, particles: Particles, team: Team) -> list[str
             f"The disc weighs {share:.3g} times its star, but there is no self-gravity. Check its units."
         )
     coarseness = float(np.median(_sample(resolution(scene, particles), team)))
-    if asked and scene.has_real_viscosity and asked < (least := NUMERICAL_ALPHA * coarseness**2):
+    if asked and scene.has_real_viscosity and asked < (least := NUMERICAL_ALPHA * coarseness**4):
         found.append(
             f"dissipation.alpha_ss = {asked:g} is below what this run resolves: with h = {coarseness:.2g} H, its "
-            f"own α is about {least:.1g}. That falls to {asked:g} at about {count * (least / asked) ** 1.5:.1g} particles."
+            f"own α is about {least:.1g}. That falls to {asked:g} at about {count * (least / asked) ** 0.75:.1g} particles."
         )
     return found

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base.particles import Bodies, Particles
+from ..model.model import Model
 from ..ranks.team import Team
 from ..scene.model import Scene
 from ..scene.sections import Domain
@@ -119,12 +120,16 @@ def drifts(scene: Scene, domain: Domain, first: Totals, now: Totals) -> dict[str
 
     if domain.held_outside:
         return {}
-    star, found = scene.star, {}
+    star, found, pieces = scene.star, {}, Model.of(scene).pieces
+    external = any(piece.is_external for piece in pieces)
     if scene.species and len(first.dust_mass) == len(now.dust_mass):
-        found["dust mass"] = max(
-            relative(a, b, a) for a, b in zip(first.dust_mass, now.dust_mass, strict=True)
-        )
-    isolated = star is None or (star.motion == "live" and not any(each.ramp_time for each in scene.planets))
+        before, after = first.dust_mass, now.dust_mass
+        if any(piece.mixes_species for piece in pieces):
+            before, after = before.sum(keepdims=True), after.sum(keepdims=True)
+        found["dust mass"] = max(relative(a, b, a) for a, b in zip(before, after, strict=True))
+    isolated = (star is None and not external) or (
+        star is not None and (star.motion == "live" and not any(each.ramp_time for each in scene.planets))
+    )
     if isolated:
         found["momentum"] = relative(
             first.momentum, now.momentum, max(first.momentum_scale, now.momentum_scale)
@@ -134,7 +139,7 @@ def drifts(scene: Scene, domain: Domain, first: Totals, now: Totals) -> dict[str
         scale = max(first.angular_momentum_scale, now.angular_momentum_scale)
         found["angular momentum"] = relative(first.angular_momentum, now.angular_momentum, scale)
     static = star is None or (star.motion == "fixed" and not scene.planets)
-    if scene.gas.adiabatic and static and not getattr(scene, "cooling", None):
+    if scene.gas.adiabatic and static and not (external or getattr(scene, "turbulence", None)):
         scale = first.kinetic_energy + first.thermal_energy + abs(first.potential_energy)
         found["energy"] = relative(first.energy, now.energy, scale)
     return found

@@ -11,19 +11,29 @@ from ..analysis.maps import as_seen
 from ..analysis.panels import Panel, Series
 from ..analysis.profiles import box_decay, measured_decay, profile_panels
 from ..base.errors import InputError
+from ..base.units import YEAR
+from ..diagnostics.stokes import mean_sizes
 from ..io.files import read_particles
 from ..io.snapshot import Snapshot, read_snapshot
 from ..ranks.team import Team
 from ..run.folder import RunFolder
+from ..scene.model import Scene
 from . import images
 from .drawing import grid_of_axes, panel_figure, save, time_label
 
 MAX_HISTORY = 60
 
 
-def draw_figures(sources: Sequence[Path], out: Path | None, disc: int = 1) -> list[Path]:
+def draw_figures(
+    sources: Sequence[Path],
+    out: Path | None,
+    disc: int = 1,
+    time: str | None = None,
+    kind: str = "png",
+    dpi: int = 150,
+) -> list[Path]:
     """Each source is a snapshot, or a run's folder, which stands for its last one."""
-    snapshots = [_latest(source) for source in sources]
+    snapshots = [snapshot_at(source, time) for source in sources]
     if len({_layout(snapshot) for snapshot in snapshots}) > 1:
         raise InputError("These runs are of different kinds, so they cannot be drawn side by side.")
     methods = [snapshot.scene.dust.method if snapshot.scene else "" for snapshot in snapshots]
@@ -41,14 +51,28 @@ def draw_figures(sources: Sequence[Path], out: Path | None, disc: int = 1) -> li
         figures |= dict(_history_figures(RunFolder(first), snapshots[0]))
     if not figures:
         raise InputError(f"{first} holds no particles to draw.")
-    return [save(figure, folder / f"{prefix}{name}.png") for name, figure in figures.items()]
+    return [save(figure, folder / f"{prefix}{name}.{kind}", dpi) for name, figure in figures.items()]
 
 
-def _latest(source: Path) -> Snapshot:
+def _nearest(paths: list[Path], time: str) -> Path:
+    headers = [read_particles(path, team=None) for path in paths]
+    scene = headers[0].scene
+    assert scene is not None
+    try:
+        wanted = scene.code_units.parse(time, "time", scene.orbit)
+    except ValueError as error:
+        raise InputError(f"--time: {error}.") from error
+    return paths[int(np.argmin([abs(each.particles.time - wanted) for each in headers]))]
+
+
+def snapshot_at(source: Path, time: str | None) -> Snapshot:
+    """A file, or a run's snapshot that is nearest to a time, or else its last."""
     if not source.is_dir():
+        if time is not None:
+            raise InputError("--time chooses among a run's snapshots. Name its folder.")
         snapshot = read_particles(source, Team())
     elif found := RunFolder(source).snapshots():
-        snapshot = read_snapshot(found[-1])
+        snapshot = read_snapshot(found[-1] if time is None else _nearest(found, time))
     else:
         raise InputError(f"{source} holds no snapshots.")
     if not snapshot.particles.density.all():
@@ -109,11 +133,38 @@ def _history_figures(folder: RunFolder, last: Snapshot) -> Iterator[tuple[str, F
     if _layout(last) == "box" and last.particles.species and len(later) > 1:
         chosen = np.unique(np.geomspace(1, len(later), MAX_HISTORY).round().astype(int)) - 1
         yield "decay", decay_figure([read_snapshot(later[index]) for index in chosen])
+    if last.scene and last.scene.grows and folder.timeseries.exists():
+        yield (
+            "sizes",
+            _sizes_figure(
+                last.scene, np.atleast_1d(np.genfromtxt(folder.timeseries, delimiter=",", names=True))
+            ),
+        )
     if folder.timeseries.exists():
         yield (
             "conservation",
             _conservation_figure(np.atleast_1d(np.genfromtxt(folder.timeseries, delimiter=",", names=True))),
         )
+
+
+def _sizes_figure(scene: Scene, table: np.ndarray) -> Figure:
+    """How the whole run's dust is shared among the sizes, at up to six times."""
+    figure, grid = grid_of_axes(1, 2)
+    (spread, history), units = grid[0], scene.code_units
+    masses = np.column_stack([table[f"dust_mass_{j + 1}"] for j in range(scene.species)])
+    years = table["time"] * units.time / YEAR
+    for row in np.unique(np.linspace(0, len(table) - 1, 6).astype(int)):
+        spread.loglog(
+            scene.grain_sizes * units.length,
+            masses[row] / masses[row].sum(),
+            ".-",
+            label=f"{years[row]:.3g} yr",
+        )
+    spread.set(xlabel="grain radius [cm]", ylabel="share of the dust's mass", ylim=(1e-4, 1.5))
+    spread.legend(frameon=False, fontsize="small")
+    history.semilogy(years, mean_sizes(scene, masses) * units.length, ".-")
+    history.set(xlabel="time [yr]", ylabel="mean radius, by mass [cm]")
+    return figure
 
 
 def _conservation_figure(table: np.ndarray) -> Figure:

@@ -122,10 +122,12 @@ def draw_images(row_of_axes: NDArray, images: NDArray, extent: NDArray, label: s
     row_of_axes[0].figure.colorbar(shown, ax=list(row_of_axes), label=label, shrink=0.85, pad=0.02)
 
 
-def save(figure: Figure, path: Path) -> Path:
+def save(figure: Figure, path: Path, dpi: int = 90) -> Path:
+    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"Cannot write {path}. A figure's name ends in .png, .pdf or .svg.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=90)
+        figure.savefig(path, dpi=dpi)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from error
     return path

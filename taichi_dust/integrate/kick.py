@@ -1,6 +1,6 @@
 """The kick that closes one step of a particle and opens the next."""
 
-from ..device.language import Vec3, ti
+from ..device.language import Static, Vec3, ti
 from ..model.core import ACCRETED, HELD
 from ..model.gravity import NO_BODY
 from ..physics.elementary import is_finite
@@ -80,7 +80,23 @@ class Kick:
         acceleration = self.state[row].acceleration
         for piece in ti.static(self.plain_sources):
             acceleration += piece.source(self.fields, par, slot, row)
+        for piece in ti.static(self.model.having("phase_force")):
+            acceleration += self._push_phases(piece, par, slot, row)
         self.state[row].hydro_acceleration = acceleration.norm()
         for piece in ti.static(self.paced_sources):
             acceleration += piece.source(self.fields, par, slot, row)
         self.state[row].acceleration = acceleration
+
+    @ti.func
+    def _push_phases(self, piece: Static, par: Numbers, slot: int, row: int) -> Vec3:
+        """Returns the barycentre's acceleration. The differences join A_j, inside the drag solve."""
+        a = self.fields.working[slot]
+        on_gas = piece.phase_force(self.fields, par, slot, a.gas_velocity, 0)
+        mean = on_gas
+        if ti.static(self.model.transport.has_inertia):
+            for j in range(self.model.species):
+                own = self.fields.dust[slot, j]
+                excess = piece.phase_force(self.fields, par, slot, a.velocity + own.drift, j + 1) - on_gas
+                self.dust_state[row, j].delta_v_rate = self.dust_state[row, j].delta_v_rate + excess
+                mean += own.fraction * excess
+        return mean

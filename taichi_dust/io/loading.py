@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
+from ..model import registry
 from ..model.validate import validate
 from ..scene.layout import NUMERICS
 from ..scene.model import Scene
@@ -54,7 +55,9 @@ def load_scene(source: SceneSource, overrides: Mapping[str, Any] | None = None) 
     if start:
         name_losses(getattr(scene.setup, "path", ""), start)
         _check_start(scene, start)
-    for doubt in doubts(scene, flatten(table)):
+    for doubt in doubts(scene, flatten(table)) + [
+        each for piece in registry.PIECES for each in piece.doubts(scene)
+    ]:
         log.warning(doubt)
 
     idle = idle_keys(scene)
@@ -92,7 +95,8 @@ def _merged(start: Snapshot, table: Table) -> Table:
         setup["replace_dust"] = True
     if setup.get("replace_dust") is True:
         inherited["dust"] = {}
-        inherited.pop("drag", None)
+        for name in ("drag", "growth"):
+            inherited.pop(name, None)
     table, old, new = table | {"setup": setup}, inherited.get("planets", []), table.get("planets")
     if isinstance(new, list):
         now = {"ramp_start": start.particles.time}

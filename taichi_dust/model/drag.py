@@ -11,6 +11,7 @@ from ..physics.drag_forecast import forecast
 from ..physics.records import TINY, Grain, Mixture, Numbers, Store, Surroundings
 from ..scene.model import Scene
 from .piece import Piece
+from .transport.base import drag_target
 
 EMPTY = 1e-24  # with a constant K, a species this scarce is locked to the gas
 STIFFEST = 1e15  # a larger α Δt changes nothing that can be represented, and would overflow f32
@@ -109,7 +110,7 @@ class DragStep(Piece):
         for j in range(f.model.species):
             middle = ti.Vector([mix.delta_v[axis, j] for axis in ti.static(range(3))])
             end = ti.Vector([ahead[axis, j] for axis in ti.static(range(3))])
-            f.dust_state[row, j].delta_v = middle
+            f.dust_state[row, j].delta_v = middle + drag_target(f, slot, j)
             f.dust_state[row, j].delta_v_rate = (end - middle) * inverse_wait
             heating += mix.rate[j] * mix.loading[j] * end.norm_sqr() / duration
         if ti.static(f.model.eos.takes_heat):
@@ -127,7 +128,8 @@ class DragStep(Piece):
             speed = (now.drift + a.velocity - a.gas_velocity).norm()
             mix.rate[j] = ti.min(f.model.drag_law.rate(f, par, slot, j, speed) * duration, STIFFEST)
             mix.loading[j] = now.fraction / a.gas_fraction
+            slip = state.delta_v - drag_target(f, slot, j)
             for axis in ti.static(range(3)):
-                mix.delta_v[axis, j] = state.delta_v[axis]
+                mix.delta_v[axis, j] = slip[axis]
                 mix.forcing[axis, j] = state.delta_v_rate[axis] * duration
         return mix

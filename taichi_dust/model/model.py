@@ -44,7 +44,11 @@ class Model:
         if drag_law:
             pieces = [UsersDrag(drag_law) if isinstance(each, DragLaw) else each for each in pieces]
         if external_force:
-            pieces.append(UsersForce(external_force))
+            pieces.append(force := UsersForce(external_force))
+            if force.takes_phase and scene.species and scene.dust.method != "full":
+                raise InputError(
+                    'An external_force that differs between the phases needs dust.method = "full".'
+                )
         return cls(tuple(pieces), scene.species, scene.kernel, periodic, precision)
 
     def __post_init__(self) -> None:

@@ -59,6 +59,9 @@ class Piece:
     fields: ClassVar[Declared] = ()
     survey_sums: ClassVar[Mapping[str, tuple[int, ...]]] = {}  # what it adds to `seen`, with the shapes
 
+    mixes_species: ClassVar[bool] = False  # so that only the total mass of dust is conserved
+    is_external: ClassVar[bool] = False  # so that momentum and energy are not
+
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
         """The piece as this scene wants it, if it does. By default, its section turns it on."""
@@ -67,6 +70,11 @@ class Piece:
     @classmethod
     def check(cls, scene: Scene) -> None:
         """Raise InputError if the scene asks for the piece, but does not suit it."""
+
+    @classmethod
+    def doubts(cls, scene: Scene) -> list[str]:
+        """Warnings about a scene that it accepts."""
+        return []
 
     def numbers(self, scene: Scene) -> dict[str, float]:
         """What it adds to `par`."""
@@ -106,6 +114,12 @@ class Piece:
 
         def source(self, f: Store, par: Numbers, slot: int, row: int) -> Vec3:
             """An acceleration of the barycentre. It limits the step, unless the piece sets its own `pace`."""
+
+        def phase_force(self, f: Store, par: Numbers, slot: int, velocity: Vec3, phase: int) -> Vec3:
+            """An acceleration of one phase, which has this velocity. The gas is 0, and species count from 1."""
+
+        def drag_target(self, f: Store, slot: int, j: int) -> Vec3:
+            """What it adds to the Δv_j at which drag vanishes."""
 
         def relax(self, f: Store, par: Numbers, slot: int, row: int, duration: float) -> None:
             """Advance the particle's own state by `duration`, after the kick."""

@@ -2,22 +2,27 @@
 
 from . import conduction, drag, eos, gradients, gravity, viscosity
 from .atmosphere import Stratified
+from .background import BackgroundPressure
 from .navier_stokes import NavierStokes
 from .orbits import CurvedOrbits
 from .piece import Piece
 from .sources.cooling import Cooling
 from .sources.damping import Damping
+from .sources.growth import Growth
+from .sources.shearing_box import ShearingBox
 from .transport.base import NoDust
 from .transport.first_order import FirstOrder
 from .transport.paper import PaperFractions, PaperRoots
 from .transport.second_order import SecondOrder
 from .transport.terminal import Terminal
+from .turbulence import Turbulence
 
 PIECES: tuple[type[Piece], ...] = (
     eos.Isothermal,
     eos.LocallyIsothermal,
     eos.Adiabatic,
     Stratified,
+    BackgroundPressure,
     CurvedOrbits,
     gradients.KernelGradients,
     gradients.MatrixGradients,
@@ -41,4 +46,7 @@ PIECES: tuple[type[Piece], ...] = (
     gravity.Column,
     Damping,
     Cooling,
+    ShearingBox,
+    Turbulence,
+    Growth,
 )

@@ -58,13 +58,18 @@ def decay(x: float) -> float:
     return polynomial(EXP_SERIES, bounded - halvings * LN2) * ti.cast(power_of_two, float)
 
 
-@ti.func_like(lambda x, exponent: np.maximum(x, TINY) ** exponent)
-def power(x: float, exponent: float) -> float:
-    """x to a real power. One Halley step takes the f32 logarithm to full precision."""
+@ti.func
+def logarithm(x: float) -> float:
+    """One Halley step takes the f32 logarithm to full precision."""
     base = ti.max(x, TINY)
     rough = ti.cast(ti.log(ti.cast(base, ti.f32)), float)
     ratio = base * decay(rough)
-    return decay(-exponent * (rough + 2 * (ratio - 1) / (ratio + 1)))
+    return rough + 2 * (ratio - 1) / (ratio + 1)
+
+
+@ti.func_like(lambda x, exponent: np.maximum(x, TINY) ** exponent)
+def power(x: float, exponent: float) -> float:
+    return decay(-exponent * logarithm(x))
 
 
 @ti.func

@@ -19,6 +19,7 @@ from ..api.simulation import Simulation, is_multiple
 from ..base.errors import InputError, SimulationError
 from ..base.particles import Particles
 from ..diagnostics.bodies import body_rows
+from ..diagnostics.stokes import mean_sizes
 from ..diagnostics.totals import Totals, drifts
 from ..io.atomic import write_bytes
 from ..io.checkpoint import Checkpoint, begun_with, write_checkpoint
@@ -285,7 +286,10 @@ class BatchRun:
         if self.scene.has_point_masses:
             self._write_bodies(snapshot.particles)
         progress.last_output_time = totals.time
-        progress.timeseries = _with_rows(progress.timeseries, [totals.columns()])
+        columns = totals.columns()
+        if self.scene.grows:
+            columns["mean_size"] = float(mean_sizes(self.scene, totals.dust_mass))
+        progress.timeseries = _with_rows(progress.timeseries, [columns])
         self.team.by_leader(lambda: write_bytes(self.folder.timeseries, progress.timeseries.encode()))
         if progress.first_totals is None:
             progress.first_totals = {
@@ -325,9 +329,10 @@ class BatchRun:
 
 
 def _with_rows(table: str, rows: list[dict[str, float]]) -> str:
-    return (table or ",".join(rows[0]) + "\n") + "".join(
-        ",".join(map(repr, row.values())) + "\n" for row in rows
-    )
+    """A table keeps the columns that it began with, whatever a resume has changed."""
+    table = table or ",".join(rows[0]) + "\n"
+    names = table.partition("\n")[0].split(",")
+    return table + "".join(",".join(repr(row.get(name, np.nan)) for name in names) + "\n" for row in rows)
 
 
 @contextmanager

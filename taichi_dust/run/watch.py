@@ -12,6 +12,7 @@ from ..ranks.team import Team
 log = logging.getLogger("taichi_dust")
 TVA_STOKES_LIMIT = 0.1
 NOTABLE_SHARE = 0.01  # of a species' mass
+PILE_UP = 0.05
 DRIFT_LIMITS = {"dust mass": 1e-4, "momentum": 1e-2, "angular momentum": 1e-2, "energy": 1e-2}
 
 
@@ -41,6 +42,12 @@ class Watch:
                     f"{', '.join(map(str, species))}, where the "
                     'terminal velocity approximation is wrong by 10 % or more. Use dust.method = "full".',
                 )
+        if scene.grows and now.dust_mass[-1] > PILE_UP * now.dust_mass.sum():
+            self._warn(
+                "pile-up",
+                f"By time {now.time:g}, over {PILE_UP:.0%} of the dust is in the last bin, where it can grow no "
+                "further. Raise dust.size_max.",
+            )
         # Dust that dominates from the start is the user's choice, not a clump.
         threshold = max(1.0, 10 * first.dust_mass.sum() / first.gas_mass)
         ratio = (1 - particles.gas_fraction) / particles.gas_fraction

@@ -197,6 +197,9 @@ class Layout(Section):
         shares = np.ones(self.species)
         if self.dust.size_min:  # the mass in a bin of fixed logarithmic width goes as s^(4 − slope)
             shares = (self.grain_sizes / self.dust.size_min) ** (4 - self.dust.slope)
+            if self.dust.start_size_max:
+                edges = np.log(self._bin_edges())
+                shares *= np.clip((np.log(self.dust.start_size_max) - edges[:-1]) / np.diff(edges), 0, 1)
         ratio = DEFAULT_DUST_TO_GAS if self.dust.dust_to_gas is None else self.dust.dust_to_gas
         return ratio / (1 + ratio) * shares / (shares.sum() or 1.0)
 
@@ -208,6 +211,10 @@ class Layout(Section):
     @property
     def has_point_masses(self) -> bool:
         return self.star is not None and not self.star.column_radius
+
+    @property
+    def grows(self) -> bool:
+        return getattr(getattr(self, "growth", None), "enabled", False)
 
     @property
     def has_live_bodies(self) -> bool:

@@ -16,7 +16,10 @@ class Scene(Layout):
 
     def without_dust(self) -> "Scene":
         """The scene of the relaxation stage."""
-        return self.model_copy(update={"dust": Dust(species=0, grain_density=(1.0,)), "drag": Drag()})
+        dust_only = dict.fromkeys({"turbulence", "growth"} & set(self.model_extra or ()))
+        return self.model_copy(
+            update={"dust": Dust(species=0, grain_density=(1.0,)), "drag": Drag()} | dust_only
+        )
 
     def resolved(self) -> dict[str, Any]:
         """Every key that has an effect, with its default filled in."""
@@ -106,7 +109,7 @@ class Scene(Layout):
     @model_validator(mode="after")
     def _check_setup(self) -> Self:
         kind, dissipation = self.setup.kind, self.dissipation
-        if kind in ("shock", "steady_shock", "settle") and self.domain != Domain():
+        if kind in ("shock", "steady_shock", "settle", "streaming") and self.domain != Domain():
             raise ValueError(f"domain: a {kind} set-up makes its own domain; remove the [domain] section")
         needed = {"shock": "adiabatic", "blast": "adiabatic", "steady_shock": "isothermal"}.get(kind)
         if needed and self.gas.eos != needed:

@@ -51,12 +51,12 @@ def idle_keys(scene: Layout) -> dict[str, str]:
         (
             (supplied and not getattr(scene.setup, "replace_dust", False)) or kind == "shock",
             "the set-up gives the dust fractions",
-            "dust.fractions dust.dust_to_gas dust.slope",
+            "dust.fractions dust.dust_to_gas dust.slope dust.start_size_max",
         ),
         (
             dust.size_min is None or dust.fractions is not None,
             "no size distribution sets the fractions",
-            "dust.slope",
+            "dust.slope dust.start_size_max",
         ),
         (scene.drag.law == "physical", "drag.law is physical", "drag.values"),
         (dust.method != "full", "dust.method is not full", "drag.solver dissipation.dust_scheme"),

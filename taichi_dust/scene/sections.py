@@ -21,6 +21,7 @@ from .values import (
     OneOrMany,
     Point,
     Positive,
+    Pressure,
     Section,
     Speed,
     Time,
@@ -135,6 +136,8 @@ class Dust(Section):
     """Its upper edge. Each species has its bin's geometric centre as its radius."""
     slope: Number = 3.5
     """dn/ds ∝ s^−slope."""
+    start_size_max: Annotated[Length, Positive] | None = None
+    """The distribution starts with no grain above this size, which leaves room for growth."""
     sizes: Annotated[tuple[Annotated[Length, Positive], ...], OneOrMany] | None = None
     """A table of radii, in place of a distribution."""
     fractions: Annotated[tuple[Annotated[Number, NonNegative], ...], OneOrMany] | None = None
@@ -150,6 +153,8 @@ class Dust(Section):
     def _consistent(self) -> Self:
         if (self.size_min is None) != (self.size_max is None):
             raise ValueError("a size distribution needs both size_min and size_max")
+        if self.start_size_max and not self.start_size_max > (self.size_min or math.inf):
+            raise ValueError("start_size_max needs a size distribution, and must exceed size_min")
         if self.size_min and self.size_max:
             if self.size_min > self.size_max:
                 raise ValueError("size_min must not exceed size_max")
@@ -197,6 +202,8 @@ class Sph(Section):
     """η in h = η (m/ρ)^⅓. By default 1.2, 1.0 and 1.3 for the three kernels."""
     h_tolerance: Annotated[Number, Field(gt=0, le=0.01)] = 1e-4
     """The relative tolerance on h."""
+    background_pressure: Annotated[Pressure, NonNegative] = 0.0
+    """A uniform pressure that the force leaves out. It is for [linear modes](streaming.md) only."""
 
 
 class Dissipation(Section):

@@ -20,6 +20,7 @@ from .values import (
     Section,
     SurfaceDensity,
     Velocity,
+    Word,
 )
 
 ParticleCount = Annotated[Count, Field(ge=8, le=2**31 - 1)]
@@ -137,6 +138,22 @@ class SettleSetup(Section):
     """Of the gas."""
 
 
+class StreamingSetup(Section):
+    """A square slice of a `[shearing_box]`, in x and z, with the dust and gas in drift equilibrium."""
+
+    kind: Literal["streaming"]
+    particles: ParticleCount = 4096
+    """The approximate count."""
+    width: Annotated[Length, Positive] = 1.0
+    """Of the square."""
+    gas_density: Annotated[Density, Positive] = 1.0
+    """The mean."""
+    start: Annotated[Literal["noise", "mode"], Word] = "noise"
+    """Random velocities of the dust, or the fastest linear mode with one wavelength along each side."""
+    amplitude: Annotated[Number, Field(ge=0, lt=1)] = 1e-4
+    """Of the noise over the headwind, or of the mode in the first species' density."""
+
+
 class Ring(Section):
     radius: Annotated[Length, Positive]
     width: Annotated[Length, Positive]
@@ -242,5 +259,6 @@ Setup = (
     | SteadyShockSetup
     | BlastSetup
     | SettleSetup
+    | StreamingSetup
     | DiscSetup
 )

@@ -18,7 +18,7 @@ Table = dict[str, Any]
 _RIVALS = (
     (("gas.sound_speed",), ("gas.aspect_ratio",)),
     (("dust.fractions",), ("dust.dust_to_gas",)),
-    (("dust.sizes",), ("dust.size_min", "dust.size_max", "dust.slope")),
+    (("dust.sizes",), ("dust.size_min", "dust.size_max", "dust.slope", "dust.start_size_max")),
     (("setup.mass",), ("setup.surface_density",)),
     (("dissipation.alpha",), ("dissipation.alpha_ss",)),
     (("relax.path",), ("relax.duration", "relax.damping_time", "relax.damping_start")),

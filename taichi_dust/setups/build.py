@@ -16,7 +16,7 @@ from ..scene.model import Scene
 from ..scene.sections import Domain
 from ..scene.setups import FileSetup
 from ..scene.text import flatten
-from . import column, discs, shocks, uniform
+from . import column, discs, shocks, streaming, uniform
 from .dusting import add_dust, without_dust
 
 log = logging.getLogger("taichi_dust")
@@ -27,6 +27,7 @@ _BUILDERS: dict[str, Callable[..., tuple[Particles, Domain]]] = {
     "shock": shocks.shock,
     "steady_shock": shocks.steady_shock,
     "settle": column.settle,
+    "streaming": streaming.streaming,
     "disc": discs.discs,
 }
 GUESS_NEIGHBOURS = 32

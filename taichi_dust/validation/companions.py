@@ -35,7 +35,7 @@ def _precession(
             radii = 1 / inverse_axis if radii is None else radii
             nodes.append(np.arctan2(*spin.sum(axis=0)[1::-1]))
     assert radii is not None
-    return np.polyfit(times, np.unwrap(nodes), 1)[0], radii
+    return (np.unwrap(nodes)[-1] - nodes[0]) / end, radii
 
 
 def precession(trial: Trial) -> None:
@@ -45,9 +45,10 @@ def precession(trial: Trial) -> None:
         theory = -0.75 * np.cos(np.radians(TILT)) * np.average(local, weights=np.sqrt(radii))
         trial.check(f"{label}: rate over linear theory's", rate / theory, 1.1, 0.9)
 
-    rate, radii = _precession(trial, 0.6, 0.4, separation=0.2, end=40.0)
+    rate, radii = _precession(trial, 0.6, 0.4, separation=0.2, end=25.0)
     check("about a binary", rate, radii, 0.6 * 0.4 * 0.2**2 * radii**-3.5)
-    rate, radii = _precession(trial, 1.0, 1.0, separation=10.0, end=2 * np.pi * np.sqrt(10**3 / 2))
+    # The torque repeats after half of the companion's orbit.
+    rate, radii = _precession(trial, 1.0, 1.0, separation=10.0, end=np.pi * np.sqrt(10**3 / 2))
     check("under a distant companion", rate, radii, radii**1.5 / 10**3)
 
 

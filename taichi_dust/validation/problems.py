@@ -1,6 +1,6 @@
 """Every validation problem, by name."""
 
-from . import companions, disc, drag, planet, rings, settling, shocks, transport, waves
+from . import companions, diffusion, disc, drag, planet, rings, settling, shocks, streaming, transport, waves
 
 PROBLEMS = {
     problem.__name__: problem
@@ -25,5 +25,7 @@ PROBLEMS = {
         planet.planetgap,
         companions.precession,
         companions.flyby,
+        diffusion.turbulence,
+        streaming.streaming,
     )
 }

@@ -15,7 +15,7 @@ from .picture import Picture
 from .quantities import QUANTITIES
 from .raster import HEIGHT, WIDTH
 from .sources import Live, Replay, Source
-from .state import COLOUR_MAPS, CUTS, VIEWS, Look
+from .state import COLOUR_MAPS, CUTS, SOLIDS, VIEWS, Look
 
 PANEL = 288  # pixels
 
@@ -95,7 +95,7 @@ class Controls:
             right, up = cursor[0] - self._cursor[0], cursor[1] - self._cursor[1]
             if held[0] == "RMB":
                 camera.magnify(up)
-            elif held[0] == "MMB" or window.is_pressed("Shift") or self.look.view != "particles":
+            elif held[0] == "MMB" or window.is_pressed("Shift") or self.look.view not in SOLIDS:
                 camera.pan(right, up)
             else:
                 camera.orbit(right, up)

@@ -186,7 +186,7 @@ class Picture:
         """The bar's label, and what turns the raster's values into its unit."""
         quantity, units, size = QUANTITIES[name], self.scene.code_units, self.stage.size
         label, unit_name, factor, physical = quantity.label, quantity.unit, 1.0, 1.0
-        if name.endswith("density") and look.view in ("face-on", "edge-on", "species"):
+        if name.endswith("density") and look.view in ("smooth", "face-on", "edge-on", "species"):
             label, unit_name = label.replace("density", "surface density"), "g/cm²"
             factor, physical = self.cloud.mass_unit * (scale / size) ** 2, units.in_cgs("surface density")
         elif name.endswith("density"):

@@ -26,12 +26,13 @@ QUANTITIES = {
     "dust-density": Quantity("dust density", "g/cm³"),
     "delta-v": Quantity("|Δv|", "m/s"),
     "stokes": Quantity("Stokes number"),
+    "mean-size": Quantity("mean grain radius", "cm"),
     "time-bin": Quantity("time bin (0 is the longest step)", of_dust=False),
 }
-FRACTION, RATIO, GAS_DENSITY, DUST_DENSITY, DELTA_V, STOKES, TIME_BIN = range(len(QUANTITIES))
+FRACTION, RATIO, GAS_DENSITY, DUST_DENSITY, DELTA_V, STOKES, MEAN_SIZE, TIME_BIN = range(len(QUANTITIES))
 # A particle's `mass` is in units of the mean, and lengths are in units of the scene's size, to suit f32.
 PARTICLE = {"position": 3, "h": float, "mass": float, "volume": float, "bin": float}
-GRAINS = {"fraction": float, "speed": float, "stokes": float}
+GRAINS = {"fraction": float, "speed": float, "stokes": float, "size": float}
 
 
 @ti.data_oriented
@@ -59,10 +60,11 @@ class Cloud:
                 np.log2(np.minimum(frame.time_steps, 1e30).max() / np.minimum(frame.time_steps, 1e30)) - 1e-3
             ),
         ]
-        grains = np.zeros((3, self.count, max(self.species, 1)), np.float32)
+        grains = np.zeros((4, self.count, max(self.species, 1)), np.float32)
         if particles.species:
             speed = np.sqrt(np.einsum("njk,njk->nj", particles.delta_v, particles.delta_v))
-            grains[:] = particles.dust_fraction, speed, np.minimum(stokes_numbers(scene, particles), 1e30)
+            grains[3] = scene.grain_sizes * scene.code_units.length if scene.grain_sizes.size else 0.0
+            grains[:3] = particles.dust_fraction, speed, np.minimum(stokes_numbers(scene, particles), 1e30)
         self._copy(np.array(scalars, np.float32), grains)
 
     @ti.kernel
@@ -78,7 +80,10 @@ class Cloud:
             )
             for j in range(grains.shape[2]):
                 self.grains[i, j] = ti.Struct(
-                    fraction=grains[0, i, j], speed=grains[1, i, j], stokes=grains[2, i, j]
+                    fraction=grains[0, i, j],
+                    speed=grains[1, i, j],
+                    stokes=grains[2, i, j],
+                    size=grains[3, i, j],
                 )
 
     @ti.func
@@ -88,12 +93,14 @@ class Cloud:
         Species 0 is all the dust, weighted by mass.
         """
         particle, every, chosen, speed, stokes = self.particles[i], 0.0, 0.0, 0.0, 0.0
+        size = 0.0
         for j in range(self.species):
             grain = self.grains[i, j]
             every += grain.fraction
             if species == 0 or species == j + 1:
                 chosen += grain.fraction
                 speed += grain.fraction * grain.speed
+                size += grain.fraction * grain.size
                 stokes += grain.fraction * grain.stokes
         above, below = chosen, 1.0
         if quantity == RATIO:
@@ -105,6 +112,8 @@ class Cloud:
             )
         elif quantity == DELTA_V or quantity == STOKES:
             above, below = ti.select(quantity == DELTA_V, speed, stokes), chosen
+        elif quantity == MEAN_SIZE:
+            above, below = size, chosen
         elif quantity == TIME_BIN:
             above = particle.bin
         return particle.mass * ti.Vector([above, below])

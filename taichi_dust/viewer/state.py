@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from ..analysis.maps import disc_extent
 from ..io.snapshot import Snapshot
 
-VIEWS = ("particles", "face-on", "edge-on", "mid-plane", "section", "species", "profile")
+VIEWS = ("smooth", "particles", "face-on", "edge-on", "mid-plane", "section", "species", "profile")
+SOLIDS = ("smooth", "particles")  # the views that can be turned
 SLICES = ("mid-plane", "section")
 CUTS = ("none", "top half", "wedge")
 COLOUR_MAPS = ("inferno", "viridis", "magma", "cividis")
@@ -98,7 +99,8 @@ class Stage:
         if setup_kind == "box" and self.species:
             look.quantity = "delta-v"
         look.cut = {"disc": "top half", "ball": "wedge"}.get(self.kind, "none")
-        self.show(look, "profile" if self.kind == "tube" or setup_kind == "box" else "particles")
+        first = {"tube": "profile", "disc": "smooth"}.get(self.kind, "particles")
+        self.show(look, "profile" if setup_kind == "box" else first)
         return look
 
     def show(self, look: Look, view: str) -> None:
@@ -110,7 +112,7 @@ class Stage:
             look.quantity = usual.get(view, "dust-density")
         look.view, look.limits = view, None
         look.logarithmic |= view == "species"  # they share one colour bar
-        if view == "particles":
+        if view in SOLIDS:
             angles = {"disc": (0.0, 42.0, 1.1), "column": (20.0, 8.0, 1.0), "tube": (15.0, 20.0, 1.15)}
             azimuth, elevation, zoom = angles.get(self.kind, (35.0, 25.0, 0.85))
         else:

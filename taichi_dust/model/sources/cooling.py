@@ -22,6 +22,7 @@ class CoolingKeys(Section):
 
 class Cooling(Piece):
     section = ("cooling", CoolingKeys)
+    is_external = True
 
     @classmethod
     def check(cls, scene: Scene) -> None:

@@ -1,5 +1,6 @@
 """The `external_force` of the Python API."""
 
+import inspect
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +11,17 @@ from ..piece import Piece
 
 @dataclass(frozen=True)
 class UsersForce(Piece):
-    """It acts on every phase alike, so Δv does not feel it."""
-
     function: Any
 
+    @property
+    def takes_phase(self) -> bool:
+        return len(inspect.signature(self.function).parameters) > 3
+
     @ti.func
-    def source(self, f: Store, par: Numbers, slot: int, row: int) -> Vec3:
-        return self.function(f.points[slot].position, f.working[slot].velocity, f.clock[0].time)
+    def phase_force(self, f: Store, par: Numbers, slot: int, velocity: Vec3, phase: int) -> Vec3:
+        position, force = f.points[slot].position, ti.Vector.zero(float, 3)
+        if ti.static(self.takes_phase):
+            force = self.function(position, velocity, f.clock[0].time, phase)
+        else:
+            force = self.function(position, velocity, f.clock[0].time)
+        return force

@@ -45,6 +45,7 @@ class Transport(Piece):
 
     shared: ClassVar[dict[str, int]] = {}  # the members of `share`, with their lengths
     needs_normals: ClassVar[bool] = True  # in its links
+    has_inertia: ClassVar[bool] = True  # whether Δv evolves, and carries energy
     ignores_traces: ClassVar[bool] = True  # whether a trace's drift is left out of the step's limit
 
     def stock_of(self, fraction: NDArray) -> NDArray:
@@ -87,6 +88,8 @@ class Transport(Piece):
 
 
 class NoDust(Transport):
+    has_inertia = False
+
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
         return None if scene.species else cls()
@@ -105,6 +108,14 @@ def column(matrix: Local, j: int) -> Vec3:
 def add_to_column(matrix: Local, j: int, vector: Vec3) -> None:
     for axis in ti.static(range(3)):
         matrix[axis, j] += vector[axis]
+
+
+@ti.func
+def drag_target(f: Store, slot: int, j: int) -> Vec3:
+    target = ti.Vector.zero(float, 3)
+    for piece in ti.static(f.model.having("drag_target")):
+        target += piece.drag_target(f, slot, j)
+    return target
 
 
 @ti.func

@@ -8,7 +8,7 @@ from ...physics import dissipation, terminal_velocity
 from ...physics.records import TINY, DustSums, Effect, GasSums, Lane, Link, Numbers, Store, Times, Working
 from ...scene.model import Scene
 from ..piece import Scratch
-from .base import CROSSING_FACTOR, Bounded, predict_fractions
+from .base import CROSSING_FACTOR, Bounded, drag_target, predict_fractions
 
 DIFFUSION_FACTOR = 1 / 0.3  # with a Courant factor of 0.3, Δt < 0.09 h²/diffusivity
 
@@ -16,13 +16,19 @@ DIFFUSION_FACTOR = 1 / 0.3  # with a Courant factor of 0.3, Δt < 0.09 h²/diffu
 @dataclass(frozen=True)
 class Terminal(Bounded):
     limited: bool
+    diffuses: bool
 
+    has_inertia = False
     fields = (Scratch("mobility", "ε_j (t_j − Σ_k ε_k t_k)", per_species=True), *Bounded.fields)
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
         method = scene.dust.method
-        return cls(limited=method == "tva_limited") if scene.species and method != "full" else None
+        return (
+            cls(method == "tva_limited", bool(getattr(scene, "turbulence", None)))
+            if scene.species and method != "full"
+            else None
+        )
 
     @ti.func
     def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
@@ -49,6 +55,8 @@ class Terminal(Bounded):
     @ti.func
     def flux(self, a: Working, b: Working, link: Link, dust_a: Lane, dust_b: Lane) -> float:
         flux = terminal_velocity.diffusive_flux(link, a, b, dust_a, dust_b)
+        if ti.static(self.diffuses):
+            flux += terminal_velocity.turbulent_flux(link, a, b, dust_a, dust_b)
         return dissipation.bounded(flux, link, dust_a, dust_b)
 
     @ti.func
@@ -73,7 +81,9 @@ class Terminal(Bounded):
     @ti.func
     def finish(self, f: Store, par: Numbers, slot: int, row: int, gas: GasSums, sums: DustSums) -> Effect:
         for j in range(f.model.species):
-            f.dust_state[row, j].delta_v = -self._stopping_time(f, par, slot, j) * gas.pressure
+            f.dust_state[row, j].delta_v = (
+                drag_target(f, slot, j) - self._stopping_time(f, par, slot, j) * gas.pressure
+            )
             f.dust_state[row, j].delta_v_rate = ti.Vector.zero(float, 3)
         return ti.Struct(acceleration=ti.Vector.zero(float, 3), heat=sums.heat)
 
