@@ -2,12 +2,14 @@
 
 import functools
 
+import numpy as np
 import pytest
 from conftest import command, need_backend
 from support import largest_difference
 
 from taichi_dust import Simulation
 from taichi_dust.cli.doctor import problem_with
+from taichi_dust.device.storage import Mirror, Storage
 
 PROBLEMS = {
     "dustybox": {"setup.particles": 125, "time.end": 0.01},
@@ -35,6 +37,20 @@ def test_f64_agrees(backend):
 def test_f32_agrees_on_the_disc(backend):
     need_backend(backend, "f32")
     assert largest_difference(result("dustydisc", "cpu", "f64"), result("dustydisc", backend, "f32")) < 1e-3
+
+
+def test_ints_beside_f64_are_not_overwritten_on_vulkan():
+    need_backend("vulkan", "f64")
+    with Simulation("dustybox", overrides=PROBLEMS["dustybox"], backend="vulkan", precision="f64"):
+        storage, members, rows = Storage(), {"count": int, "value": float}, np.arange(3)
+        odd, records = storage.array(int, 5), storage.records(members, 3)
+        storage.allocate()
+        odd.fill(7)
+        mirror = Mirror(records, members, np.float64)
+        mirror.write(rows, {"count": rows + 1, "value": np.pi})
+        found, ints = mirror.read(rows), odd.to_numpy()
+        storage.free()
+    assert list(ints) == [7] * 5 and list(found["count"]) == [1, 2, 3] and list(found["value"]) == [np.pi] * 3
 
 
 def test_an_absent_back_end_is_an_error(tmp_path):

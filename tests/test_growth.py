@@ -79,8 +79,8 @@ def test_the_constant_and_additive_kernels():
 
 # The mid-plane at 10 au, with 40 g/cm² of gas at 80 K, in cgs.
 SOUND_SPEED, FREQUENCY, DENSITY = 53583.0, 6.2961e-9, 1.87505e-12
-# DustPy 1.0.9 there, with 14 bins to a decade of mass and no settling or drift: the fragmentation speed in cm/s, the
-# steady mean size by mass in cm, and Ω times the time to reach a third of it.
+# DustPy 1.0.9 there, with 14 bins to a decade of mass and no settling or drift: the fragmentation
+# speed in cm/s, the steady mean size by mass in cm, and Ω times the time to reach a third of it.
 DUSTPY = [(150, 0.012241, 595.4), (300, 0.050440, 717.1), (480, 0.13042, 844.5)]
 MIDPLANE = {
     "gas": {"sound_speed": f"{SOUND_SPEED} cm/s"},

@@ -84,7 +84,8 @@ def test_maps_tables_and_figures(disc, cli):
     cli("map", "a.h5", "--slice", "--plane", "xz", "--out", "a.pdf")
     assert Path("a.pdf").read_bytes().startswith(b"%PDF")
     assert "Did you mean 'temperature'" in cli("map", "a.h5", "--field", "temprature", status=2)
-    script = "import sys, taichi_dust as td; td.radial_profiles('a.h5'); td.column_map('a.h5'); sys.exit('taichi' in sys.modules)"
+    script = "import sys, taichi_dust as td; td.radial_profiles('a.h5'); td.column_map('a.h5'); "
+    script += "sys.exit('taichi' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 

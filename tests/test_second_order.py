@@ -1,4 +1,4 @@
-"""The default numerics: against a plain NumPy transcription of docs/method.md, and in flows with a known answer."""
+"""The default numerics: against a NumPy transcription of docs/method.md, and in flows with known answers."""
 
 from dataclasses import replace
 

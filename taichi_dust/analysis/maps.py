@@ -53,7 +53,7 @@ def as_seen(snapshot: Snapshot, disc: int = 1) -> Snapshot:
 
 
 def disc_extent(particles: Particles, share: float) -> float:
-    """The radius that holds this share of the particles at the origin, leaving out those of a far companion."""
+    """The radius that holds this share of the particles at the origin, without those of a far companion."""
     radius = np.hypot(*particles.position[:, :2].T)
     own = nearest_body_distance(particles) > 0.5 * radius
     return float(np.quantile(radius[own] if own.mean() > 0.02 else radius, share))

@@ -107,7 +107,7 @@ def column_map(
     pixels: int = 256,
     disc: int = 1,
 ) -> Map:
-    """A density integrated along the line of sight, or any other column of `particle_table` averaged by mass."""
+    """A density summed along the line of sight, or another column of `particle_table` averaged by mass."""
     return _mapped(opened(source), field, plane, width, pixels, disc, projected=True)
 
 

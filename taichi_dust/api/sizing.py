@@ -54,8 +54,9 @@ def check_range(particles: Particles, precision: str, team: Team) -> None:
         typical = np.median(np.concatenate(team.gather(values[:: len(values) // 1000 + 1])))
         if precision == "f32" and not least < typical < most:
             raise InputError(
-                f"units: a particle's {name.replace('_', ' ')} is {typical:.1g} in these code units, which is beyond "
-                f"what {precision} can compute with. Choose [units] near the problem's own scales, or use f64."
+                f"units: a particle's {name.replace('_', ' ')} is {typical:.1g} in these code units, "
+                f"which is beyond what {precision} can compute with. "
+                "Choose [units] near the problem's own scales, or use f64."
             )
 
 
@@ -80,6 +81,7 @@ def check_size(scene: Scene, count: int, device: Device, team: Team) -> None:
             else "are too many"
         )
         raise InputError(
-            f"{count:,} particles with {scene.species} dust species {need}. About {int(0.97 * room / each) * team.size:,} "
+            f"{count:,} particles with {scene.species} dust species {need}. "
+            f"About {int(0.97 * room / each) * team.size:,} "
             "would fit. Use fewer particles or species, --precision f32, or more MPI ranks on more nodes."
         )

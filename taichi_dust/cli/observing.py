@@ -105,7 +105,8 @@ def make_image(
     path = (out or _beside(source, "image")).with_suffix(".fits")
     write_fits(path, image)
     print(
-        f"{path}\n{save(sky_figure(image), path.with_suffix('.png'), 300)}\nThe flux is {image.flux.sum():.4g} Jy."
+        f"{path}\n{save(sky_figure(image), path.with_suffix('.png'), 300)}\n"
+        f"The flux is {image.flux.sum():.4g} Jy."
     )
 
 
@@ -122,5 +123,6 @@ def export_radmc(
     out.mkdir(parents=True, exist_ok=True)
     write_radmc(out, snapshot, opacity, cells, disc)
     print(
-        f"Wrote {out}. The stars in stars.inp are 4000 K and 2 solar radii: edit them, then run `radmc3d mctherm`."
+        f"Wrote {out}. The stars in stars.inp are 4000 K and 2 solar radii: "
+        "edit them, then run `radmc3d mctherm`."
     )

@@ -43,7 +43,7 @@ def _rank(hardware: Hardware) -> tuple[bool, bool, int]:
 def choose(
     found: Sequence[Hardware], backend: str, precision: str | None, demand: Demand
 ) -> tuple[Hardware | None, str]:
-    """A GPU, or None for the CPU or a named back end that lists none. Ranks on a node take the best in turn."""
+    """A GPU, or None for the CPU or a back end that lists none. Ranks on a node take the best in turn."""
     if backend == "auto":
         objections = {each: _objection(each, precision, demand) for each in sorted(found, key=_rank)}
         fit = [each for each, objection in objections.items() if objection is None]

@@ -31,7 +31,7 @@ class Storage:
         return self._place(_struct_field(members), shape)
 
     def lanes(self, members: Members, count: int, width: int, single: bool = False) -> Any:
-        """count × width structs, with each member contiguous along the second index for SIMD. `single` is f32."""
+        """count × width structs, each member contiguous in the second index for SIMD. `single` is f32."""
         field, row = _struct_field(members, ti.f32 if single else float), self._builder.dense(ti.i, count)
         for name in members:
             for scalar in _scalars(getattr(field, name)):
@@ -56,13 +56,26 @@ class Storage:
             self._tree = None
 
     def _place(self, field: Any, shape: tuple[int, ...]) -> Any:
-        self._builder.dense(ti.ij if len(shape) == 2 else ti.i, shape).place(field)
-        self._count(field, math.prod(shape))
+        """Vulkan's layout has no padding, and an f64 that is not aligned overwrites the int before it."""
+        node = self._builder.dense(ti.ij if len(shape) == 2 else ti.i, shape)
+        node.place(field)
+        length, sizes = math.prod(shape), _sizes(field)
+        if sum(sizes) % 8 and 8 in sizes:
+            node.place(ti.field(ti.i32))
+            self.bytes += 4 * length
+        elif sum(sizes) * length % 8:  # fields are laid out in order of size, so this one will come next
+            self._builder.dense(ti.i, sum(sizes) * length // 4).place(ti.field(ti.i32))
+        self._count(field, length)
         return field
 
     def _count(self, field: Any, length: int) -> None:
-        for member in [getattr(field, name) for name in field.keys] if hasattr(field, "keys") else [field]:
-            self.bytes += length * sum(8 if scalar.dtype == ti.f64 else 4 for scalar in _scalars(member))
+        self.bytes += length * sum(_sizes(field))
+
+
+def _sizes(field: Any) -> list[int]:
+    """Of each scalar in a record, in bytes."""
+    members = [getattr(field, name) for name in field.keys] if hasattr(field, "keys") else [field]
+    return [8 if scalar.dtype == ti.f64 else 4 for member in members for scalar in _scalars(member)]
 
 
 def _struct_field(members: Members, real: Any = float) -> Any:

@@ -37,7 +37,7 @@ class DiscFrame:
 
     @classmethod
     def of(cls, scene: Scene, particles: Particles, disc: int = 1) -> "DiscFrame":
-        """Where the scene names no discs, the first orbits what it encloses, and each later one a companion."""
+        """With no discs named, the first orbits what it encloses, and each later one a companion."""
         bodies, constant = particles.bodies, scene.code_units.gravitational_constant
         groups = [scene.hosts_of(each) for each in scene.all_discs]
         if not groups:

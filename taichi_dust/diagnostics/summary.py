@@ -94,7 +94,8 @@ def doubts_of_a_disc(scene: Scene, particles: Particles, team: Team) -> list[str
     coarseness = float(np.median(_sample(resolution(scene, particles), team)))
     if asked and scene.has_real_viscosity and asked < (least := NUMERICAL_ALPHA * coarseness**4):
         found.append(
-            f"dissipation.alpha_ss = {asked:g} is below what this run resolves: with h = {coarseness:.2g} H, its "
-            f"own α is about {least:.1g}. That falls to {asked:g} at about {count * (least / asked) ** 0.75:.1g} particles."
+            f"dissipation.alpha_ss = {asked:g} is below what this run resolves: "
+            f"with h = {coarseness:.2g} H, its own α is about {least:.1g}. "
+            f"That falls to {asked:g} at about {count * (least / asked) ** 0.75:.1g} particles."
         )
     return found

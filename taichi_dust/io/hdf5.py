@@ -31,7 +31,7 @@ class Contents:
 
 
 class _Disk(io.FileIO):
-    """The HDF5 library can crash when a disk fills under it, so a failure is kept from it until it is done."""
+    """The HDF5 library can crash when a disk fills under it, so it hears of no failure until it is done."""
 
     failure: OSError | None = None
 

@@ -84,7 +84,7 @@ def _anchored(table: Table, folder: Path, also_in: Path | None = None) -> Table:
 
 
 def _merged(start: Snapshot, table: Table) -> Table:
-    """The scene's keys over the file's. Its planets and its dust may be added to the file's, or replace them."""
+    """The scene's keys over the file's. Its planets and dust add to the file's, or replace them."""
     inherited, setup = _inheritance(start), dict(table["setup"])
     if (
         start.scene
@@ -107,7 +107,8 @@ def _merged(start: Snapshot, table: Table) -> Table:
             each["position"] for each in old
         ]:
             log.warning(
-                "The scene's planets replace the %d in the particle file. To add to those, set setup.keep_planets.",
+                "The scene's planets replace the %d in the particle file. "
+                "To add to those, set setup.keep_planets.",
                 len(old),
             )
         table["planets"] = new

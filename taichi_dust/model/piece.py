@@ -116,7 +116,7 @@ class Piece:
             """An acceleration of the barycentre. It limits the step, unless the piece sets its own `pace`."""
 
         def phase_force(self, f: Store, par: Numbers, slot: int, velocity: Vec3, phase: int) -> Vec3:
-            """An acceleration of one phase, which has this velocity. The gas is 0, and species count from 1."""
+            """An acceleration of one phase with this velocity. The gas is 0, and species count from 1."""
 
         def drag_target(self, f: Store, slot: int, j: int) -> Vec3:
             """What it adds to the Δv_j at which drag vanishes."""

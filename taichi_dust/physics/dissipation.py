@@ -19,7 +19,7 @@ def spendable(stock: float, floor: float, total_weight: float) -> float:
 
 @ti.func
 def flux_bounds(pair: Pair, a: Working, b: Working, duration: float) -> Effect:
-    """The largest flux each way, per unit of the donor's budget. The receiver's gas must be able to make room."""
+    """The largest flux each way, per unit of the donor's budget. The receiver's gas must make room."""
     rate = pair.weight / (duration + TINY)
     return ti.Struct(
         outward=rate * smaller(b.gas_budget * a.inverse_budget, 1.0),

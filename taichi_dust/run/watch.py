@@ -45,7 +45,8 @@ class Watch:
         if scene.grows and now.dust_mass[-1] > PILE_UP * now.dust_mass.sum():
             self._warn(
                 "pile-up",
-                f"By time {now.time:g}, over {PILE_UP:.0%} of the dust is in the last bin, where it can grow no "
+                f"By time {now.time:g}, over {PILE_UP:.0%} of the dust is in the last bin, "
+                "where it can grow no "
                 "further. Raise dust.size_max.",
             )
         # Dust that dominates from the start is the user's choice, not a clump.

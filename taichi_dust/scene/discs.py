@@ -117,6 +117,6 @@ class DiscProfile:
 
 
 def particle_counts(scene: Scene) -> list[int]:
-    """The first disc has the particles that [setup] asks for, and the others have particles of the same mass."""
+    """The first disc has the particles that [setup] asks for, and the others' have the same mass."""
     masses = [DiscProfile(scene, disc).mass for disc in scene.all_discs]
     return [max(round(getattr(scene.setup, "particles", 0) * mass / masses[0]), 1) for mass in masses]

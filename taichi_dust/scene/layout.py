@@ -145,7 +145,7 @@ class Layout(Section):
         return min({"origin": 0, "star": 1, "binary": 2, "bodies": count}[self.centre], count)
 
     def heating_distance(self, position: NDArray, bodies: Bodies) -> NDArray:
-        """The r on which a locally isothermal sound speed depends (Farris et al. 2014, for several bodies)."""
+        """The r on which a locally isothermal sound speed depends (for several bodies, Farris+ 2014)."""
         mass = bodies.mass[: self.heating_bodies]
         if not len(mass):
             return np.linalg.norm(position, axis=1)

@@ -53,7 +53,8 @@ def doubts(scene: Scene, given: Table) -> list[str]:
     for k, planet in enumerate(given.get("planets") or ()):
         if scene.star and _is_bare(mass := planet.get("mass")) and float(mass) > scene.star.mass:
             found.append(
-                f'planets.{k}.mass = {mass} is in code units, and outweighs the star. Did you mean "{mass} Mjup"?'
+                f"planets.{k}.mass = {mass} is in code units, and outweighs the star. "
+                f'Did you mean "{mass} Mjup"?'
             )
     return (
         found
@@ -67,7 +68,7 @@ def doubts(scene: Scene, given: Table) -> list[str]:
 
 
 def _tidal_doubts(scene: Scene) -> list[str]:
-    """Tides clear a disc within about 1.7 separations of a pair, and beyond about 0.4 of the way to a companion."""
+    """Tides clear a disc within 1.7 separations of a pair, and beyond 0.4 of the way to a companion."""
     found, bodies, constant = [], scene.bodies(), scene.code_units.gravitational_constant
     for number, disc in enumerate(scene.all_discs, start=1):
         hosts = scene.hosts_of(disc)

@@ -222,7 +222,7 @@ class Dissipation(Section):
     disc_viscosity: bool = False
     """Use a constant `alpha` on every pair, as Phantom does for a disc."""
     noise_damping: Annotated[Number, NonNegative] = 0.5
-    """An α that is always added, but acts only on jumps in the velocity that its gradient does not explain."""
+    """An α that is always added, but acts only on jumps in velocity that its gradient does not explain."""
     beta: Annotated[Number, NonNegative] = 2.0
     """The quadratic viscosity, of gas and dust."""
     conductivity: Annotated[Number, NonNegative] = 1.0

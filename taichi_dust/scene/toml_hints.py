@@ -31,13 +31,15 @@ def phantom_file(text: str) -> str | None:
         return None
     if re.search(r"^\s*dumpfile\s*=", text, re.MULTILINE):
         return (
-            'is a Phantom .in file. Name the dump beside it in a scene, under [setup] with kind = "file", and '
+            "is a Phantom .in file. Name the dump beside it in a scene, under [setup] "
+            'with kind = "file", and '
             "its options are read too. See docs/phantom.md."
         )
     if re.search(r"^#.*\bsetup\b|^\s*(np|npartx|nx|dist_unit)\s*=.*!", text, re.MULTILINE):
         return (
             "is a Phantom .setup file, which only phantomsetup reads. Run that, and start from the dump that "
-            "it writes; or start from `taichi-dust scenes dustydisc`, with the table of options in docs/phantom.md."
+            "it writes; or start from `taichi-dust scenes dustydisc`, "
+            "with the table of options in docs/phantom.md."
         )
     return None
 

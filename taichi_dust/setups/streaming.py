@@ -22,7 +22,8 @@ def streaming(scene: Scene, setup: StreamingSetup, team: Team) -> tuple[Particle
         or box.vertical_gravity
     ):
         raise InputError(
-            'setup.kind: streaming needs a [shearing_box] with a headwind and no vertical gravity, and dust with drag.law = "stopping_time".'
+            "setup.kind: streaming needs a [shearing_box] with a headwind and no vertical gravity, "
+            'and dust with drag.law = "stopping_time".'
         )
     rows = round((setup.particles / 2) ** 0.5)
     lattice, size = Lattice((rows, 1, rows), close_packed=False), setup.width * np.array([1, 1 / rows, 1])

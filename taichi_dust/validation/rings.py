@@ -1,4 +1,4 @@
-"""Rings that should keep their shape: gas that spreads at the viscosity asked, and dust that feels no drag."""
+"""Rings that should keep their shape: gas at the viscosity asked, and dust that feels no drag."""
 
 from dataclasses import replace
 from typing import Any

@@ -57,7 +57,7 @@ def _histories(trial: Trial) -> dict[str, list[Snapshot]]:
 
 
 def _thinnest_layer(trial: Trial) -> float:
-    """The rms height of grains of St = 0.4 after two orbits, when they should all be in the mid-plane, in h."""
+    """The rms height of grains of St = 0.4 after two orbits, when all should be in the mid-plane, in h."""
     changes = {"relax.duration": 0, "dust.sizes": ["5 cm"], "dust.fractions": [1e-4], "time.end": "707 yr"}
     particles = trial.run("dustysettle", changes | {"setup.particles": 1440}).particles
     mass = particles.mass * particles.dust_fraction[:, 0]

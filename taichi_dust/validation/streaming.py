@@ -5,6 +5,8 @@ import numpy as np
 from ..setups.streaming_theory import fastest_mode
 from .trial import Trial
 
+# Of the pressure. The sums find 0.995 of the density, and a net tension would tear the lattice.
+BACKGROUND = 0.98
 # Each has the species' dust-to-gas ratios, their Stokes numbers, K and c_s, in units of η v_K.
 EASY_MODES = {
     "μ = 3, St = 0.3, K = 5": ([3.0], [0.3], 5.0, 5.0),
@@ -29,7 +31,7 @@ def growth_ratio(trial: Trial, mode: tuple[list[float], list[float], float, floa
             "amplitude": 1e-4,
         },
         "gas": {"sound_speed": sound_speed},
-        "sph": {"background_pressure": sound_speed**2},
+        "sph": {"background_pressure": BACKGROUND * sound_speed**2},
         "dust": {"fractions": np.array(loading) / (1 + sum(loading))},
         "drag": {"law": "stopping_time", "values": stokes},
         "shearing_box": {"headwind": 1.0},

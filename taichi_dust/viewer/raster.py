@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..base.kernels import Kernel
-from ..device.annotations import Nothing
+from ..device.annotations import Nothing, Point
 from ..device.language import Local, Static, Vec3, ti
 from ..device.storage import Mirror, Storage
 from ..physics.smoothing import shape
@@ -75,7 +75,7 @@ class Raster:
         )
 
     @ti.func
-    def _dot(self, i: int, cut: int, centre: Vec3, largest: float, claim: Static) -> None:
+    def _dot(self, i: int, cut: int, centre: Point, largest: float, claim: Static) -> None:
         particle, view = self.cloud.particles[i], self.viewport[0]
         place, offset = self._project(particle.position), particle.position - centre
         hidden = (cut == 1 and offset.z > 0.15 * particle.h) or (cut == 2 and offset.x > 0 and offset.y < 0)
@@ -93,7 +93,7 @@ class Raster:
 
     @ti.kernel
     def draw_dots(
-        self, count: int, quantity: int, species: int, cut: int, centre: Vec3, largest: float
+        self, count: int, quantity: int, species: int, cut: int, centre: Point, largest: float
     ) -> Nothing:
         """Each pixel shows the nearest particle that covers it."""
         for x, y in self.values:

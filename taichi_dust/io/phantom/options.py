@@ -9,7 +9,8 @@ from ...base.errors import InputError
 # They steer Phantom's own output or solver, or act only with something that is refused or named elsewhere.
 HARMLESS = """
     logfile dumpfile tmax dtmax nmax nout nmaxdumps nfulldump twallmax dtwallmax iverbose dtmax_dratio
-    dtmax_max dtmax_min rhofinal_cgs curlv track_lum calc_erot gw tolv xtol ptol tree_accuracy restartonshortest
+    dtmax_max dtmax_min rhofinal_cgs curlv track_lum calc_erot gw tolv xtol ptol tree_accuracy
+    restartonshortest
     mu X Z C_ent ien_type alphaB psidecayfac overcleanfac hdivbbmax_max iresistive_heating avdecayconst
     irecon drag_implicit grainsize graindens accradius1_hard r_merge_cond r_merge_uncond use_regnbody
     use_sinktree rho_crit_cgs r_crit h_acc h_soft_sinkgas f_crit_override C_cool ireconav shearparam

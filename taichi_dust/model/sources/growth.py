@@ -85,7 +85,8 @@ class Growth(Piece):
             return []
         wanted = math.ceil(scene.species * math.log(ratio) / math.log(COARSEST))
         return [
-            f"The bins are too coarse for growth: their masses differ {ratio:.3g}-fold. Use {wanted} species, or a narrower range."
+            f"The bins are too coarse for growth: their masses differ {ratio:.3g}-fold. "
+            f"Use {wanted} species, or a narrower range."
         ]
 
     def numbers(self, scene: Scene) -> dict[str, float]:
@@ -204,7 +205,7 @@ class Growth(Piece):
 
     @ti.func
     def _drift(self, f: Store, par: Numbers, row: int, j: int, side: int) -> Vec3:
-        """Δv at a point, linear in size between bins. Otherwise drift would cause no collisions within one."""
+        """Δv at a point, linear in size between bins. Otherwise drift causes no collisions within one."""
         towards = ti.select(0 <= j + side < f.model.species, side, -side)
         up, down = par.point_step, 1 / par.point_step
         share = (ti.select(side > 0, up, down) - 1) / (ti.select(towards > 0, up, down) ** POINTS - 1)
