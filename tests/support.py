@@ -46,7 +46,9 @@ def largest_difference(first, second):
         return p.position, flows, p.dust_fraction, p.density, p.internal_energy
 
     return max(
-        np.abs(a - b).max() / np.abs(a).max() for a, b in zip(arrays(first), arrays(second), strict=True)
+        np.abs(a - b).max() / np.abs(a).max()
+        for a, b in zip(arrays(first), arrays(second), strict=True)
+        if a.size
     )
 
 

@@ -16,6 +16,7 @@ from filelock import FileLock
 from support import assert_identical, last_particles, write_particle_file
 
 from taichi_dust import Simulation, load_scene, read_snapshot
+from taichi_dust.io import hdf5
 from taichi_dust.io.migrations import implied_by
 from taichi_dust.run.folder import RunFolder
 
@@ -184,16 +185,16 @@ def test_a_damaged_checkpoint_gives_way_to_the_one_before(damage, whole, cli):
 
 def test_a_full_disk_loses_nothing(whole, cli):
     cli(*RUN, "--out", "run", "--set", "time.end=20")
-    write = Path.write_bytes
+    disk = hdf5._Disk
 
-    def half_write(path, content):
+    def filling(path, mode):
         if "snapshot_00004" not in path.name:
-            return write(path, content)
-        write(path, content[:1000])
-        return write(Path("/dev/full"), content)
+            return disk(path, mode)
+        path.write_bytes(bytes(1000))
+        return disk("/dev/full", mode)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Path, "write_bytes", half_write)
+        patch.setattr(hdf5, "_Disk", filling)
         assert "No space left" in cli(*RUN, "--out", "run", "--resume", status=1)
     assert len(RunFolder(Path("run")).snapshots()) == 4
     cli(*RUN, "--out", "run", "--resume")

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -29,6 +30,21 @@ def test_the_tutorial(tmp_path):
     for code in blocks("python.md", "python"):
         run_script(code, tmp_path)
     assert (tmp_path / "planet.png").stat().st_size > 20_000
+
+
+def test_from_a_run_to_a_paper(tmp_path):
+    for line in blocks("analysis.md", "console")[0].splitlines():
+        subprocess.run(
+            [sys.executable, "-m", "taichi_dust", *shlex.split(line)[1:]], cwd=tmp_path, check=True
+        )
+    run_script(blocks("analysis.md", "python")[0], tmp_path)
+    made = ("profile.csv", "dust.pdf", "dust.png", "gap/image.fits", "radmc/stars.inp")
+    assert [name for name in made if not (tmp_path / name).exists()] == []
+
+
+def test_two_discs(tmp_path):
+    (tmp_path / "scene.toml").write_text(blocks("discs.md", "toml")[0])
+    assert load_scene(tmp_path / "scene.toml").discs[0].inclination == 60
 
 
 def test_a_users_own_file(tmp_path):

@@ -103,7 +103,7 @@ def test_no_pass_names_a_piece_or_a_choice():
     assert {"adiabatic", "jacobi", "paper", "tva", "Terminal"} < names
     for path, nodes in modules("neighbours", "sph", "integrate", "parallel"):
         words = {getattr(node, part, None) for node in nodes for part in ("id", "attr", "name", "value")}
-        assert not words & names, path
+        assert words & names == set(), path
 
 
 def test_imports_point_down_the_manuals_table_of_layers():

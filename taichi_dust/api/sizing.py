@@ -60,6 +60,10 @@ def check_range(particles: Particles, precision: str, team: Team) -> None:
             )
 
 
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:.3g} GB" if size < 1e11 else f"{size / 1e9:.0f} GB"
+
+
 def check_size(scene: Scene, count: int, device: Device, team: Team) -> None:
     """Refuse a run that cannot fit, before any time is spent on it."""
     on_device, on_host = (each / 1000 for each in memory_needed(scene, 1000, device.precision))
@@ -76,7 +80,7 @@ def check_size(scene: Scene, count: int, device: Device, team: Team) -> None:
     )
     if share * each > room:
         need = (
-            f"need about {share * each / 1e9:.3g} GB {words.format(f'{room / 1e9:.3g} GB')}"
+            f"need about {_gigabytes(share * each)} {words.format(_gigabytes(room))}"
             if words
             else "are too many"
         )

@@ -78,8 +78,8 @@ class Grid:
     @ti.func
     def _open_cell(self, cell: int, parent: int, centre: Vec3) -> None:
         self.cells[cell] = ti.Struct(children=NONE, first=0, count=0, parent=parent, centre=centre)
-        far, none = ti.cast(ti.Vector([HUGE] * 3), ti.f32), ti.cast(0.0, ti.f32)
-        self.boxes[box_of(cell)] = ti.Struct(low=far, high=-far, reach=none, speed=none)
+        far, zero = ti.cast(ti.Vector([HUGE] * 3), ti.f32), ti.cast(0.0, ti.f32)
+        self.boxes[box_of(cell)] = ti.Struct(low=far, high=-far, reach=zero, speed=zero)
 
     @ti.func
     def _enclose(self, cell: int, low: Vec3, high: Vec3) -> None:

@@ -73,7 +73,7 @@ def dustydisc(trial: Trial) -> None:
     settings = {"setup.particles": 100_000, "time.snapshot_interval": "39.8 yr"}
     settings |= {"relax.duration": "600 yr", "relax.damping_time": "80 yr"}
     if trial.quick:
-        settings = {"setup.particles": 8000, "time.end": "796 yr", "time.snapshot_interval": "19.9 yr"}
+        settings = {"setup.particles": 8000, "time.end": "1592 yr", "time.snapshot_interval": "39.8 yr"}
         settings |= {"setup.inner_radius": "5 au", "star.accretion_radius": "5 au"}
         settings |= {"relax.duration": "600 yr", "relax.damping_time": "80 yr"}
     with trial.batch("dustydisc", settings) as folder:

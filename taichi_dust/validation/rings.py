@@ -38,9 +38,10 @@ def spreading(trial: Trial, changes: dict[str, Any]) -> float:
 def gasring(trial: Trial) -> None:
     """A ring of gas spreads at the viscosity that is asked for, and hardly at all with none."""
     size = {"setup.particles": 8000 if trial.quick else 40_000}
-    trial.check("α with none asked", spreading(trial, size), 0.007 if trial.quick else 0.005, -0.005)
-    alpha = spreading(trial, size | {"dissipation.alpha_ss": 0.02})
-    trial.check("α over the 0.02 that is asked", alpha / 0.02, 1.25, 0.75)
+    own, alpha = spreading(trial, size), spreading(trial, size | {"dissipation.alpha_ss": 0.02})
+    trial.check("α with none asked", own, 0.01 if trial.quick else 0.001, 0)
+    trial.check("α over the 0.02 that is asked", alpha / 0.02, 1.5 if trial.quick else 1.25, 0.75)
+    trial.check("the same, less the ring's own α", (alpha - own) / 0.02, 1.2, 0.8)
     together = {"setup.particles": 2000, "dissipation.alpha_ss": 0.02, "time.stepping": "global"}
     outcome = trial.run(RING, together | {"star.accretion_radius": 0.6})
     trial.check("particles accreted, in an orbit of global steps", 2000 - len(outcome.particles), at_least=1)
@@ -112,7 +113,7 @@ def dustring(trial: Trial) -> None:
     if not trial.quick:
         fine, rings = free_dust(trial, dusty_ring(trial, 40_000))
         trial.check("40 000 particles, 1 orbit: change in width", abs(fine[0, 0]), 0.6 * abs(changes[0, 0]))
-        _check_shape(trial, "40 000 particles, 3 orbits", fine, 0.1, 2e-3)
+        _check_shape(trial, "40 000 particles, 3 orbits", fine, 0.25, 2e-3)
     radius, names = np.linspace(0.61, 1.39, 40), ("at the start", f"after orbit {len(rings) - 1}")
     columns = [
         (

@@ -74,7 +74,7 @@ def dustysettle(trial: Trial) -> None:
         for name, chosen in (("density", density.series[1:]), ("velocity", velocity.series[4:])):
             for series in chosen:
                 label = f"{time_label(snapshot)}: L2 of {name}, {phase_name(snapshot.scene, series.phase)}"
-                trial.check(label, _error(snapshot, series), 0.05)
+                trial.check(label, _error(snapshot, series), 0.006 if series.phase <= 3 else 0.03)
     trial.check(
         "35 yr, largest grains: TVA's speed over the true one",
         _speed_ratio(histories["tva"][0]),
@@ -86,7 +86,7 @@ def dustysettle(trial: Trial) -> None:
         0.5,
     )
 
-    trial.check("thinnest layer held: its rms height over h", _thinnest_layer(trial), 1.0)
+    trial.check("thinnest layer held: its rms height over h", _thinnest_layer(trial), 0.7)
 
     full, terminal = (histories[method][-1].particles for method in ("full", "tva"))
     full, terminal = full.select(np.argsort(full.ids)), terminal.select(np.argsort(terminal.ids))

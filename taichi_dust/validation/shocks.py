@@ -38,8 +38,8 @@ def dustyshock(trial: Trial) -> None:
             trial.check(f"L2 of {name}, {phase_name(None, series.phase)}", series.error(), bound)
     trial.check("least dust fraction", ours.particles.dust_fraction.min(), at_least=0)
     columns, errors = [("conservative (the default)", panels)], _free_species_errors(ours)
-    trial.check("rms error in density, free species", errors[0], 0.05)
-    trial.check("rms error in velocity, free species", errors[1], 0.01)
+    trial.check("rms error in density, free species", errors[0], 0.015)
+    trial.check("rms error in velocity, free species", errors[1], 4.5e-5)
     if not trial.quick:
         papers = trial.run("dustyshock", size | {"dissipation.dust_scheme": "paper"})
         columns.append(("the paper's dissipation", profile_panels(papers.snapshot)))
@@ -99,7 +99,7 @@ def dustyblast(trial: Trial) -> None:
     panels = profile_panels(outcome.snapshot)
     for name in ("dust mass", "momentum"):
         trial.check(f"{name} drift", outcome.drifts[name], 1e-12)
-    trial.check("energy drift", outcome.drifts["energy"], 1e-3)
+    trial.check("energy drift", outcome.drifts["energy"], 7e-4 if trial.quick else 1e-3)
     trial.check("least dust fraction", outcome.particles.dust_fraction.min(), at_least=0)
     shell = binned(panels[0].series[0], np.linspace(0, 0.5, 51))
     assert shell.exact is not None

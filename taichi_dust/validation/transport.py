@@ -68,8 +68,8 @@ def dustslab(trial: Trial) -> None:
     _check_conservation(trial, outcome, least)
     particles, travelled = outcome.particles, speed * stopping_time * -np.expm1(-end / stopping_time)
     centre = np.average(particles.position[:, 0], weights=particles.mass * particles.dust_fraction[:, 0])
-    trial.check("error in the distance travelled", abs((centre - 0.25) / travelled - 1), 0.02)
-    trial.check("overshoot at the edges", particles.dust_density.max() / density - 1, 0.1)
+    trial.check("error in the distance travelled", abs((centre - 0.25) / travelled - 1), 0.008)
+    trial.check("overshoot at the edges", particles.dust_density.max() / density - 1, 0.045)
     final_speed = speed * np.exp(-end / stopping_time)
     panels = _dust_panels(particles, lambda x: density * slab(x - travelled), lambda x: 0 * x + final_speed)
     trial.draw("dustslab", lambda: panel_figure([("a slab of dust, t = 0.8", panels)], None))
@@ -88,7 +88,7 @@ def duststreams(trial: Trial) -> None:
     merged = np.average(
         particles.dust_velocity[:, 0, 0], weights=particles.mass * particles.dust_fraction[:, 0]
     )
-    trial.check("error in the merged dust's velocity", abs(merged / (0.5 / 3) - 1), 0.05)
+    trial.check("error in the merged dust's velocity", abs(merged / (0.5 / 3) - 1), 0.012)
     trial.draw(
         "duststreams", lambda: panel_figure([("two streams, after they meet", _dust_panels(particles))], None)
     )
@@ -130,7 +130,7 @@ def dustydiffuse(trial: Trial) -> None:
         outcome.particles.dust_fraction[:, 0],
         lambda r: fraction(r, end),
     )
-    trial.check("L2 of the dust fraction", series.error(series.x < 0.4), 0.02)
+    trial.check("L2 of the dust fraction", series.error(series.x < 0.4), 0.017)
     trial.check("dust mass drift", outcome.drifts["dust mass"], 1e-12)
     trial.draw(
         "dustydiffuse",
