@@ -80,7 +80,7 @@ def _steady_shock(trial: Trial, name: str, changes: dict[str, Any], fresh: float
 def steadyshock(trial: Trial) -> None:
     """A standing shock with three species (Benítez-Llambay et al. 2019)."""
     if trial.quick:  # the error is proportional to the width of the front, here three times as large
-        _steady_shock(trial, "steadyshock", {}, 1.75, 0.09)
+        _steady_shock(trial, "steadyshock", {}, 1.75, 0.06)
     else:
         changes = {"setup.particles": 15000, "setup.length": 9.0, "time.end": 10.0}
         _steady_shock(trial, "steadyshock", changes, 2.25, 0.03)

@@ -30,11 +30,11 @@ def dustywave(trial: Trial) -> None:
     snapshot = trial.run("dustywave", _thin(64) if trial.quick else {}).snapshot
     panels = profile_panels(snapshot)
     for series in panels[0].series:
-        trial.check(f"L2 of velocity, {phase_name(None, series.phase)}", series.error(), 0.02)
+        trial.check(f"L2 of velocity, {phase_name(None, series.phase)}", series.error(), 0.008)
     trial.draw("dustywave", lambda: panel_figure([("dustywave, t = 3", panels)], None))
     for label, dissipation in (("without", False), ("with", True)):
         errors = []
-        for columns in (16, 32) if trial.quick else (16, 32, 64):
+        for columns in (16, 32, 64):
             changes = _thin(columns) | {
                 "time.end": 1.0,
                 "time.snapshot_interval": 1.0,
@@ -81,7 +81,7 @@ def dampedwave(trial: Trial) -> None:
     ]
     for each in panels:
         for series in each.series:
-            trial.check(f"L2 of {each.y_label}, {phase_name(None, series.phase)}", series.error(), 0.02)
+            trial.check(f"L2 of {each.y_label}, {phase_name(None, series.phase)}", series.error(), 0.01)
     trial.draw("dampedwave", lambda: panel_figure([("damped wave, t = 1", panels)], None))
 
 
@@ -97,4 +97,4 @@ def terminal(trial: Trial) -> None:
     push = (0.25 * 2j * np.pi * compression * np.exp(2j * np.pi * particles.position[:, 0])).real
     for time, drift in zip(times, particles.delta_v[..., 0].T, strict=True):
         error = np.sqrt(np.mean((drift / time - push) ** 2)) / np.abs(push).max()
-        trial.check(f"L2 of Δv at Δt = {step / time:.0e} stopping times", error, 0.02)
+        trial.check(f"L2 of Δv at Δt = {step / time:.0e} stopping times", error, 0.0015)
