@@ -105,7 +105,7 @@ def dustyblast(trial: Trial) -> None:
     assert shell.exact is not None
     radii = np.linspace(0, 0.5, 2001)
     radius_error = shell.x[shell.y.argmax()] / radii[shell.exact(radii).argmax()] - 1
-    trial.check("error in the radius of the shell", abs(radius_error), 0.1)
+    trial.check("error in the radius of the shell", abs(radius_error), 0.06 if trial.quick else 0.1)
     trial.draw("dustyblast", lambda: panel_figure([("dustyblast, t = 0.06", panels)], None))
 
     series, halvings = [outcome], 1 if trial.quick else 3
