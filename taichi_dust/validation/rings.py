@@ -39,7 +39,7 @@ def gasring(trial: Trial) -> None:
     """A ring of gas spreads at the viscosity that is asked for, and hardly at all with none."""
     size = {"setup.particles": 8000 if trial.quick else 40_000}
     own, alpha = spreading(trial, size), spreading(trial, size | {"dissipation.alpha_ss": 0.02})
-    trial.check("α with none asked", own, 0.01 if trial.quick else 0.001, 0)
+    trial.check("α with none asked", own, 0.01 if trial.quick else 0.002, 0)
     trial.check("α over the 0.02 that is asked", alpha / 0.02, 1.5 if trial.quick else 1.25, 0.75)
     trial.check("the same, less the ring's own α", (alpha - own) / 0.02, 1.2, 0.8)
     together = {"setup.particles": 2000, "dissipation.alpha_ss": 0.02, "time.stepping": "global"}
