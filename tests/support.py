@@ -36,22 +36,6 @@ def assert_identical(first, second):
         np.testing.assert_array_equal(getattr(by_id(first), name), getattr(by_id(second), name), name)
 
 
-def largest_difference(first, second):
-    """Of any array, relative to its largest value. Δv is weighted by the dust that has it."""
-    first, second = by_id(first), by_id(second)
-    np.testing.assert_array_equal(first.ids, second.ids)
-
-    def arrays(p):
-        flows = np.concatenate([p.velocity[:, None], p.dust_fraction[..., None] * p.delta_v], axis=1)
-        return p.position, flows, p.dust_fraction, p.density, p.internal_energy
-
-    return max(
-        np.abs(a - b).max() / np.abs(a).max()
-        for a, b in zip(arrays(first), arrays(second), strict=True)
-        if a.size
-    )
-
-
 def write_particle_file(path, **datasets):
     """A small valid file, with some datasets replaced, or removed by None."""
     particles = random_particles(0, count=40, species=1)

@@ -1,21 +1,32 @@
 """Every back end that is present, against the CPU in f64."""
 
 import functools
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import command, need_backend
-from support import largest_difference
+from conftest import COMMAND, command, need, need_backend
+from gpu_check.devices import build_stand_ins, with_idle_card, with_layer
+from support import last_particles
 
 from taichi_dust import Simulation
 from taichi_dust.cli.doctor import problem_with
+from taichi_dust.cli.self_test import SMALL_DISC
+from taichi_dust.device.backend import Runtime
 from taichi_dust.device.storage import Mirror, Storage
+from taichi_dust.diagnostics.agreement import largest_difference
 
+STIRRED = {"setup.particles": 600, "dust.species": 6, "dust.size_max": "30 um", "dust.dust_to_gas": 0.3}
 PROBLEMS = {
-    "dustybox": {"setup.particles": 125, "time.end": 0.01},
-    "dustywave": {"setup.particles": 576, "setup.rows": 6, "setup.amplitude": 0.01, "time.end": 0.05},
-    "dustydisc": {"setup.particles": 500, "time.end": 3, "time.snapshot_interval": 3},
+    "dustydisc": SMALL_DISC,
+    "streaming": {"setup.particles": 128, "time.end": 0.05},
+    "growth": STIRRED | {"gas.eos": "adiabatic", "cooling.beta": 3, "time.end": 40},
 }
+IN_F64, IN_F32 = ("dustydisc", "streaming"), ("dustydisc", "growth")
 
 
 @functools.cache
@@ -29,19 +40,20 @@ def result(name, backend, precision):
 @pytest.mark.parametrize("backend", ["vulkan", "cuda", "metal"])
 def test_f64_agrees(backend):
     need_backend(backend, "f64")
-    for name in PROBLEMS:
+    for name in IN_F64:
         assert largest_difference(result(name, "cpu", "f64"), result(name, backend, "f64")) < 1e-8, name
 
 
 @pytest.mark.parametrize("backend", ["cpu", "vulkan", "cuda", "metal"])
-def test_f32_agrees_on_the_disc(backend):
+def test_f32_agrees(backend):
     need_backend(backend, "f32")
-    assert largest_difference(result("dustydisc", "cpu", "f64"), result("dustydisc", backend, "f32")) < 1e-3
+    for name in IN_F32:
+        assert largest_difference(result(name, "cpu", "f64"), result(name, backend, "f32")) < 1e-3, name
 
 
 def test_ints_beside_f64_are_not_overwritten_on_vulkan():
     need_backend("vulkan", "f64")
-    with Simulation("dustybox", overrides=PROBLEMS["dustybox"], backend="vulkan", precision="f64"):
+    with closing(Runtime("vulkan", "f64")):
         storage, members, rows = Storage(), {"count": int, "value": float}, np.arange(3)
         odd, records = storage.array(int, 5), storage.records(members, 3)
         storage.allocate()
@@ -51,6 +63,83 @@ def test_ints_beside_f64_are_not_overwritten_on_vulkan():
         found, ints = mirror.read(rows), odd.to_numpy()
         storage.free()
     assert list(ints) == [7] * 5 and list(found["count"]) == [1, 2, 3] and list(found["value"]) == [np.pi] * 3
+
+
+def test_the_self_test():
+    need_backend("vulkan", "f64")
+    printed = command("doctor", "--self-test").stdout
+    assert "cpu      works in f64 and f32" in printed and "GB, buffers of" in printed
+    assert "vulkan   passes in f64" in printed
+
+
+@pytest.fixture(scope="module")
+def stand_ins(tmp_path_factory):
+    need(Path("/usr/include/vulkan/vk_layer.h").exists(), "Vulkan's headers")
+    build_stand_ins(folder := tmp_path_factory.mktemp("stand-ins"))
+    return folder
+
+
+def test_a_lost_device_says_how_to_resume(stand_ins, tmp_path):
+    need_backend("vulkan", "f64")
+    scene = [
+        "streaming",
+        "--set",
+        "setup.particles=128",
+        "--set",
+        "time.end=2",
+        "--set",
+        "time.snapshot_interval=0.02",
+    ]
+    lost, flag = tmp_path / "lost", tmp_path / "flag"
+    with subprocess.Popen(
+        [*COMMAND, "run", *scene, "--backend", "vulkan", "--out", lost],
+        env=with_layer(stand_ins) | {"CHECK_LOSE_WHEN": str(flag)},
+        stderr=subprocess.PIPE,
+        text=True,
+    ) as run:
+        while run.poll() is None and not (lost / "snapshot_00002.h5").exists():
+            time.sleep(0.02)
+        flag.touch()
+        printed = run.communicate(timeout=300)[1]
+    assert (
+        run.returncode == 1 and "device was lost" in printed and f"taichi-dust run {lost} --resume" in printed
+    )
+    assert "resumes at time" in command("run", lost, "--resume", "--backend", "cpu").stdout
+    command("run", *scene, "--backend", "cpu", "--out", tmp_path / "whole")
+    assert largest_difference(last_particles(tmp_path / "whole"), last_particles(lost)) < 1e-8
+
+
+def test_a_failed_cuda_launch_gives_the_advice(stand_ins):
+    script = """
+from taichi_dust.device.backend import Runtime
+from taichi_dust.device.loss import reporting_loss
+from taichi_dust.device.storage import Storage
+import os
+runtime, storage = Runtime("cuda"), Storage()
+print(runtime.device.reason, flush=True)
+field = storage.array(float, 8)
+storage.allocate()
+os.environ["CHECK_LOSE_WHEN"] = "/"
+with reporting_loss(runtime.device, "Try again."):
+    field.fill(1)
+"""
+    run = subprocess.run(
+        [sys.executable, "-c", script], env=with_idle_card(stand_ins), capture_output=True, text=True
+    )
+    assert "f64 at 1/64 of f32's speed" in run.stdout and "--precision f32" in run.stdout
+    assert run.returncode == 1 and run.stderr.endswith("device was lost, or its driver failed. Try again.\n")
+
+
+@pytest.mark.parametrize("hidden", ["f64", "i64"])
+def test_a_device_that_cannot_do_f64_takes_f32(hidden, stand_ins):
+    small, variables = ["dustybox", "--backend", "vulkan"], with_layer(stand_ins) | {"CHECK_HIDE": hidden}
+    assert "vulkan, f32" in command("describe", *small, env=variables).stdout
+
+
+def test_a_run_beyond_the_software_devices_buffer_is_refused(tmp_path):
+    need_backend("vulkan", "f32")
+    arguments = ["dustydisc", "--backend", "vulkan", "--set", "setup.particles=3000000", "--out", tmp_path]
+    assert "would fit" in command("run", *arguments, status=2).stderr
 
 
 def test_an_absent_back_end_is_an_error(tmp_path):

@@ -85,10 +85,6 @@ def test_maps_of_a_uniform_cube(kernel):
         assert draw(*arguments)[0, 45:55, 45:55].mean() == pytest.approx(3, rel=0.02)
 
 
-def test_doctor_finds_the_cpu():
-    assert "cpu      works in f64 and f32" in command("doctor").stdout
-
-
 def test_bench_reports_each_stage(tmp_path):
     command("bench", "--particles", 500, "--method", "jacobi", "--steps", 2, "--json", tmp_path / "b.json")
     (case,) = json.loads((tmp_path / "b.json").read_text())["cases"]

@@ -9,10 +9,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from support import assert_identical, largest_difference, last_particles, write_particle_file
+from support import assert_identical, last_particles, write_particle_file
 
 from taichi_dust import InputError, read_snapshot
 from taichi_dust.base.machine import available_memory, fair_cores
+from taichi_dust.diagnostics.agreement import largest_difference
 from taichi_dust.io import hdf5
 from taichi_dust.ranks.team import Team
 from taichi_dust.run.folder import RunFolder

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from conftest import run_on
 from scipy.special import ive
-from support import assert_identical, largest_difference, last_particles
+from support import assert_identical, last_particles
 
 from taichi_dust import InputError, Particles, Simulation, load_scene
 from taichi_dust.device.annotations import Array
 from taichi_dust.device.backend import Runtime
 from taichi_dust.device.language import ti
+from taichi_dust.diagnostics.agreement import largest_difference
 from taichi_dust.diagnostics.stokes import mean_sizes
 from taichi_dust.physics import coagulation
 from taichi_dust.physics.coagulation import POINTS

@@ -12,9 +12,10 @@ import numpy as np
 import psutil
 import pytest
 from conftest import COMMAND, command, mpiexec, run_on
-from support import largest_difference, last_particles
+from support import last_particles
 
 from taichi_dust import read_snapshot
+from taichi_dust.diagnostics.agreement import largest_difference
 from taichi_dust.run.folder import RunFolder
 
 

@@ -12,11 +12,12 @@ import numpy as np
 import pytest
 from ageing import Ageing
 from conftest import run_on
-from support import assert_identical, largest_difference, last_particles
+from support import assert_identical, last_particles
 
 import taichi_dust
 from taichi_dust import InputError, Simulation, load_scene, read_snapshot
 from taichi_dust.api.sizing import memory_needed
+from taichi_dust.diagnostics.agreement import largest_difference
 from taichi_dust.model import registry
 from taichi_dust.model.model import Model
 from taichi_dust.scene.sections import Dissipation, Drag, Dust, Gas

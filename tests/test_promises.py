@@ -4,10 +4,11 @@ import shutil
 from pathlib import Path
 
 import pytest
-from support import largest_difference, last_particles
+from support import last_particles
 from surface import surface
 
 from taichi_dust import read_snapshot
+from taichi_dust.diagnostics.agreement import largest_difference
 
 RELEASES = sorted((Path(__file__).parent / "data").glob("version*"))
 RUNS = [run for release in RELEASES for run in sorted(release.glob("runs/*"))]

@@ -8,9 +8,10 @@ import numpy as np
 import psutil
 import pytest
 import taichi as ti
-from support import UNIT_BOX, assert_identical, by_id, largest_difference, random_particles
+from support import UNIT_BOX, assert_identical, by_id, random_particles
 
 from taichi_dust import InputError, Particles, Simulation, SimulationError, load_scene, read_snapshot
+from taichi_dust.diagnostics.agreement import largest_difference
 from taichi_dust.diagnostics.stokes import stokes_numbers
 from taichi_dust.diagnostics.totals import drifts
 from taichi_dust.scene.text import flatten

@@ -1,12 +1,16 @@
 """The `doctor` command. Each probe has a process of its own, because a bad driver can crash it."""
 
 import importlib.util
+import platform
 import subprocess
 import sys
+
+import numpy as np
 
 from .. import __version__
 from ..base.errors import InputError, SimulationError
 from ..device.backend import BACKENDS, PRECISIONS, REMEDIES, Runtime, has_display, vulkan_draws
+from ..device.inventory import inventory
 
 EXTRAS = {"phantom": "sarracen", "mpi": "mpi4py"}
 
@@ -20,13 +24,13 @@ def probe(backend: str, precision: str) -> None:
     import taichi as ti
 
     @ti.kernel
-    def sum_of_roots() -> float:
-        total = 0.0
-        for i in range(1000):
-            total += ti.sqrt(float(i * i))
-        return total
+    def take_roots(values: ti.types.ndarray()) -> None:  # type: ignore[valid-type]
+        for i in values:
+            values[i] = ti.sqrt(values[i])
 
-    if abs(sum_of_roots() - 499500) > 1:
+    roots: np.ndarray = np.arange(1000, dtype=precision.replace("f", "float")) ** 2
+    take_roots(roots)
+    if not np.allclose(roots, np.arange(1000), rtol=1e-4):
         sys.exit("It starts, but computes wrong results. Update the driver.")
     runtime.close()
 
@@ -45,16 +49,19 @@ def problem_with(backend: str, precision: str) -> str | None:
     )
 
 
-def examine() -> None:
-    print(f"taichi-dust {__version__}, Python {sys.version.split()[0]}")
-    working = 0
+def examine(self_test: bool) -> None:
+    print(f"taichi-dust {__version__}, Python {sys.version.split()[0]}, {platform.platform()}")
+    working, devices = [], inventory()
     for backend in reversed(BACKENDS):
         problems = {precision: problem_with(backend, precision) for precision in PRECISIONS}
         good = [precision for precision, problem in problems.items() if problem is None]
-        working += len(good)
+        working += [(backend, precision) for precision in good]
         remedy = next(filter(None, problems.values()), "")
         verdict = f"works in {' and '.join(good)}." if good else "unavailable."
         print(f"{backend:<8} {verdict} {remedy}".rstrip())
+        for device in devices:
+            if device.backend == backend:
+                print(f"{'':<8} {device}")
     if not vulkan_draws():
         print(f"viewer   unavailable. {REMEDIES['vulkan']}")
     else:
@@ -71,6 +78,11 @@ def examine() -> None:
         )
     if not working:
         raise SimulationError("No back end works.")
+    if self_test:
+        from .self_test import compare_with_cpu
+
+        # A back end is tried in its best precision, which comes first.
+        compare_with_cpu({backend: precision for backend, precision in reversed(working) if backend != "cpu"})
 
 
 if __name__ == "__main__":

@@ -186,13 +186,14 @@ def verify(
         Path | None, typer.Option(metavar="DIR", help="Keep the discs' long runs here, and resume them.")
     ] = None,
     backend: Backend = "auto",
+    precision: Precision = None,
     threads: Threads = None,
 ) -> None:
     """Check the code against exact solutions."""
     from ..validation.trial import Trial
     from .checking import verify_problems
 
-    verify_problems(names or [], Trial(quick, backend, threads, figures, keep), json_file)
+    verify_problems(names or [], Trial(quick, backend, threads, figures, keep, precision), json_file)
 
 
 @app.command()
@@ -349,11 +350,15 @@ def convert(
 
 
 @app.command()
-def doctor() -> None:
+def doctor(
+    self_test: Annotated[
+        bool, typer.Option("--self-test", help="Also run a small disc on each GPU, and compare with the CPU.")
+    ] = False,
+) -> None:
     """Show which back ends and precisions work here, and how to mend the rest."""
     from .doctor import examine
 
-    examine()
+    examine(self_test)
 
 
 def main() -> None:

@@ -8,9 +8,7 @@ if TYPE_CHECKING:
     Array: TypeAlias = Any
     Counts: TypeAlias = Any
     Point: TypeAlias = Any
-    Nothing: TypeAlias = None
 else:
     Array = ti.types.ndarray()
     Counts = ti.types.vector(4, int)
     Point = ti.types.vector(3, float)
-    Nothing = ()  # Taichi rejects `-> None` on a kernel

@@ -13,10 +13,11 @@ from ..base.errors import InputError, suggestion
 from ..base.machine import own_cores
 from .choosing import Demand, choose, precision_on
 from .inventory import USABLE_SHARE, Hardware, inventory, may_have_gpu
-from .parsing import hasten_parsing
+from .parsing import adapt_parser
 
 BACKENDS = ("cuda", "metal", "vulkan", "cpu")
-GPU_BLOCKS = (128, 8, 4)  # threads, in order of preference
+GPU_BLOCK = 128  # threads
+SMALL_CAPACITY = 2**17
 PRECISIONS = ("f64", "f32")
 REMEDIES = {
     "cpu": "Reinstall Taichi with `pip install --force-reinstall taichi`.",
@@ -204,7 +205,7 @@ def _start(device: Device, precision: str | None) -> Device:
     except ImportError as error:
         raise InputError(f"Taichi cannot be loaded ({error}). On Linux it needs libX11: libx11-6.") from error
 
-    hasten_parsing()
+    adapt_parser()
     os.environ.pop("TI_ARCH", None)  # it would override the choice made here
     os.environ.pop("TI_DEFAULT_FP", None)
     name = device.backend
@@ -218,20 +219,19 @@ def _start(device: Device, precision: str | None) -> Device:
         )
     for real in (precision,) if precision else PRECISIONS[PRECISIONS.index(device.precision) :]:
         try:
-            for block in GPU_BLOCKS:
-                _initialise(ti, name, real, device.threads, block)
-                if name != "vulkan" or _loops_survive_atomics():
-                    break
-            else:
-                raise RuntimeError
+            _initialise(ti, name, real, device.threads)
         except RuntimeError:
             raise InputError(f"The {name} back end is not available here. {REMEDIES[name]}") from None
-        if real == "f32" or name in ("cpu", "cuda") or _has_f64():
+        if (
+            real == "f32"
+            or name in ("cpu", "cuda")
+            or (device.hardware.has_f64 if device.hardware else _has_f64())
+        ):
             return replace(device, precision=real)
     raise InputError(f"This {name} device has no f64. Use --precision f32.")
 
 
-def _initialise(ti: Any, backend: str, precision: str, threads: int, gpu_block: int) -> None:
+def _initialise(ti: Any, backend: str, precision: str, threads: int) -> None:
     with quiet():
         ti.init(
             arch=getattr(ti, backend),
@@ -245,37 +245,11 @@ def _initialise(ti: Any, backend: str, precision: str, threads: int, gpu_block: 
             make_cpu_multithreading_loop=False,
             cpu_block_dim_adaptive=False,
             default_cpu_block_dim=64,
-            default_gpu_block_dim=gpu_block,
+            default_gpu_block_dim=GPU_BLOCK,
             device_memory_fraction=USABLE_SHARE,
             offline_cache_max_size_of_files=2**30,
             unrolling_limit=0,
         )
-
-
-def _loops_survive_atomics() -> bool:
-    """Mesa's software device pauses at each integer atomic, and drops a block's slower threads.
-
-    It is sound when a block is no wider than its SIMD registers.
-    """
-    import taichi as ti
-
-    @ti.kernel
-    def count(threads: int) -> int:
-        total = 0
-        for _ in range(threads):
-            turns = 0
-            while turns < 16:
-                turns = ti.atomic_add(total, 1) + 1
-        return total
-
-    return bool(count(1) == 16)
-
-
-def has_narrow_blocks() -> bool:
-    """Whether the running device needed them. It then cannot loop over all of a window's pixels."""
-    import taichi as ti
-
-    return bool(ti.lang.impl.current_cfg().default_gpu_block_dim < GPU_BLOCKS[0])
 
 
 def on_cpu() -> bool:
@@ -284,9 +258,20 @@ def on_cpu() -> bool:
     return bool(ti.lang.impl.current_cfg().arch == ti.cpu)
 
 
-def light_block() -> int | None:
-    """The block size for a loop that does little to each item. A GPU keeps its default."""
-    return 512 if on_cpu() else None
+def uses_spirv() -> bool:
+    import taichi as ti
+
+    return ti.lang.impl.current_cfg().arch in (ti.vulkan, ti.metal)
+
+
+def light_block(items: int = 1) -> int | None:
+    """The block size for a loop that does little to a few `items` in each turn. A GPU keeps its default."""
+    return max(512 // items, 1) if on_cpu() else None
+
+
+def runs_in_turn(capacity: int) -> bool:
+    """Whether a light loop over runs of particles is done sooner than the CPU's other threads would wake."""
+    return on_cpu() and capacity <= SMALL_CAPACITY
 
 
 def _has_f64() -> bool:

@@ -7,6 +7,7 @@ from .inventory import Hardware
 
 # Below this many particles a sub-step is too small to fill a GPU. These are estimates: no GPU has been timed.
 LEAST_PARTICLES = {"discrete": 20_000, "virtual": 20_000, "integrated": 200_000}
+SLOW_F64 = 16
 ORDER = ("cuda", "metal", "vulkan")
 
 
@@ -56,4 +57,7 @@ def choose(
         return None, ""
     best = [each for each in fit if _rank(each) == _rank(fit[0])]
     chosen = best[demand.node_rank % len(best)]
-    return chosen, f"It is {chosen}" + (", the best GPU that suits this run." if backend == "auto" else ".")
+    reason = f"It is {chosen}" + (", the best GPU that suits this run." if backend == "auto" else ".")
+    if precision is None and chosen.f64_slowdown >= SLOW_F64:
+        reason += " Add --precision f32 to use its full speed."
+    return chosen, reason

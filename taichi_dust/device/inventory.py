@@ -28,6 +28,7 @@ class Hardware:
     memory: int
     largest_buffer: int
     has_f64: bool
+    f64_slowdown: int = 1  # of its arithmetic against f32, where the driver tells
 
     @property
     def usable_memory(self) -> int:
@@ -35,7 +36,8 @@ class Hardware:
 
     def __str__(self) -> str:
         limits = f"{self.memory / 1e9:.1f} GB, buffers of {self.largest_buffer / 1e9:.2g} GB"
-        return f"{self.name} ({self.kind}, {limits}, {'with' if self.has_f64 else 'no'} f64)"
+        f64 = f"f64 at 1/{self.f64_slowdown} of f32's speed" if self.f64_slowdown > 1 else "with f64"
+        return f"{self.name} ({self.kind}, {limits}, {f64 if self.has_f64 else 'no f64'})"
 
 
 def may_have_gpu() -> bool:
@@ -68,7 +70,13 @@ def _cuda() -> Iterator[Hardware]:
         driver.cuDeviceTotalMem_v2(ctypes.byref(memory), index)
         driver.cuDeviceGetAttribute(ctypes.byref(integrated), 18, index)  # CU_DEVICE_ATTRIBUTE_INTEGRATED
         kind = "integrated" if integrated.value else "discrete"
-        yield Hardware("cuda", index, name.value.decode(), kind, memory.value, memory.value, True)
+        slowdown = ctypes.c_int(1)
+        driver.cuDeviceGetAttribute(
+            ctypes.byref(slowdown), 87, index
+        )  # SINGLE_TO_DOUBLE_PRECISION_PERF_RATIO
+        yield Hardware(
+            "cuda", index, name.value.decode(), kind, memory.value, memory.value, True, slowdown.value
+        )
 
 
 def _vulkan() -> Iterator[Hardware]:
@@ -96,7 +104,7 @@ def _vulkan() -> Iterator[Hardware]:
             VULKAN_KINDS.get(kind, "software"),
             memory=max(size for size, flags in heaps if flags & 1),  # those local to the device
             largest_buffer=min(buffer, SHADER_ADDRESSES),
-            has_f64=bool(struct.unpack_from("I", features, 4 * 39)[0]),
+            has_f64=all(struct.unpack_from("2I", features, 4 * 39)),  # Taichi loads an f64 as an i64
         )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .annotations import Array, Nothing
+from .annotations import Array
 from .backend import light_block
 from .language import Local, Static, ti
 
@@ -23,7 +23,7 @@ class Storage:
         self._tree: Any = None
         self.bytes = 0
 
-    def array(self, kind: type, *shape: int) -> Any:
+    def array(self, kind: Any, *shape: int) -> Any:
         return self._place(ti.field(kind), shape)
 
     def records(self, members: Members, *shape: int) -> Any:
@@ -52,6 +52,7 @@ class Storage:
 
     def free(self) -> None:
         if self._tree is not None:
+            ti.sync()  # a GPU may still be at work on it
             self._tree.destroy()
             self._tree = None
 
@@ -159,7 +160,7 @@ class Mirror:
                 table[i, j, k] = scalars[k][index]
 
     @ti.kernel
-    def _copy(self, rows: Array, reals: Array, ints: Array, to_device: int) -> Nothing:
+    def _copy(self, rows: Array, reals: Array, ints: Array, to_device: int) -> None:
         ti.loop_config(block_dim=ti.static(light_block()))
         for i, j in ti.ndrange(rows.shape[0], reals.shape[1]):
             self._exchange(self._reals, reals, i, j, rows[i], to_device)

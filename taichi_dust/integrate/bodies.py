@@ -9,7 +9,7 @@ from scipy.integrate import DOP853
 
 from ..base.errors import SimulationError
 from ..base.particles import Bodies
-from ..device.annotations import Array, Nothing
+from ..device.annotations import Array
 from ..device.language import Local, Static, Vec3, ti
 from ..device.storage import Storage
 from ..model.core import ACCRETED, GHOST, HELD
@@ -88,7 +88,7 @@ class Reaction:
         return gifts.reshape(self.bodies, GIFTS).astype(float)
 
     @ti.kernel
-    def _sum(self, gifts: Array, slots: int) -> Nothing:
+    def _sum(self, gifts: Array, slots: int) -> None:
         blocks = (slots + BLOCK - 1) // BLOCK
         for block, k in ti.ndrange(blocks, self.bodies):
             par, total = self.fields.parameters(), ti.Vector.zero(float, GIFTS)

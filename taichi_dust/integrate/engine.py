@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 
 from ..base.errors import SimulationError
 from ..base.particles import Bodies
+from ..device.atomics import NEVER
 from ..device.storage import Storage
 from ..model.model import Model
+from ..neighbours.lists import GRANULE
 from ..sph.fields import BODY, Fields
 from . import bodies as point_masses
 from .faults import FAULT_KINDS, Fault
 from .passes import ACTIVE, ADVANCE, CLOSE, GROWN, PRIME, REGROWN, RESTING, STALE, Passes
-from .schedule import FRAME, NEVER
+from .schedule import FRAME
 
 # A step ends, and the grid is rebuilt, before either limit is passed.
 REBUILD_SHARE = 1 / 32
@@ -197,9 +199,9 @@ class Engine:
         if self._members > active:
             self._search(RESTING)
         with self._timed("survey"):
-            shortest = passes.plan(passes.lists.pool, mode)
+            passes.plan(passes.lists.pool, mode)
             if mode == ADVANCE and not self.individual:  # equal steps, to the end of the frame
-                remaining = FRAME - clock.tick
+                remaining, shortest = FRAME - clock.tick, passes.schedule.shortest()
                 passes.schedule.plan_all(
                     math.ceil(remaining / math.ceil(remaining / max(self._least(shortest), 1)))
                 )
@@ -207,7 +209,7 @@ class Engine:
         with self._timed("forces"):
             passes.exchange(passes.lists.pool)
         with self._timed("drag and kick"):
-            due, report, _, _ = map(int, passes.kick(mode, self.slots))
+            due, report, _, _ = map(int, passes.kick(mode))
         self._check(report)
         if self.reaction is not None:
             self.bodies = point_masses.receive(self.bodies, self._total(self.reaction.gather(self.slots)))
@@ -247,10 +249,11 @@ class Engine:
         lists = self.passes.lists
         with self._timed("neighbours"):
             while True:
-                entries, members, self._stale, _ = map(
+                granules, members, self._stale, _ = map(
                     int, self.passes.search(lists.pool, queue, int(everyone_active))
                 )
-                if 0 <= entries <= lists.room:
+                entries = GRANULE * granules
+                if entries <= lists.room:
                     break
                 lists.resize(entries, keep=self._entries)
             self._entries = entries

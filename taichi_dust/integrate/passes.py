@@ -1,12 +1,14 @@
 """The kernels of one sub-step: loops over its members, which call on the SPH sums."""
 
-from ..device.annotations import Array, Counts, Nothing
+from ..device.annotations import Array, Counts
+from ..device.atomics import NEVER, Counters, Minima
+from ..device.backend import light_block, runs_in_turn
 from ..device.language import Vec3, ti
 from ..device.storage import Storage
 from ..model.core import ACCRETED, GHOST
 from ..model.gravity import NO_BODY
 from ..neighbours.grid import Grid
-from ..neighbours.lists import Lists, position_in
+from ..neighbours.lists import Lists, allotment, position_in
 from ..neighbours.records import Packet, Pool
 from ..physics.records import Numbers, Seen
 from ..sph.density import CONVERGED, OUTGROWN, Density
@@ -16,7 +18,7 @@ from ..sph.predict import REACH_MARGIN, Predictor
 from ..sph.survey import Survey
 from .faults import FAULT_KINDS, Fault
 from .kick import Kick
-from .schedule import BLOCK, NEVER, Schedule
+from .schedule import BLOCK, SHORTEST, STEPPING, Schedule
 
 # Queues of slots to work on.
 ACTIVE, RESTING, GROWN, REGROWN, STALE = range(5)
@@ -40,18 +42,9 @@ class Passes:
         self.kicker = Kick(fields)
         self.tally, self.members = self.schedule.tally, self.schedule.members
         self.queues = storage.array(int, STALE + 1 - GROWN, fields.capacity)
-        self.lengths = storage.array(int, STALE + 1)
-        self.is_stale = storage.array(int, fields.capacity)
-        self.report = storage.array(int, 1)
-
-    @ti.func
-    def _length(self, queue: int) -> int:
-        length = self.lengths[queue]
-        if queue <= RESTING:
-            length = ti.select(
-                queue == ACTIVE, self.tally[0].active, self.tally[0].members - self.tally[0].active
-            )
-        return length
+        self.lengths = Counters(storage, STALE + 1)
+        self.staleness = Counters(storage, fields.capacity)  # how many neighbours a list lacks
+        self.report = Minima(storage, 1)
 
     @ti.func
     def _queued(self, queue: int, i: int) -> int:
@@ -64,7 +57,7 @@ class Passes:
 
     @ti.func
     def enqueue(self, queue: int, slot: int) -> None:
-        self.queues[queue - GROWN, ti.atomic_add(self.lengths[queue], 1)] = slot
+        self.queues[queue - GROWN, self.lengths.take(queue, 1)] = slot
 
     @ti.func
     def _owned(self, row: int) -> int:
@@ -73,30 +66,60 @@ class Passes:
     @ti.func
     def _fail(self, row: int, fault: int) -> None:
         if fault != Fault.NONE.value:
-            ti.atomic_min(self.report[0], row * FAULT_KINDS + fault)
+            self.report.lower(0, row * FAULT_KINDS + fault)
 
     @ti.kernel
     def search(self, pool: Array, queue: int, everyone_active: int) -> Counts:
-        """Make the lists of a queue. Returns the pool's use, the members and the stale particles."""
+        """Make the lists of a queue. Returns the granules in use, the members and the stale particles."""
+        self.lengths.set(ACTIVE, self.tally[0].active)
+        self.lengths.set(RESTING, self.tally[0].members - self.tally[0].active)
         if queue == ACTIVE:
-            self.lists.used[0], self.lengths[STALE], self.report[0] = 0, 0, NEVER
-        for head in range(self._length(queue)):
+            self.lists.used.set(0, 0)
+            self.lengths.set(STALE, 0)
+            self.report.set(0, NEVER)
+        ti.loop_config(
+            block_dim=ti.static(light_block(BLOCK)), serialize=ti.static(runs_in_turn(self.fields.capacity))
+        )
+        for block in range((self.lengths.value(queue) + BLOCK - 1) // BLOCK):
+            self._allot(queue, block * BLOCK, ti.min((block + 1) * BLOCK, self.lengths.value(queue)))
+        for head in range(self.lengths.value(queue)):
             if not self._joins_packet(queue, head):
                 packet = self._packet_from(queue, head)
                 # A resting particle deals with its active neighbours only.
-                least_stamp = ti.select(queue == RESTING, self.tally[0].stamp + 1, 0)
+                least_stamp = ti.select(queue == RESTING, self.tally[0].stamp + STEPPING, 0)
                 self.lists.find(pool, packet, self.fields.clock[0].since_build, least_stamp)
                 for k in range(ti.select(queue == RESTING, 0, packet.size)):
                     self.state[self.grid.row_of[packet.slots[k]]].candidates = packet.counts[k]
                     if not everyone_active:
                         self._involve_neighbours(pool, queue, packet.slots[k], position_in(packet, k))
-        return ti.Vector([self.lists.used[0], self.tally[0].members, self.lengths[STALE], 0])
+        self.schedule.enrol_met()
+        return ti.Vector([self.lists.used.value(0), self.tally[0].members, self.lengths.value(STALE), 0])
+
+    @ti.func
+    def _searches(self, queue: int, row: int) -> int:
+        """A ghost searches only when it has grown, to find the lists that now lack it."""
+        return self._owned(row) or queue == GROWN
+
+    @ti.func
+    def _allot(self, queue: int, begin: int, end: int) -> None:
+        """Reserve room in the pool for a run of the queue's lists."""
+        total = 0
+        for i in range(begin, end):
+            slot = self._queued(queue, i)
+            row = self.grid.row_of[slot]
+            self.lists.spans[slot].first = total
+            if self._searches(queue, row):
+                total += allotment(self.state[row].candidates)
+        first = self.lists.reserve(total)
+        for i in range(begin, end):
+            slot = self._queued(queue, i)
+            self.lists.spans[slot].first = first + self.lists.spans[slot].first
 
     @ti.func
     def _joins_packet(self, queue: int, i: int) -> int:
         """Whether an item of the queue shares its search with the one before."""
         joins = 0
-        if i % self.lists.packet_size != 0 and i < self._length(queue):
+        if i % self.lists.packet_size != 0 and i < self.lengths.value(queue):
             row, before = (
                 self.grid.row_of[self._queued(queue, i)],
                 self.grid.row_of[self._queued(queue, i - 1)],
@@ -110,8 +133,7 @@ class Passes:
         while i == head or self._joins_packet(queue, i):
             slot = self._queued(queue, i)
             row = self.grid.row_of[slot]
-            # A ghost searches only when it has grown, to find the lists that now lack it.
-            if self._owned(row) or queue == GROWN:
+            if self._searches(queue, row):
                 position = self.predictor.position(row)
                 self.lists.add(packet, slot, position, self.state[row].candidates)
             i += 1
@@ -132,18 +154,18 @@ class Passes:
             if distance_sqr < ti.max(reach, other_reach) ** 2:
                 self.lists.move(pool, entry, kept)
                 kept += 1
-                self.schedule.involve(other)
+                self.schedule.meet(other)
                 # A particle that has grown is missing from the lists of those that do not reach it.
                 if (queue == GROWN or queue == REGROWN) and self.schedule.is_active(other):
                     if distance_sqr > 0.99 * other_reach**2 and self._owned(row):
-                        if ti.atomic_max(self.is_stale[other], 1) == 0:
+                        if self.staleness.take(other, 1) == 0:
                             self.enqueue(STALE, other)
         self.lists.spans[slot].count = kept - span.first
         if queue == STALE:
-            self.is_stale[slot] = 0
+            self.staleness.set(slot, 0)
 
     @ti.kernel
-    def predict(self, begin: int) -> Nothing:
+    def predict(self, begin: int) -> None:
         """Fill the working records of the members from `begin` on."""
         for i in range(begin, self.tally[0].members):
             par, slot = self.fields.parameters(), self.members[i]
@@ -152,8 +174,8 @@ class Passes:
     @ti.kernel
     def solve_density(self, pool: Array, queue: int, outgrown: int) -> int:
         """Returns how many particles need a wider list. They are put in the queue `outgrown`."""
-        self.lengths[outgrown] = 0
-        for i in range(self._length(queue)):
+        self.lengths.set(outgrown, 0)
+        for i in range(self.lengths.value(queue)):
             par, slot = self.fields.parameters(), self._queued(queue, i)
             row = self.grid.row_of[slot]
             if self._owned(row):
@@ -162,7 +184,7 @@ class Passes:
                     self.outgrow(slot, row, outgrown)
                 elif outcome != CONVERGED:
                     self._fail(row, Fault.SMOOTHING_LENGTH.value)
-        return self.lengths[outgrown]
+        return self.lengths.value(outgrown)
 
     @ti.func
     def outgrow(self, slot: int, row: int, queue: int) -> None:
@@ -170,8 +192,8 @@ class Passes:
         self.enqueue(queue, slot)
 
     @ti.kernel
-    def plan(self, pool: Array, mode: int) -> int:
-        """Survey the neighbours and choose each step. Returns the shortest that any particle allows."""
+    def plan(self, pool: Array, mode: int) -> None:
+        """Survey the neighbours and choose each step."""
         for i in range(self.tally[0].members):
             slot = self.members[i]
             self.predictor.complete(self.fields.parameters(), slot, self.grid.row_of[slot])
@@ -185,7 +207,6 @@ class Passes:
                     self.survey.conclude(par, slot, row, seen)
                     self._choose_step(par, slot, row, seen, mode)
                 self.survey.ration(slot, row)
-        return self.tally[0].shortest
 
     @ti.func
     def _choose_step(self, par: Numbers, slot: int, row: int, seen: Seen, mode: int) -> None:
@@ -196,12 +217,12 @@ class Passes:
                 ticks = self.schedule.aligned(ti.max(allowed, 1))
             if goes_on and allowed < 1:
                 self._fail(row, Fault.STEP.value)
-            if goes_on and allowed < self.tally[0].shortest:
-                ti.atomic_min(self.tally[0].shortest, allowed)
+            if goes_on:
+                self.schedule.least.lower(SHORTEST, ti.max(allowed, 0))
         self.schedule.plan(slot, row, ticks)
 
     @ti.kernel
-    def exchange(self, pool: Array) -> Nothing:
+    def exchange(self, pool: Array) -> None:
         for i in range(self.tally[0].members):
             par, slot = self.fields.parameters(), self.members[i]
             row = self.grid.row_of[slot]
@@ -212,7 +233,7 @@ class Passes:
                     self.schedule.wake(slot, row, self.forces.book_passive(par, pool, slot, row))
 
     @ti.kernel
-    def kick(self, mode: int, slots: int) -> Counts:
+    def kick(self, mode: int) -> Counts:
         """Returns the next tick at which a particle is due, and the report of any fault."""
         for i in range(self.tally[0].active):
             par, slot = self.fields.parameters(), self.members[i]
@@ -223,10 +244,8 @@ class Passes:
                 if mode != PRIME:
                     self.kicker.accrete(par, row)
                 self.announce(slot, row)
-        ti.loop_config(serialize=ti.static(self.fields.capacity <= 2048 * BLOCK))
-        for block in range((slots + BLOCK - 1) // BLOCK):
-            self.schedule.note_block(block)
-        return ti.Vector([self.tally[0].due, self.report[0], 0, 0])
+        due = self.schedule.next_due()
+        return ti.Vector([due, self.report.value(0), 0, 0])
 
     @ti.func
     def announce(self, slot: int, row: int) -> None:

@@ -4,8 +4,8 @@ Time is counted in ticks, FRAME of them to the longest step. An individual step 
 ticks and starts on a multiple of itself.
 """
 
-from ..device.annotations import Nothing
-from ..device.backend import light_block
+from ..device.atomics import NEVER, Counters, Minima
+from ..device.backend import light_block, runs_in_turn
 from ..device.language import ti
 from ..device.storage import Storage
 from ..model.core import ACCRETED, HELD
@@ -14,17 +14,17 @@ from ..physics.records import HUGE, TINY, Numbers, Seen
 from ..sph.fields import Fields
 
 FRAME = 1 << 30
-NEVER = 2**31 - 1
 BLOCK = 128  # slots share a record of their earliest due time, so a sub-step need not visit them all
 NEIGHBOUR_RATIO = 4  # no step is longer than this many of a neighbour's (Saitoh & Makino 2009)
 
 TALLY = {
     "active": int,  # the first so many members
     "members": int,  # then the resting particles near them
-    "stamp": int,  # even, and larger for each sub-step
-    "due": int,
-    "shortest": int,
+    "slots": int,
+    "stamp": int,  # a multiple of four, and larger for each sub-step
 }
+MET, MEMBER, STEPPING = -1, 0, 1  # a slot's stamp, less the sub-step's
+DUE, SHORTEST = range(2)
 
 
 @ti.func
@@ -40,56 +40,83 @@ class Schedule:
         self.fields, self.grid, self.state = fields, grid, fields.state
         self.tally = storage.records(TALLY, 1)
         self.members = storage.array(int, fields.capacity)  # slots
-        self.stamps = grid.stamps  # the stamp for a member, plus one if active
-        self.block_due = storage.array(int, fields.capacity // BLOCK + 1)
-        self.block_stamps = storage.array(
-            int, fields.capacity // BLOCK + 1
-        )  # when it last had an active slot
+        self.stamps, self.enrolled, self.least = grid.stamps, Counters(storage, 1), Minima(storage, 2)
+        blocks = fields.capacity // BLOCK + 1
+        self.block_due = Minima(storage, blocks)
+        self.block_stamps = storage.array(int, blocks)  # when it last had an active slot
+        self.block_met = storage.array(int, blocks)  # whether a slot of it waits to be enrolled
 
     @ti.func
     def is_active(self, slot: int) -> int:
-        return self.stamps[slot] == self.tally[0].stamp + 1
+        return self.stamps[slot] == self.tally[0].stamp + STEPPING
 
     @ti.func
-    def involve(self, slot: int) -> None:
-        """Make a resting particle a member, once."""
-        stamp = self.tally[0].stamp
-        if self.stamps[slot] < stamp:
-            if ti.atomic_max(self.stamps[slot], stamp) < stamp:
-                self.members[ti.atomic_add(self.tally[0].members, 1)] = slot
+    def meet(self, slot: int) -> None:
+        """Mark a resting particle for `enrol_met`. Any number of threads may write the same mark."""
+        if self.stamps[slot] < self.tally[0].stamp + MET:
+            self.stamps[slot], self.block_met[slot // BLOCK] = self.tally[0].stamp + MET, 1
+
+    @ti.func
+    def enrol_met(self) -> None:
+        """Call it outside any loop."""
+        ti.loop_config(
+            block_dim=ti.static(light_block(BLOCK)), serialize=ti.static(runs_in_turn(self.fields.capacity))
+        )
+        for block in range(self._blocks()):
+            if self.block_met[block]:
+                self.block_met[block] = 0
+                self._enrol(block, MET, MEMBER)
+        self.tally[0].members = self.enrolled.value(0)
+
+    @ti.func
+    def _blocks(self) -> int:
+        return (self.tally[0].slots + BLOCK - 1) // BLOCK
+
+    @ti.func
+    def _enrol(self, block: int, marked: int, role: int) -> None:
+        end, stamp, count = ti.min((block + 1) * BLOCK, self.tally[0].slots), self.tally[0].stamp, 0
+        for slot in range(block * BLOCK, end):
+            count += ti.cast(self.stamps[slot] == stamp + marked, int)
+        place = self.enrolled.take(0, count)
+        for slot in range(block * BLOCK, end):
+            if self.stamps[slot] == stamp + marked:
+                self.members[place], self.stamps[slot] = slot, stamp + role
+                place += 1
 
     @ti.kernel
     def collect(self, tick: int, since_build: float, time: float, slots: int, fresh: int) -> int:
         """Start a sub-step, and return how many particles are due. `fresh` means a new grid."""
         self.fields.clock[0].tick, self.fields.clock[0].time = tick, time
         self.fields.clock[0].since_build = since_build
-        self.tally[0] = ti.Struct(
-            active=0, members=0, stamp=ti.select(fresh, 2, self.tally[0].stamp + 2), due=NEVER, shortest=NEVER
+        self.tally[0].slots, self.tally[0].stamp = slots, ti.select(fresh, 4, self.tally[0].stamp + 4)
+        self.enrolled.set(0, 0)
+        self.least.set(DUE, NEVER)
+        self.least.set(SHORTEST, NEVER)
+        ti.loop_config(
+            block_dim=ti.static(light_block(BLOCK)), serialize=ti.static(runs_in_turn(self.fields.capacity))
         )
-        for block in range((slots + BLOCK - 1) // BLOCK):
-            if fresh or self.block_due[block] <= tick:
-                self._collect_block(block, ti.min((block + 1) * BLOCK, slots), tick, fresh)
-        self.tally[0].members = self.tally[0].active
-        return self.tally[0].active
+        for block in range(self._blocks()):
+            if fresh or self.block_due.value(block) <= tick:
+                self._collect_block(block, tick)
+        active = self.enrolled.value(0)
+        self.tally[0].active, self.tally[0].members = active, active
+        return active
 
     @ti.func
-    def _collect_block(self, block: int, end: int, tick: int, fresh: int) -> None:
-        count, earliest = 0, NEVER
-        for slot in range(block * BLOCK, end):
+    def _collect_block(self, block: int, tick: int) -> None:
+        stamp, earliest = 0, NEVER
+        for slot in range(block * BLOCK, ti.min((block + 1) * BLOCK, self.tally[0].slots)):
             state = self.state[self.grid.row_of[slot]]
             if not state.status & ACCRETED:
                 if state.due <= tick:
-                    self.stamps[slot] = self.tally[0].stamp + 1
-                    count += 1
+                    stamp = self.tally[0].stamp
+                    self.stamps[slot] = stamp + STEPPING
                 else:
                     earliest = ti.min(earliest, state.due)
-        self.block_due[block] = earliest
-        self.block_stamps[block] = ti.select(count > 0, self.tally[0].stamp, 0)
-        place = ti.atomic_add(self.tally[0].active, count)
-        for slot in range(block * BLOCK, end):
-            if self.is_active(slot):
-                self.members[place] = slot
-                place += 1
+        self.block_due.set(block, earliest)
+        self.block_stamps[block] = stamp
+        if stamp:
+            self._enrol(block, STEPPING, STEPPING)
 
     @ti.func
     def allowed_ticks(self, par: Numbers, slot: int, row: int, seen: Seen) -> int:
@@ -128,16 +155,25 @@ class Schedule:
 
     @ti.func
     def expect(self, slot: int, row: int) -> None:
-        if self.state[row].due < self.block_due[slot // BLOCK]:
-            ti.atomic_min(self.block_due[slot // BLOCK], self.state[row].due)
+        self.block_due.lower(slot // BLOCK, self.state[row].due)
 
     @ti.func
-    def note_block(self, block: int) -> None:
-        if self.block_due[block] < self.tally[0].due:
-            ti.atomic_min(self.tally[0].due, self.block_due[block])
+    def next_due(self) -> int:
+        """Call it outside any loop."""
+        ti.loop_config(
+            block_dim=ti.static(light_block()), serialize=ti.static(runs_in_turn(self.fields.capacity))
+        )
+        for block in range(self._blocks()):
+            self.least.lower(DUE, self.block_due.value(block))
+        return self.least.value(DUE)
 
     @ti.kernel
-    def plan_all(self, ticks: int) -> Nothing:
+    def shortest(self) -> int:
+        """The shortest step that any active particle allows."""
+        return self.least.value(SHORTEST)
+
+    @ti.kernel
+    def plan_all(self, ticks: int) -> None:
         """Give every particle that goes on the same step."""
         for i in range(self.tally[0].active):
             slot = self.members[i]
@@ -145,11 +181,11 @@ class Schedule:
                 self.plan(slot, self.grid.row_of[slot], ticks)
 
     @ti.kernel
-    def set_clock(self, tick: int, tick_time: float) -> Nothing:
+    def set_clock(self, tick: int, tick_time: float) -> None:
         self.fields.clock[0].tick, self.fields.clock[0].tick_time = tick, tick_time
 
     @ti.kernel
-    def next_frame(self, rows: int) -> Nothing:
+    def next_frame(self, rows: int) -> None:
         """Count ticks from the end of this frame, where every step ends."""
         ti.loop_config(block_dim=ti.static(light_block()))
         for row in range(rows):

@@ -5,10 +5,13 @@ particle a slot, and slots run along the Z-order curve. Between builds the parti
 cells, and a search allows for how far the fastest of each cell can have moved.
 """
 
+from ..device.annotations import Counts
+from ..device.atomics import Counters
 from ..device.backend import light_block
 from ..device.language import Local, Static, Vec3, ti
 from ..device.storage import Storage
 from ..physics.records import HUGE
+from .ranking import NO_BIN, Ranking
 
 CELL_PARTICLES = 64  # a fuller cell is split
 MAX_DEPTH = 40  # coincident particles can never be separated
@@ -17,8 +20,9 @@ NONE = -1
 # `reach` is how far a particle may interact until its next step, and is zero once it is gone.
 ANCHOR = {"position": 3, "reach": float}
 BOX = {"low": 3, "high": 3, "reach": float, "speed": float}  # bounds on a cell's particles
-CELL = {"children": int, "first": int, "count": int, "parent": int, "centre": 3}  # children come in eights
-PLACE = {"position": 3, "reach": float, "speed": float, "cell": int, "rank": int}
+# Children come in eights. While a cell is filled, `offset` turns a rank in its octant into a slot.
+CELL = {"children": int, "first": int, "count": int, "parent": int, "offset": int, "centre": 3}
+PLACE = {"position": 3, "reach": float, "speed": float, "cell": int}
 
 
 @ti.func
@@ -49,19 +53,21 @@ class Grid:
         self.slot_of = storage.array(int, capacity)  # by row
         self.places = storage.records(PLACE, capacity)  # by row
         self.half_size = storage.array(float, 1)  # of the cells being split
-        self.cells_used = storage.array(int, 1)
+        self.cells_used = Counters(storage, 1)
+        self.ranking = Ranking(storage, capacity)
         self.octants = storage.array(int, 1)  # 8, but hidden from the compiler so that loops vectorise
 
     def build(self, rows: int) -> int:
         """Place every particle that has a reach, and return how many there are."""
         begin, end = 0, 8
-        wanted = self._start(rows)
+        wanted, slots, _, _ = map(int, self._start(rows))
         for _ in range(MAX_DEPTH):
             # Out of cells, the grid stays coarser. A search is then slower, but finds the same.
             if wanted == end or wanted > self.max_cells:
                 break
-            begin, end, wanted = end, wanted, self._split(rows, begin, end)
-        return int(self._finish(rows, end))
+            begin, end, wanted = end, wanted, self._split(begin, end, slots)
+        self._finish(end)
+        return slots
 
     @ti.func
     def widen(self, row: int, reach: float, speed: float) -> None:
@@ -77,7 +83,7 @@ class Grid:
 
     @ti.func
     def _open_cell(self, cell: int, parent: int, centre: Vec3) -> None:
-        self.cells[cell] = ti.Struct(children=NONE, first=0, count=0, parent=parent, centre=centre)
+        self.cells[cell] = ti.Struct(children=NONE, first=0, count=0, parent=parent, offset=0, centre=centre)
         far, zero = ti.cast(ti.Vector([HUGE] * 3), ti.f32), ti.cast(0.0, ti.f32)
         self.boxes[box_of(cell)] = ti.Struct(low=far, high=-far, reach=zero, speed=zero)
 
@@ -91,89 +97,83 @@ class Grid:
                 ti.atomic_max(self.boxes[box_of(cell)].high[axis], rounded(high[axis], 1.0))
 
     @ti.func
-    def _reserve_children(self, cell: int) -> None:
-        if self.cells[cell].count > CELL_PARTICLES:
-            self.cells[cell].children = ti.atomic_add(self.cells_used[0], 8)
+    def _fill(self, cell: int, first: int, count: int) -> None:
+        self.cells[cell].first, self.cells[cell].count = first, count
+        if count > CELL_PARTICLES:
+            self.cells[cell].children = 8 + self.cells_used.take(0, 8)
 
     @ti.kernel
-    def _start(self, rows: int) -> int:
+    def _start(self, rows: int) -> Counts:
+        """Returns the cells wanted so far, and the slots."""
         ti.loop_config(serialize=True)
         for cell in range(8):  # the root's siblings stay empty
             self._open_cell(cell, NONE, ti.Vector.zero(float, 3))
-        self.cells_used[0], self.octants[0] = 8, 8
+        self.cells_used.set(0, 0)
+        self.octants[0] = 8
         ti.loop_config(block_dim=ti.static(light_block()))
         for row in range(rows):
             found = self.locate(row)
-            place = ti.Struct(
-                position=found.position, reach=found.reach, speed=found.speed, cell=NONE, rank=0
-            )
-            if found.reach > 0:
-                place.cell, place.rank = 0, ti.atomic_add(self.cells[0].count, 1)
+            cell = ti.select(found.reach > 0, 0, NONE)
+            self.places[row] = ti.Struct(cell=cell, **found.entries)
+            self.slot_of[row] = NONE
+            self.ranking.enter(row, row, ti.select(cell == NONE, NO_BIN, 0))
+            if cell != NONE:
                 self._enclose(0, found.position, found.position)
-            self.places[row] = place
+        self.ranking.count(rows)
+        self._fill(0, 0, self.ranking.totals[0])
         if self.cells[0].count > 0:
             self.cells[0].centre = 0.5 * (self.boxes[0, 0].low + self.boxes[0, 0].high)
             self.half_size[0] = 0.5 * (self.boxes[0, 0].high - self.boxes[0, 0].low).max()
-        self._reserve_children(0)
-        return self.cells_used[0]
+        self._move_to_cells(rows)
+        return ti.Vector([8 + self.cells_used.value(0), self.cells[0].count, 0, 0])
 
     @ti.kernel
-    def _split(self, rows: int, begin: int, end: int) -> int:
-        """Split the full cells among begin..end by a counting sort."""
+    def _split(self, begin: int, end: int, slots: int) -> int:
+        """Split the full cells among begin..end. The sort is stable, so every later sum is reproducible."""
         self.half_size[0] = 0.5 * self.half_size[0]
-        for cell in range(begin, end):
-            parent = self.cells[cell]
-            if parent.children != NONE:
-                for octant in range(8):
-                    side = ti.Vector([octant & 1, (octant >> 1) & 1, octant >> 2]) * 2 - 1
-                    self._open_cell(parent.children + octant, cell, parent.centre + side * self.half_size[0])
         ti.loop_config(block_dim=ti.static(light_block()))
-        for row in range(rows):
-            cell = self.places[row].cell
-            if cell >= begin:
-                parent = self.cells[cell]
-                if parent.children != NONE:
-                    above = ti.select(self.places[row].position > parent.centre, 1, 0)
-                    child = parent.children + above.x + 2 * above.y + 4 * above.z
-                    self.places[row].cell = child
-                    self.places[row].rank = ti.atomic_add(self.cells[child].count, 1)
+        for slot in range(slots):
+            row, octant = self.row_of[slot], NO_BIN
+            parent = self.cells[self.places[row].cell]
+            if parent.children != NONE:
+                above = ti.select(self.places[row].position > parent.centre, 1, 0)
+                octant = above.x + 2 * above.y + 4 * above.z
+                self.places[row].cell = parent.children + octant
+            self.ranking.enter(slot, row, octant)
+        self.ranking.count(slots)
         for cell in range(begin, end):
             if self.cells[cell].children != NONE:
-                first = self.cells[cell].first
-                for octant in range(8):
-                    child = self.cells[cell].children + octant
-                    self.cells[child].first = first
-                    first += self.cells[child].count
-                    self._reserve_children(child)
-        return self.cells_used[0]
+                self._open_children(cell)
+        self._move_to_cells(slots)
+        return 8 + self.cells_used.value(0)
+
+    @ti.func
+    def _open_children(self, cell: int) -> None:
+        parent = self.cells[cell]
+        first, before = parent.first, self.ranking.before(parent.first)
+        counts = self.ranking.before(parent.first + parent.count) - before
+        for octant in range(8):
+            child, side = parent.children + octant, ti.Vector([octant & 1, (octant >> 1) & 1, octant >> 2])
+            self._open_cell(child, cell, parent.centre + (2 * side - 1) * self.half_size[0])
+            self._fill(child, first, counts[octant])
+            self.cells[child].offset = first - before[octant]
+            first += counts[octant]
+
+    @ti.func
+    def _move_to_cells(self, items: int) -> None:
+        ti.loop_config(block_dim=ti.static(light_block()))
+        for i in range(items):
+            item = self.ranking.items[i]
+            if item.bin != NO_BIN:
+                self.row_of[self.cells[self.places[item.row].cell].offset + self.ranking.rank(i)] = item.row
 
     @ti.kernel
-    def _finish(self, rows: int, cells: int) -> int:
-        ti.loop_config(block_dim=ti.static(light_block()))
-        for row in range(rows):
-            place = self.places[row]
-            self.slot_of[row] = NONE
-            if place.cell != NONE:
-                self.row_of[self.cells[place.cell].first + place.rank] = row
+    def _finish(self, cells: int) -> None:
         for cell in range(cells):
             if self.cells[cell].children >= cells:  # it was to be split, but the build ended
                 self.cells[cell].children = NONE
             if self.cells[cell].children == NONE and self.cells[cell].count > 0:
-                self._order_by_row(self.cells[cell].first, self.cells[cell].count)
                 self._bound(cell)
-        return self.cells[0].count
-
-    @ti.func
-    def _order_by_row(self, first: int, count: int) -> None:
-        """The threads filled the cell in any order. Sorting makes every later sum reproducible."""
-        for slot in range(first + 1, first + count):
-            row, hole = self.row_of[slot], slot
-            while hole > first:
-                if self.row_of[hole - 1] < row:
-                    break
-                self.row_of[hole] = self.row_of[hole - 1]
-                hole -= 1
-            self.row_of[hole] = row
 
     @ti.func
     def _bound(self, leaf: int) -> None:

@@ -7,7 +7,8 @@ several images of one particle, or of the particle itself, can be neighbours.
 import numpy as np
 
 from ..base.errors import SimulationError
-from ..device.annotations import Array, Nothing
+from ..device.annotations import Array
+from ..device.atomics import Counters
 from ..device.backend import light_block, on_cpu
 from ..device.language import Static, Vec3, ti
 from ..device.storage import Storage
@@ -18,12 +19,18 @@ from .search import BATCH, IMAGE_BITS, IMAGE_ZERO, Search, lowest_bit, may_touch
 
 MAX_ENTRIES = 2**31 - 2**20
 CPU_PACKET = BATCH  # each particle is a bit of a mask
+GRANULE = 32  # entries; the pool is handed out in these, which keeps its counter small
 SPAN = {"first": int, "count": int}
 
 
 @ti.func
 def position_in(packet: Packet, k: int) -> Vec3:
     return ti.Vector([packet.spheres[axis, k] for axis in ti.static(range(3))])
+
+
+@ti.func
+def allotment(expected: int) -> int:
+    return expected + expected // 8 + 6
 
 
 @ti.data_oriented
@@ -34,7 +41,7 @@ class Lists(Search):
         self.packet_size, self.lanes = (CPU_PACKET, CPU_PACKET) if on_cpu() else (1, 4)
         self.width = 2 if periodic else 1
         self.spans = storage.records(SPAN, capacity)  # by slot
-        self.used = storage.array(int, 1)
+        self.used = Counters(storage, 1)  # granules
         self.pool: Array = None
         self.room = 0
 
@@ -51,8 +58,8 @@ class Lists(Search):
         self._carry_over(self.pool if old is None else old, self.pool, keep)
 
     @ti.kernel
-    def _carry_over(self, old: Array, new: Array, keep: int) -> Nothing:
-        self.used[0] = keep
+    def _carry_over(self, old: Array, new: Array, keep: int) -> None:
+        self.used.set(0, keep // GRANULE)
         ti.loop_config(block_dim=ti.static(light_block()))
         for i in range(keep * self.width):
             new[i] = old[i]
@@ -79,6 +86,11 @@ class Lists(Search):
             pool[target * self.width + word] = pool[source * self.width + word]
 
     @ti.func
+    def reserve(self, entries: int) -> int:
+        """The first of so many entries, which may lie beyond the pool's end."""
+        return GRANULE * self.used.take(0, (entries + GRANULE - 1) // GRANULE)
+
+    @ti.func
     def empty_packet(self) -> Packet:
         ints = ti.Vector.zero(int, self.lanes)
         return ti.Struct(
@@ -95,13 +107,11 @@ class Lists(Search):
 
     @ti.func
     def add(self, packet: Packet, slot: int, position: Vec3, expected: int) -> None:
+        """The slot's span starts where its allotment was reserved."""
         k, reach = packet.size, self.grid.anchors[slot].reach
         packet.spheres[0, k], packet.spheres[1, k], packet.spheres[2, k] = position
-        packet.spheres[3, k], packet.slots[k], packet.allotments[k] = (
-            reach,
-            slot,
-            expected + expected // 8 + 6,
-        )
+        packet.spheres[3, k], packet.slots[k] = reach, slot
+        packet.firsts[k], packet.allotments[k] = self.spans[slot].first, allotment(expected)
         packet.low, packet.high = ti.min(packet.low, position), ti.max(packet.high, position)
         packet.size, packet.reach = k + 1, ti.max(packet.reach, reach)
         self.spans[slot].count = 0
@@ -111,7 +121,7 @@ class Lists(Search):
         """List all that may be within either particle's reach, and leave how many in the packet's `counts`.
 
         A list that outgrows its allotment is made again in a larger one. When the pool is full the
-        list stays empty and `used` passes `room`, which tells the host to enlarge it and ask again.
+        list stays empty and the pool's use passes `room`, which tells the host to enlarge it and ask again.
         """
         query = ti.Struct(
             low=packet.low,
@@ -123,7 +133,7 @@ class Lists(Search):
         )
         output = ti.Struct(packet=packet, unlisted=(1 << packet.size) - 1, first=0, last=0, count=0, image=0)
         while output.unlisted != 0:
-            if not self._allot(pool, output.packet, output.unlisted):
+            if not self._fits(pool, output.packet):
                 output.packet.counts = output.packet.allotments
                 break
             self.search(pool, query, output)
@@ -133,21 +143,16 @@ class Lists(Search):
                     self.spans[packet.slots[k]] = ti.Struct(first=output.packet.firsts[k], count=count)
                     output.unlisted &= ~(1 << k)
                 else:
-                    output.packet.allotments[k] = count + 1
+                    output.packet.allotments[k], output.packet.counts[k] = count + 1, 0
+                    output.packet.firsts[k] = self.reserve(count + 1)
         packet.counts = output.packet.counts
 
     @ti.func
-    def _allot(self, pool: Pool, packet: Packet, unlisted: int) -> int:
-        """Returns whether the pool had room."""
-        wanted = 0
+    def _fits(self, pool: Pool, packet: Packet) -> int:
+        fits = 1
         for k in range(packet.size):
-            wanted += packet.allotments[k] * ((unlisted >> k) & 1)
-        first = ti.atomic_add(self.used[0], wanted)
-        fits = first >= 0 and first <= pool.shape[0] // self.width - wanted
-        for k in range(packet.size):
-            if (unlisted >> k) & 1:
-                packet.firsts[k], packet.counts[k] = first, 0
-                first += packet.allotments[k]
+            if not 0 <= packet.firsts[k] <= pool.shape[0] // self.width - packet.allotments[k]:
+                fits = 0
         return fits
 
     @ti.func

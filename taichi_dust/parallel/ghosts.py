@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..device.annotations import Array, Nothing
+from ..device.annotations import Array
 from ..device.backend import light_block
 from ..device.language import ti
 from ..device.storage import Mirror, Storage
@@ -19,6 +19,7 @@ class Ghosts:
     def __init__(self, storage: Storage, passes: Passes) -> None:
         self.passes, self.grid, self.fields = passes, passes.grid, passes.fields
         self.allowances = storage.records(ALLOWANCE, self.fields.capacity)  # by row
+        self.overstepped = storage.array(int, 1)
         self.allowance_mirror = Mirror(self.allowances, ALLOWANCE, self.fields.real)
         sent = self.fields.model.members(Scratch, per_species=True, sent=True)
         self.lane_mirrors = [Mirror(self.fields.dust, sent, self.fields.real)] if sent else []
@@ -34,7 +35,7 @@ class Ghosts:
         return rows
 
     @ti.kernel
-    def _list_members(self, rows: Array) -> Nothing:
+    def _list_members(self, rows: Array) -> None:
         ti.loop_config(block_dim=ti.static(light_block()))
         for i in range(rows.shape[0]):
             rows[i] = self.grid.row_of[self.passes.members[i]]
@@ -43,13 +44,14 @@ class Ghosts:
     def involve(self, rows: Array) -> int:
         """Make members of the resting particles that another rank has met, and count all members."""
         for i in range(rows.shape[0]):
-            self.passes.schedule.involve(self.grid.slot_of[rows[i]])
+            self.passes.schedule.meet(self.grid.slot_of[rows[i]])
+        self.passes.schedule.enrol_met()
         return self.passes.tally[0].members
 
     @ti.kernel
     def overstep(self, kicked: int) -> int:
         """Whether an active particle exceeds its allowance, in its h or, once kicked, its new step."""
-        found = 0
+        self.overstepped[0] = 0
         ti.loop_config(block_dim=ti.static(light_block()))
         for i in range(self.passes.tally[0].active):
             slot = self.passes.members[i]
@@ -63,26 +65,26 @@ class Ghosts:
                     )
                 if needs.reach > allowed.reach or (needs.reach > 0 and needs.speed > allowed.speed):
                     self.allowances[row].wanted_reach = needs.reach
-                    ti.atomic_max(found, 1)
-        return found
+                    self.overstepped[0] = 1  # any number of threads may write it
+        return self.overstepped[0]
 
     @ti.kernel
     def queue_grown(self, slots: Array) -> int:
         """Ghosts whose h has outgrown their reach go through the same search as their owners."""
-        self.passes.lengths[GROWN] = 0
+        self.passes.lengths.set(GROWN, 0)
         for i in range(slots.shape[0]):
             slot = slots[i]
             if self.fields.model.kernel.support * self.fields.working[slot].h > self.grid.anchors[slot].reach:
                 self.passes.outgrow(slot, self.grid.row_of[slot], GROWN)
-        return self.passes.lengths[GROWN]
+        return self.passes.lengths.value(GROWN)
 
     @ti.kernel
-    def ration(self, slots: Array) -> Nothing:
+    def ration(self, slots: Array) -> None:
         for i in range(slots.shape[0]):
             self.passes.survey.ration(slots[i], self.grid.row_of[slots[i]])
 
     @ti.kernel
-    def announce(self, rows: Array) -> Nothing:
+    def announce(self, rows: Array) -> None:
         for i in range(rows.shape[0]):
             self.fields.state[rows[i]].status = self.fields.state[rows[i]].status | GHOST
             self.passes.announce(self.grid.slot_of[rows[i]], rows[i])

@@ -7,7 +7,7 @@ particle keeps within them.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..device.annotations import Array, Nothing
+from ..device.annotations import Array
 from ..device.backend import light_block
 from ..device.language import Vec3, ti
 from ..integrate.passes import Passes
@@ -85,7 +85,7 @@ class Halo(Search):
         return chosen
 
     @ti.kernel
-    def _locate(self, table: Array) -> Nothing:
+    def _locate(self, table: Array) -> None:
         ti.loop_config(block_dim=ti.static(light_block()))
         for row in range(table.shape[0]):
             found = self.predictor.locate(row)
@@ -94,14 +94,14 @@ class Halo(Search):
             table[row, 5] = self.fields.state[row].step_limit
 
     @ti.kernel
-    def _allow(self, table: Array) -> Nothing:
+    def _allow(self, table: Array) -> None:
         ti.loop_config(block_dim=ti.static(light_block()))
         for row in range(table.shape[0]):
             if table[row, 0] > 0:
                 self.grid.widen(row, table[row, 0], table[row, 1])
 
     @ti.kernel
-    def _mark(self, spheres: Array, lifetime: float, met: Array) -> Nothing:
+    def _mark(self, spheres: Array, lifetime: float, met: Array) -> None:
         ti.loop_config(block_dim=ti.static(light_block()))
         for slot in range(met.shape[0]):
             self.grid.stamps[slot] = 0

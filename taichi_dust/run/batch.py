@@ -5,6 +5,7 @@ them again, identically.
 """
 
 import logging
+import shlex
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -18,6 +19,7 @@ from .. import __version__
 from ..api.simulation import Simulation, is_multiple
 from ..base.errors import InputError, SimulationError
 from ..base.particles import Particles
+from ..device.loss import reporting_loss
 from ..diagnostics.bodies import body_rows
 from ..diagnostics.stokes import mean_sizes
 from ..diagnostics.totals import Totals, drifts
@@ -137,6 +139,7 @@ class BatchRun:
                     _team=team,
                 )
             )
+            cleanup.enter_context(reporting_loss(self.simulation.device, self._how_to_resume()))
             team.by_leader(lambda: self._prepare(resumed=checkpoint is not None))
             if team.leads:
                 cleanup.enter_context(_logging_to(folder))
@@ -144,8 +147,12 @@ class BatchRun:
             self._cleanup = cleanup.pop_all()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
+    def __exit__(self, *failure: Any) -> None:
+        self._cleanup.__exit__(*failure)
+
+    def _how_to_resume(self) -> str:
+        folder = shlex.quote(str(self.folder.path))
+        return f"To go on from the last checkpoint: taichi-dust run {folder} --resume"
 
     def run(
         self, stops: StopRequests, after_step: Callable[[Simulation], None] = lambda _: None
@@ -295,7 +302,9 @@ class BatchRun:
             progress.first_totals = {
                 name: np.asarray(value).tolist() for name, value in asdict(totals).items()
             }
-        Watch(self.team, progress.warnings).check(snapshot, self._first_totals(), totals)
+        watch = Watch(self.team, progress.warnings)
+        watch.check(snapshot, self._first_totals(), totals)
+        watch.check_round_off(snapshot.particles, self.simulation.device.precision)
         if not totals.particles and "empty" not in progress.warnings:
             progress.warnings.append("empty")
             log.warning("Every particle has been accreted by time %g.", totals.time)

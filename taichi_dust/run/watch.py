@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from ..base.particles import Particles
 from ..diagnostics.stokes import stokes_numbers
 from ..diagnostics.totals import Totals, drifts
 from ..io.snapshot import Snapshot
@@ -13,6 +14,7 @@ log = logging.getLogger("taichi_dust")
 TVA_STOKES_LIMIT = 0.1
 NOTABLE_SHARE = 0.01  # of a species' mass
 PILE_UP = 0.05
+COARSE_POSITION = 1e-3  # of h
 DRIFT_LIMITS = {"dust mass": 1e-4, "momentum": 1e-2, "angular momentum": 1e-2, "energy": 1e-2}
 
 
@@ -58,6 +60,16 @@ class Watch:
                 f"{clumped} particles are in dust-dominated clumps (dust-to-gas ratio above "
                 f"{threshold:g}) at time "
                 f"{now.time:g}. One fluid cannot hold crossing streams of dust, so distrust their density.",
+            )
+
+    def check_round_off(self, particles: Particles, precision: str) -> None:
+        grain = np.finfo(precision.replace("f", "float")).eps * np.abs(particles.position).max(axis=1)
+        coarse = self.team.total(np.count_nonzero(grain > COARSE_POSITION * particles.smoothing_length))
+        if coarse > NOTABLE_SHARE * self.team.total(len(particles)):
+            self._warn(
+                "round-off",
+                f"{coarse} particles are so far from the origin that {precision} rounds their positions "
+                f"by over {COARSE_POSITION:g} h. Put the gas near the origin, or use f64.",
             )
 
     def _warn(self, kind: str, message: str) -> None:

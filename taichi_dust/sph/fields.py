@@ -8,7 +8,7 @@ slot, so in spatial order. The sums over pairs read working records only.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..device.annotations import Array, Nothing
+from ..device.annotations import Array
 from ..device.language import Vec3, ti
 from ..device.storage import Members, Mirror, Storage
 from ..model.model import SIMD_WIDTH, Model
@@ -66,7 +66,7 @@ class Fields(Store):
             self.dust_mirror.write(rows, dust)
 
     @ti.kernel
-    def _upload(self, values: Array) -> Nothing:
+    def _upload(self, values: Array) -> None:
         self.clock[0].lanes = self.model.lanes
         for i in range(values.shape[0]):
             self._parameters[i] = values[i]

@@ -20,6 +20,8 @@ from ..run.batch import BatchRun, RunOptions
 from ..run.folder import RunFolder
 from ..run.stopping import StopRequests
 
+F32_ROUND_OFF = 1e-5  # stands in for any tighter bound
+
 
 @dataclass(frozen=True)
 class Check:
@@ -54,6 +56,7 @@ class Trial:
     threads: int | None = None
     figures: Path | None = None
     keep: Path | None = None
+    precision: str | None = None
     on_check: Callable[[Check], None] = lambda check: None
     checks: list[Check] = field(default_factory=list)
 
@@ -64,9 +67,12 @@ class Trial:
         particles: Particles | None = None,
         **more: Any,
     ) -> Simulation:
-        return Simulation(
-            scene, particles, overrides=overrides, backend=self.backend, threads=self.threads, **more
-        )
+        device: dict[str, Any] = {
+            "backend": self.backend,
+            "precision": self.precision,
+            "threads": self.threads,
+        }
+        return Simulation(scene, particles, overrides=overrides, **device, **more)
 
     def run(
         self,
@@ -83,7 +89,7 @@ class Trial:
         """Run a scene to its end, in a folder that lasts for the `with` block, or for good under `keep`."""
         with tempfile.TemporaryDirectory() as scratch:
             folder = RunFolder((self.keep or Path(scratch)) / (scene + "-quick" * self.quick))
-            options = RunOptions(self.backend, threads=self.threads, resume=True)
+            options = RunOptions(self.backend, self.precision, self.threads, resume=True)
             with StopRequests() as stops, BatchRun(load_scene(scene, overrides), folder, options) as run:
                 if run.run(stops):
                     raise KeyboardInterrupt
@@ -92,6 +98,8 @@ class Trial:
     def check(
         self, name: str, value: float, at_most: float | None = None, at_least: float | None = None
     ) -> None:
+        if at_most is not None and (self.precision or "").lower() == "f32":
+            at_most = max(at_most, F32_ROUND_OFF)
         self.checks.append(Check(name, float(value), at_most, at_least))
         self.on_check(self.checks[-1])
 

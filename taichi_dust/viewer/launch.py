@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..base.errors import InputError, suggestion
-from ..device.backend import REMEDIES, Runtime, has_display, has_narrow_blocks, vulkan_draws
+from ..device.backend import REMEDIES, Runtime, has_display, plan_device, vulkan_draws
+from ..device.choosing import Demand
 from ..ranks.launcher import launched_rank
 from ..run.batch import RunOptions, scene_and_folder
 from ..run.stopping import StopRequests
@@ -15,6 +16,7 @@ from ..scene.model import Scene
 from .controls import PANEL, Controls
 from .picture import Picture
 from .quantities import QUANTITIES
+from .raster import HEIGHT, WIDTH
 from .recording import Recorder
 from .sources import Live, Replay, Source
 from .state import VIEWS, Look
@@ -70,11 +72,11 @@ def launch(
 
 def _drawing_runtime(options: RunOptions) -> Runtime:
     """The back end that computes also draws, unless it is software Vulkan, which the CPU outdoes."""
-    runtime = Runtime(options.backend, "f32", options.threads)
-    if not has_narrow_blocks():
-        return runtime
-    runtime.close()
-    return Runtime("cpu", "f32")
+    pixels = Demand(WIDTH * HEIGHT)
+    hardware = plan_device(options.backend, "f32", options.threads, pixels).hardware
+    if hardware and hardware.kind == "software":
+        return Runtime("cpu", "f32")
+    return Runtime(options.backend, "f32", options.threads, pixels)
 
 
 def _check_surroundings(viewing: ViewOptions) -> None:

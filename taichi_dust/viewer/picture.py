@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..analysis.maps import as_seen
 from ..analysis.panels import phase_name
 from ..base.units import AU
-from ..device.annotations import Array, Nothing
+from ..device.annotations import Array
 from ..device.language import ti
 from ..device.storage import Storage
 from ..figures.drawing import time_label
@@ -216,7 +216,7 @@ class Picture:
         return Scale(max(low - slack, 0), high + slack, False)
 
     @ti.kernel
-    def _paint(self, overlay: Array, colours: Array, low: float, high: float, logarithmic: int) -> Nothing:
+    def _paint(self, overlay: Array, colours: Array, low: float, high: float, logarithmic: int) -> None:
         for column, y in self.image:
             x, colour = column - self.margin, ti.Vector(BACKGROUND, float)
             if x >= 0:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..device.annotations import Array, Nothing
+from ..device.annotations import Array
 from ..device.language import Local, ti
 from ..device.storage import Storage
 from ..diagnostics.stokes import stokes_numbers
@@ -68,7 +68,7 @@ class Cloud:
         self._copy(np.array(scalars, np.float32), grains)
 
     @ti.kernel
-    def _copy(self, scalars: Array, grains: Array) -> Nothing:
+    def _copy(self, scalars: Array, grains: Array) -> None:
         for i in range(scalars.shape[1]):
             position = ti.Vector([scalars[axis, i] for axis in ti.static(range(3))])
             self.particles[i] = ti.Struct(

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..base.kernels import Kernel
-from ..device.annotations import Nothing, Point
+from ..device.annotations import Point
+from ..device.atomics import NEVER, Minima
 from ..device.language import Local, Static, Vec3, ti
 from ..device.storage import Mirror, Storage
 from ..physics.smoothing import shape
@@ -21,7 +22,6 @@ FOOTPRINT = 7.0  # the largest radius, in pixels, on any but the coarsest
 MARGIN = 2  # pixels around each copy, for interpolation
 COLUMN_SAMPLES = 64
 LEAST_COVER = 0.2
-EMPTY = 2**31 - 1
 NOTHING = -1.0  # the value of a pixel that no particle covers
 VIEWPORT = {
     "right": 3,
@@ -45,8 +45,8 @@ class Raster:
         self.viewport = storage.records(VIEWPORT, 1)
         self._mirror = Mirror(self.viewport, VIEWPORT, np.float32)
         self.values = storage.array(float, WIDTH, HEIGHT)  # what each pixel shows
-        self.nearest = storage.array(int, WIDTH, HEIGHT)  # a depth
-        self.winner = storage.array(int, WIDTH, HEIGHT)  # a particle
+        self.nearest = Minima(storage, WIDTH * HEIGHT)  # a depth
+        self.winner = Minima(storage, WIDTH * HEIGHT)  # a particle
         self.pyramid = storage.records({"sums": 3}, 2 * WIDTH + 2 * MARGIN * LEVELS, HEIGHT + 2 * MARGIN)
         self.column = storage.array(float, COLUMN_SAMPLES + 1)
 
@@ -80,32 +80,33 @@ class Raster:
         place, offset = self._project(particle.position), particle.position - centre
         hidden = (cut == 1 and offset.z > 0.15 * particle.h) or (cut == 2 and offset.x > 0 and offset.y < 0)
         radius = ti.min(ti.max(0.36 * particle.h * view.scale, 1.0), largest)
-        depth = ti.cast(ti.min(ti.max(place.z / view.scale, -100.0), 100.0) * 2**23, int)
+        depth = ti.cast(ti.min(ti.max(place.z / view.scale, -100.0), 100.0) * 2**23, int) + 100 * 2**23
         if not hidden and ti.abs(place.xy).max() < 4 * WIDTH:
             for x in range(ti.max(int(place.x - radius), 0), ti.min(int(place.x + radius) + 1, WIDTH)):
                 for y in range(ti.max(int(place.y - radius), 0), ti.min(int(place.y + radius) + 1, HEIGHT)):
                     if (ti.Vector([x, y]) + 0.5 - place.xy).norm_sqr() < radius**2:
-                        if ti.static(claim):
-                            if depth == self.nearest[x, y]:
-                                ti.atomic_min(self.winner[x, y], i)
-                        elif depth < self.nearest[x, y]:
-                            ti.atomic_min(self.nearest[x, y], depth)
+                        if ti.static(not claim):
+                            self.nearest.lower(x * HEIGHT + y, depth)
+                        elif depth == self.nearest.value(x * HEIGHT + y):
+                            self.winner.lower(x * HEIGHT + y, i)
 
     @ti.kernel
     def draw_dots(
         self, count: int, quantity: int, species: int, cut: int, centre: Point, largest: float
-    ) -> Nothing:
+    ) -> None:
         """Each pixel shows the nearest particle that covers it."""
-        for x, y in self.values:
-            self.nearest[x, y], self.winner[x, y] = EMPTY, EMPTY
+        for pixel in range(WIDTH * HEIGHT):
+            self.nearest.set(pixel, NEVER)
+            self.winner.set(pixel, NEVER)
         for i in range(count):
             self._dot(i, cut, centre, largest, False)
         for i in range(count):
             self._dot(i, cut, centre, largest, True)
         for x, y in self.values:
             self.values[x, y] = NOTHING
-            if self.winner[x, y] != EMPTY:
-                above, below = self.cloud.share(self.winner[x, y], quantity, species)
+            winner = self.winner.value(x * HEIGHT + y)
+            if winner != NEVER:
+                above, below = self.cloud.share(winner, quantity, species)
                 self.values[x, y] = above / ti.max(below, 1e-37)
 
     @ti.func
@@ -152,7 +153,7 @@ class Raster:
                         self.pyramid[self._cell(level, x, y)].sums += weight / total * sums
 
     @ti.kernel
-    def draw_map(self, count: int, quantity: int, species: int, sliced: int) -> Nothing:
+    def draw_map(self, count: int, quantity: int, species: int, sliced: int) -> None:
         """A density is per pixel of area, or of volume in a slice. The rest are means by mass."""
         for x, y in self.pyramid:
             self.pyramid[x, y].sums = ti.Vector.zero(float, 3)
@@ -203,6 +204,6 @@ class Raster:
         return total
 
     @ti.kernel
-    def clear(self) -> Nothing:
+    def clear(self) -> None:
         for x, y in self.values:
             self.values[x, y] = NOTHING

@@ -1,0 +1,95 @@
+"""Launches each kernel once on a device that runs nothing, which is enough to compile it.
+
+python -m gpu_check.launching TARGET FOLDER MODEL...
+"""
+
+import inspect
+import os
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from taichi_dust.device.annotations import Array, Point
+from taichi_dust.device.backend import Runtime
+from taichi_dust.device.language import ti
+from taichi_dust.io.snapshot import Snapshot
+from taichi_dust.parallel.engine import SharedEngine
+from taichi_dust.ranks.team import Team
+from taichi_dust.setups.build import build
+from taichi_dust.viewer.frames import Frame
+from taichi_dust.viewer.picture import Picture
+
+from .devices import TARGETS
+from .models import DEFAULT, PLANTED, scene_and_model
+from .planted import Planted
+
+PHYSICS = ("Passes.predict", "Passes.plan", "Passes.exchange", "Passes.kick")
+PERIODIC_SEARCH = ("shear", "Passes.search")
+DOMAIN = ("held_below", "held_above", *(f"{what}_{axis}" for what in ("corner", "period") for axis in "xyz"))
+# The dimensions of each array that a kernel takes, where they are not 1.
+DIMENSIONS = {
+    "reals": 3,
+    "ints": 3,
+    "grains": 3,
+    "overlay": 3,
+    "table": 2,
+    "spheres": 2,
+    "scalars": 2,
+    "colours": 2,
+}
+INTEGERS = ("pool", "old", "new", "rows", "slots", "met", "ints", "overlay", "colours")
+
+
+def _argument(parameter: inspect.Parameter, precision: str) -> Any:
+    if parameter.annotation is Array:
+        kind = "int32" if parameter.name in INTEGERS else precision.replace("f", "float")
+        return np.zeros((1,) * DIMENSIONS.get(parameter.name, 1), kind)
+    return ti.Vector([0.0] * 3) if parameter.annotation is Point else parameter.annotation(0)
+
+
+def _kernels(owner: Any, seen: set[int]) -> Iterator[tuple[str, Callable[..., Any], Any]]:
+    """Those of an object, and of all the objects of the package that it holds."""
+    if id(owner) not in seen and type(owner).__module__.startswith(("taichi_dust", __package__)):
+        seen.add(id(owner))
+        for name, member in vars(type(owner)).items():
+            if hasattr(member, "_is_wrapped_kernel"):
+                yield f"{type(owner).__name__}.{name}", getattr(owner, name), member
+        for member in list(getattr(owner, "__dict__", {}).values()):
+            yield from _kernels(member, seen)
+
+
+def _owners(name: str, precision: str) -> Iterator[Any]:
+    if name == PLANTED:
+        yield Planted()
+        return
+    scene, model = scene_and_model(name, precision)
+    yield SharedEngine(model, (*model.numbers(scene), *DOMAIN), 1000, 2 * (name == DEFAULT), Team())
+    if name == DEFAULT and precision == "f32":
+        particles, domain = build(scene, Team())
+        yield Picture(
+            scene, Frame(Snapshot(particles, scene, domain, scene.code_units, {}), np.ones(len(particles)))
+        )
+
+
+def launch_all(target_name: str, folder: str, *models: str) -> None:
+    target = TARGETS[target_name]
+    runtime = Runtime(target.backend, target.precision)
+    for model in models:
+        for owner in _owners(model, target.precision):
+            for name, launch, function in _kernels(owner, set()):
+                path = Path(folder) / f"{model} {name}.modules"
+                wanted = model in (DEFAULT, PLANTED) or name in PHYSICS or (model, name) == PERIODIC_SEARCH
+                if wanted and not path.exists():
+                    os.environ["CHECK_MODULES"] = str(path)
+                    print(f"kernel: {path.stem}", file=sys.stderr, flush=True)
+                    _, *parameters = inspect.signature(function).parameters.values()
+                    launch(*(_argument(each, target.precision) for each in parameters))
+                    del os.environ["CHECK_MODULES"]
+    runtime.close()
+
+
+if __name__ == "__main__":
+    launch_all(*sys.argv[1:])
