@@ -244,7 +244,7 @@ def _initialise(ti: Any, backend: str, precision: str, threads: int) -> None:
             # Threads draw small blocks from a queue, since particles differ in cost.
             make_cpu_multithreading_loop=False,
             cpu_block_dim_adaptive=False,
-            default_cpu_block_dim=64,
+            default_cpu_block_dim=16,
             default_gpu_block_dim=GPU_BLOCK,
             device_memory_fraction=USABLE_SHARE,
             offline_cache_max_size_of_files=2**30,
