@@ -5,14 +5,24 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
 from taichi_dust import load_scene
+from taichi_dust.cli.main import app
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
+PROSE = ("simulates", "solves")
+SMALL_DISC = ("setup.particles=500", "time.end=1.2", "time.snapshot_interval=0.1")
+SMALL = {
+    "dustydisc-paper": (*SMALL_DISC, "relax.duration=1", "relax.damping_start=0"),
+    "dustysettle": ("setup.particles=1152", "relax.duration=2", "relax.damping_start=0", "time.end=2"),
+    "streaming": ("setup.particles=128",),
+}
 
 
 def blocks(page, language):
@@ -26,20 +36,52 @@ def run_script(code, folder):
     )
 
 
-def test_the_tutorial(tmp_path):
+def test_the_python_page(tmp_path):
     for code in blocks("python.md", "python"):
         run_script(code, tmp_path)
     assert (tmp_path / "planet.png").stat().st_size > 20_000
 
 
-def test_from_a_run_to_a_paper(tmp_path):
-    for line in blocks("analysis.md", "console")[0].splitlines():
-        subprocess.run(
-            [sys.executable, "-m", "taichi_dust", *shlex.split(line)[1:]], cwd=tmp_path, check=True
-        )
-    run_script(blocks("analysis.md", "python")[0], tmp_path)
-    made = ("profile.csv", "dust.pdf", "dust.png", "gap/image.fits", "radmc/stars.inp")
-    assert [name for name in made if not (tmp_path / name).exists()] == []
+def commands_in(page):
+    """Those that stand alone, indented or in a block."""
+    lines = re.findall(r"(?m)^(?:    )?(taichi-dust [a-z]+(?: .*)?)$", page.read_text(encoding="utf-8"))
+    return [words for line in lines if (words := shlex.split(line, comments=True)[1:])[0] not in PROSE]
+
+
+def made_small(words):
+    """The same command on a few particles, for a few steps, with no window."""
+    if words[0] not in ("run", "view"):
+        return words
+    small = ["--offscreen", "--frames", "2"] if words[0] == "view" else []
+    if not Path(words[1]).is_dir():
+        small += ["--overwrite"] * (words[0] == "run" and "--resume" not in words)
+        small += [word for change in SMALL.get(words[1], SMALL_DISC) for word in ("--set", change)]
+    return words + small
+
+
+def test_every_command_in_the_manual(cli):
+    """`verify`, `bench` and `doctor` are run by their own tests, so here only their options are read."""
+    pages = [ROOT / "README.md", DOCS / "tutorial.md"]
+    Path("runs").mkdir()
+    for page in pages + sorted(set(DOCS.glob("*.md")) - set(pages)):
+        for words in commands_in(page):
+            if words[0] in ("verify", "bench", "doctor"):
+                get_command(app).commands[words[0]].make_context(words[0], words[1:])
+            elif ">" in words:
+                Path(words[-1]).write_text(cli(*words[:-2]))
+            else:
+                cli(*made_small(words))
+    run_script(blocks("analysis.md", "python")[0], Path.cwd())
+    made = ["profile.csv", "dust.pdf", "dust.png", "radmc/stars.inp", "disc.mp4", "start.h5"]
+    made += ["runs/planet-gap/image.fits", "runs/growth/figures/sizes.png", "runs/mine/figures/cross_sections.png"]
+    assert [name for name in made if not Path(name).exists()] == []
+    Path("scene.toml").write_text(blocks("phantom.md", "toml")[0])
+    assert load_scene("scene.toml").species == 10
+
+
+def test_the_tutorials_planet_is_the_shipped_one():
+    shipped = tomllib.loads((ROOT / "scenes/planet-gap.toml").read_text())
+    assert tomllib.loads(blocks("tutorial.md", "toml")[0])["planets"] == shipped["planets"]
 
 
 def test_two_discs(tmp_path):

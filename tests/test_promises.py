@@ -19,12 +19,12 @@ def test_a_stored_run_reaches_its_recorded_end(run, cli):
     shutil.copytree(run, "run")
     assert "resumes at time" in cli("run", "run", "--resume")
     reached, recorded = last_particles(Path("run")), read_snapshot(run / "end.h5").particles
-    assert reached.time == recorded.time
+    assert read_snapshot(run / "checkpoint.h5").particles.time < reached.time == recorded.time
     assert largest_difference(recorded, reached) < 1e-9
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 def test_every_recorded_name_is_still_there(release):
     recorded = (release / "surface.txt").read_text(encoding="utf-8").splitlines()
-    assert len(recorded) > 300
+    assert len(recorded) > 300 and len(list(release.glob("runs/*"))) >= 10
     assert sorted(set(recorded) - set(surface())) == []

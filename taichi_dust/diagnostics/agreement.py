@@ -19,4 +19,4 @@ def largest_difference(first: Particles, second: Particles) -> float:
     if not np.array_equal(np.sort(first.ids), np.sort(second.ids)):
         return math.inf
     pairs = zip(_arrays(first), _arrays(second), strict=True)
-    return float(np.max([np.abs(a - b).max() / np.abs(a).max() for a, b in pairs if a.size]))
+    return float(np.max([np.abs(a - b).max() / (np.abs(a).max() or 1.0) for a, b in pairs if a.size]))

@@ -1,6 +1,6 @@
 """Every validation problem, by name."""
 
-from . import companions, diffusion, disc, drag, planet, rings, settling, shocks, streaming, transport, waves
+from . import companions, diffusion, disc, drag, growth, planet, rings, settling, shocks, streaming, transport, waves
 
 PROBLEMS = {
     problem.__name__: problem
@@ -26,6 +26,7 @@ PROBLEMS = {
         companions.precession,
         companions.flyby,
         diffusion.turbulence,
+        growth.growth,
         streaming.streaming,
     )
 }
