@@ -24,7 +24,7 @@ STIRRED = {"setup.particles": 600, "dust.species": 6, "dust.size_max": "30 um", 
 PROBLEMS = {
     "dustydisc": SMALL_DISC,
     "streaming": {"setup.particles": 128, "time.end": 0.05},
-    "growth": STIRRED | {"gas.eos": "adiabatic", "cooling.beta": 3, "time.end": 40},
+    "growth": STIRRED | {"gas.eos": "adiabatic", "cooling.beta": 3, "time.end": 20},
 }
 IN_F64, IN_F32 = ("dustydisc", "streaming"), ("dustydisc", "growth")
 

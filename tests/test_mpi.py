@@ -46,7 +46,7 @@ PROBLEMS = {
 }
 # Every pairing takes minutes, so by default each problem meets one number of ranks.
 PAIRINGS = [(name, ranks) for name in PROBLEMS for ranks in (2, 3, 4)]
-PAIRINGS = PAIRINGS if os.environ.get("TAICHI_DUST_ALL_RANKS") else [("wave", 2), ("shock", 3), ("planet", 4)]
+PAIRINGS = PAIRINGS if os.environ.get("TAICHI_DUST_ALL_RANKS") else [("wave", 2), ("shock", 4), ("planet", 3)]
 
 
 @pytest.fixture(scope="module")
