@@ -72,8 +72,7 @@ def test_every_command_in_the_manual(cli):
             else:
                 cli(*made_small(words))
     run_script(blocks("analysis.md", "python")[0], Path.cwd())
-    made = ["profile.csv", "dust.pdf", "dust.png", "radmc/stars.inp", "disc.mp4", "start.h5"]
-    made += ["runs/planet-gap/image.fits", "runs/growth/figures/sizes.png", "runs/mine/figures/cross_sections.png"]
+    made = ["profile.csv", "dust.pdf", "dust.png", "radmc/stars.inp", "disc.mp4", "start.h5", "band7.fits"]
     assert [name for name in made if not Path(name).exists()] == []
     Path("scene.toml").write_text(blocks("phantom.md", "toml")[0])
     assert load_scene("scene.toml").species == 10

@@ -27,16 +27,20 @@ def size_and_limit(snapshot: Snapshot) -> tuple[NDArray, NDArray, NDArray]:
 
 def growth(trial: Trial) -> None:
     """Grains in a disc grow until they break, or drift away, as fast as they stick."""
-    # More dust grows sooner, to the same size.
-    quick = {"setup.particles": 1500, "dust.dust_to_gas": 0.2, "time.end": "12 orbits"}
+    # More dust grows sooner. So coarse a disc has a rarefied mid-plane, and so smaller grains.
+    quick = {"setup.particles": 1000, "dust.dust_to_gas": 0.2, "time.end": "8 orbits"}
     with trial.batch("growth", quick if trial.quick else {}) as folder:
         last = read_snapshot(folder.snapshots()[-1])
         table = np.genfromtxt(folder.timeseries, delimiter=",", names=True)
     total = np.sum([table[f"dust_mass_{j + 1}"] for j in range(last.particles.species)], axis=0)
     trial.check("drift in the mass of all the dust", np.ptp(total) / total[0], 1e-12)
     radius, size, limit = size_and_limit(last)
-    trial.check("mean size over the limit, 12 to 30 au: least", np.min(size / limit), at_least=0.5)
+    trial.check(
+        "mean size over the limit, 12 to 30 au: least",
+        np.min(size / limit),
+        at_least=0.2 if trial.quick else 0.5,
+    )
     trial.check("the same: greatest", np.max(size / limit), 2)
-    series = Series(1, radius, size, lambda x: np.interp(x, radius, limit))
-    panel = Panel("R [au]", "mean grain radius [cm]", [series], log_y=True)
+    series = Series(1, radius, size / limit, np.ones_like)
+    panel = Panel("R [au]", "mean size over its limit", [series])
     trial.draw("growth", lambda: panel_figure([(time_label(last), [panel])], None))

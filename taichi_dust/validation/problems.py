@@ -1,6 +1,19 @@
 """Every validation problem, by name."""
 
-from . import companions, diffusion, disc, drag, growth, planet, rings, settling, shocks, streaming, transport, waves
+from . import (
+    companions,
+    diffusion,
+    disc,
+    drag,
+    growth,
+    planet,
+    rings,
+    settling,
+    shocks,
+    streaming,
+    transport,
+    waves,
+)
 
 PROBLEMS = {
     problem.__name__: problem
