@@ -143,6 +143,21 @@ def test_mass_carries_its_momentum_and_the_lost_energy_heats_the_gas():
     assert np.abs(last.momentum - first.momentum).max() < 1e-14 * first.momentum_scale
 
 
+def test_species_that_diffuse_past_each_other_do_not_collide_for_it():
+    """Diffusion's velocities far exceed the Brownian ones here, but are too slow to flatten the ripples."""
+    with Simulation(MIDPLANE, overrides={"setup.particles": 64}) as simulation:
+        scene, start = simulation.scene, simulation.particles()
+    ripples = 1 + 0.5 * np.outer(np.sin(2 * np.pi * start.position[:, 0] / 100), (-1) ** np.arange(20))
+    start, gains = Particles(start.position, 0, start.mass, start.dust_fraction * ripples), []
+    table = {key: value for key, value in MIDPLANE.items() if key != "setup"}
+    for schmidt in (1, 1e9):
+        with Simulation(table, start, overrides={"turbulence.schmidt": schmidt}) as simulation:
+            before = mean_sizes(scene, simulation.totals().dust_mass)
+            simulation.advance(10 / FREQUENCY / scene.code_units.time)
+            gains.append(mean_sizes(scene, simulation.totals().dust_mass) / before - 1)
+    assert gains[1] > 0.01 and gains[0] == pytest.approx(gains[1], rel=0.02)
+
+
 def test_grains_stay_smaller_inside_the_snow_line():
     scene = {key: value for key, value in MIDPLANE.items() if key != "setup"}
     scene["growth"] = {"fragmentation_speed": "4 m/s", "snow_line": 80, "inner_fragmentation_speed": "1 m/s"}

@@ -28,7 +28,7 @@ def size_and_limit(snapshot: Snapshot) -> tuple[NDArray, NDArray, NDArray]:
 def growth(trial: Trial) -> None:
     """Grains in a disc grow until they break, or drift away, as fast as they stick."""
     # More dust grows sooner. So coarse a disc has a rarefied mid-plane, and so smaller grains.
-    quick = {"setup.particles": 1000, "dust.dust_to_gas": 0.2, "time.end": "8 orbits"}
+    quick = {"setup.particles": 1000, "dust.dust_to_gas": 0.2, "time.end": "4 orbits"}
     with trial.batch("growth", quick if trial.quick else {}) as folder:
         last = read_snapshot(folder.snapshots()[-1])
         table = np.genfromtxt(folder.timeseries, delimiter=",", names=True)
@@ -38,7 +38,7 @@ def growth(trial: Trial) -> None:
     trial.check(
         "mean size over the limit, 12 to 30 au: least",
         np.min(size / limit),
-        at_least=0.2 if trial.quick else 0.5,
+        at_least=0.3 if trial.quick else 0.5,
     )
     trial.check("the same: greatest", np.max(size / limit), 2)
     series = Series(1, radius, size / limit, np.ones_like)

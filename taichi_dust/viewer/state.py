@@ -100,7 +100,7 @@ class Stage:
             look.quantity = "delta-v"
         look.cut = {"disc": "top half", "ball": "wedge"}.get(self.kind, "none")
         first = {"tube": "profile", "disc": "smooth"}.get(self.kind, "particles")
-        self.show(look, "profile" if setup_kind == "box" else first)
+        self.show(look, {"box": "profile", "streaming": "section"}.get(setup_kind, first))
         return look
 
     def show(self, look: Look, view: str) -> None:

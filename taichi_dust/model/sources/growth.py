@@ -17,7 +17,7 @@ from ...scene.model import Scene
 from ...scene.values import Length, Positive, Section, Speed
 from ..eos import heating_distance
 from ..piece import Piece, Stored
-from ..transport.base import column
+from ..transport.base import column, drag_target
 from ..turbulence import orbital_frequency, own_frequency
 
 MAX_SPECIES = 48  # beyond this the matrix takes too long to compile
@@ -198,16 +198,22 @@ class Growth(Piece):
             density = a.density * f.dust_state[row, j].stock * weights[point]
             at.area[point] = 0.75 * duration * density / (par.smallest_column * size)
             at.delta_v[0, point], at.delta_v[1, point], at.delta_v[2, point] = self._drift(
-                f, par, row, j, side
+                f, par, slot, row, j, side
             )
             size *= par.point_step
         return at
 
     @ti.func
-    def _drift(self, f: Store, par: Numbers, row: int, j: int, side: int) -> Vec3:
-        """Δv at a point, linear in size between bins. Otherwise drift causes no collisions within one."""
+    def _drift(self, f: Store, par: Numbers, slot: int, row: int, j: int, side: int) -> Vec3:
+        """At a point, linear in size between bins. Otherwise drift causes no collisions within one."""
         towards = ti.select(0 <= j + side < f.model.species, side, -side)
         up, down = par.point_step, 1 / par.point_step
         share = (ti.select(side > 0, up, down) - 1) / (ti.select(towards > 0, up, down) ** POINTS - 1)
-        own = f.dust_state[row, j].delta_v
-        return own + share * (f.dust_state[row, j + towards].delta_v - own)
+        own = _slip(f, slot, row, j)
+        return own + share * (_slip(f, slot, row, j + towards) - own)
+
+
+@ti.func
+def _slip(f: Store, slot: int, row: int, j: int) -> Vec3:
+    """Δv without diffusion's part, which is a mean over eddies and brings no two grains together."""
+    return f.dust_state[row, j].delta_v - drag_target(f, slot, j)
