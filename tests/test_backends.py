@@ -5,13 +5,14 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from conftest import COMMAND, command, need, need_backend
 from gpu_check.devices import build_stand_ins, with_idle_card, with_layer
-from support import last_particles
+from support import by_id, last_particles, random_particles
 
 from taichi_dust import Simulation
 from taichi_dust.cli.doctor import problem_with
@@ -49,6 +50,20 @@ def test_f32_agrees(backend):
     need_backend(backend, "f32")
     for name in IN_F32:
         assert largest_difference(result(name, "cpu", "f64"), result(name, backend, "f32")) < 1e-3, name
+
+
+def test_f32_holds_a_cloud_far_from_the_origin():
+    """There f32 rounds a position by 1e-3 of h, and by more than a step's drift."""
+    cloud = random_particles(0, species=0)
+    cloud = replace(cloud, position=cloud.position + 2000, velocity=1e-3 * cloud.velocity)
+    scene, ends = {"gas": {"sound_speed": 1e-3}, "time": {"end": 1.0, "max_step": 0.02}}, []
+    for precision in ("f64", "f32"):
+        with Simulation(scene, cloud, backend="cpu", precision=precision) as simulation:
+            simulation.advance()
+            ends.append(by_id(simulation.particles()))
+    assert np.abs(ends[0].position - cloud.position).max() > 5e-4
+    assert np.abs(ends[1].position - ends[0].position).max() < 1e-6
+    np.testing.assert_allclose(ends[1].density, ends[0].density, rtol=1e-5)
 
 
 def test_ints_beside_f64_are_not_overwritten_on_vulkan():

@@ -57,7 +57,7 @@ def test_a_run_too_large_is_told_the_size_that_fits(limit, words):
 
 
 @pytest.mark.parametrize(
-    ("offset", "precision", "warns"), [(1e4, "f32", True), (1e4, "f64", False), (10, "f32", False)]
+    ("offset", "precision", "warns"), [(1e5, "f32", True), (1e5, "f64", False), (10, "f32", False)]
 )
 def test_coarse_positions_draw_a_warning(offset, precision, warns):
     particles, given = random_particles(0), []

@@ -64,7 +64,7 @@ def particles_at(clock: Clock, model: Model, state: State, ids: NDArray) -> Part
     rows = SimpleNamespace(**{name.removeprefix("dust_"): values.T for name, values in state.items()})
     growth, dusty = on_host(leapfrog.growth_of_h, rows, times), bool(model.species)
     return Particles(
-        on_host(leapfrog.position, rows, times).T,
+        on_host(leapfrog.position, rows, times).T + state.get("position_rest", 0.0),
         on_host(leapfrog.velocity, rows, times).T,
         state["mass"],
         internal_energy=on_host(leapfrog.energy, rows, times),

@@ -11,6 +11,7 @@ from ..scene.model import Scene
 from . import core, registry
 from .drag import DragLaw, UsersDrag
 from .eos import EquationOfState
+from .fine_positions import FinePositions
 from .gradients import Gradients
 from .gravity import Gravity
 from .piece import Piece, Scratch, Shape, Stored
@@ -41,6 +42,8 @@ class Model:
         drag_law: Callable[..., Any] | None = None,
     ) -> "Model":
         pieces = [piece for kind in registry.PIECES if (piece := kind.chosen(scene))]
+        if precision == "f32":
+            pieces.insert(0, FinePositions())
         if drag_law:
             pieces = [UsersDrag(drag_law) if isinstance(each, DragLaw) else each for each in pieces]
         if external_force:

@@ -85,6 +85,9 @@ class Piece:
         def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
             """Fill the working fields from the state. The density is not yet known."""
 
+        def refine(self, f: Store, slot: int, other: int, separation: Vec3) -> Vec3:
+            """A better value of a pair's separation."""
+
         def complete(self, f: Store, par: Numbers, slot: int, row: int) -> None:
             """Fill those that need h, ρ or the pressure."""
 

@@ -6,9 +6,14 @@ from .records import State, Times
 
 
 @ti.func
-def position(state: State, times: Times) -> Vec3:
+def travel(state: State, times: Times) -> Vec3:
     """On the parabola that the leapfrog gives for a step ending at any time."""
-    return state.position + times.since * (state.velocity - 0.5 * times.ahead * state.acceleration)
+    return times.since * (state.velocity - 0.5 * times.ahead * state.acceleration)
+
+
+@ti.func
+def position(state: State, times: Times) -> Vec3:
+    return state.position + travel(state, times)
 
 
 @ti.func

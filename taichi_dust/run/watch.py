@@ -14,7 +14,7 @@ log = logging.getLogger("taichi_dust")
 TVA_STOKES_LIMIT = 0.1
 NOTABLE_SHARE = 0.01  # of a species' mass
 PILE_UP = 0.05
-COARSE_POSITION = 1e-3  # of h
+COARSE_POSITION = 0.01  # of h; the search and the point masses see rounded positions
 DRIFT_LIMITS = {"dust mass": 1e-4, "momentum": 1e-2, "angular momentum": 1e-2, "energy": 1e-2}
 
 

@@ -65,11 +65,12 @@ class Density:
     @ti.func
     def _sums(self, pool: Pool, slot: int, h: float) -> Effect:
         """h³ρ, its derivative by ln h, and the part of it at the particle's own position."""
-        span, centre, inverse_h = self.lists.spans[slot], self.points[slot].position, 1 / h
+        span, inverse_h = self.lists.spans[slot], 1 / h
         mass, slope, coincident = 0.0, 0.0, 0.0
         for entry in range(span.first, span.first + span.count):
-            other = self.points[self.lists.slot(pool, entry)]
-            q = (centre - other.position - self.lists.shift(pool, entry)).norm() * inverse_h
+            neighbour = self.lists.slot(pool, entry)
+            other = self.points[neighbour]
+            q = self.fields.separation(slot, neighbour, self.lists.shift(pool, entry)).norm() * inverse_h
             mass += other.mass * shape(self.kernel, q)
             slope += other.mass * q * steepness(self.kernel, q)
             coincident += ti.select(q == 0, other.mass, 0.0)

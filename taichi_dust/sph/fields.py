@@ -76,6 +76,14 @@ class Fields(Store):
         return ti.Struct({self._names[i]: self._parameters[i] for i in ti.static(range(len(self._names)))})
 
     @ti.func
+    def separation(self, slot: int, other: int, shift: Vec3) -> Vec3:
+        """From the other particle's image at this shift."""
+        separation = self.points[slot].position - self.points[other].position - shift
+        for piece in ti.static(self.model.having("refine")):
+            separation = piece.refine(self, slot, other, separation)
+        return separation
+
+    @ti.func
     def period(self) -> Vec3:
         return self._triple(ti.static(self._names.index("period_x")))
 

@@ -30,7 +30,7 @@ class Links:
     """A batch is a local matrix with a column for each link."""
 
     def __init__(self, fields: Fields, lists: Lists) -> None:
-        self.lists, self.model = lists, fields.model
+        self.fields, self.lists, self.model = fields, lists, fields.model
         self.points, self.working = fields.points, fields.working
         lengths = PAIR | {"closing": 1, "whole": 1} | self.model.transport.shared
         lengths |= dict.fromkeys(
@@ -48,7 +48,7 @@ class Links:
     def pair(self, pool: Pool, entry: int, slot: int) -> Pair:
         other = self.lists.slot(pool, entry)
         point = self.points[other]
-        separation = self.points[slot].position - point.position - self.lists.shift(pool, entry)
+        separation = self.fields.separation(slot, other, self.lists.shift(pool, entry))
         return make_pair(self.model.kernel, self.working[slot], self.working[other], point.mass, separation)
 
     @ti.func
