@@ -158,7 +158,7 @@ def _sizes_figure(scene: Scene, table: np.ndarray) -> Figure:
             scene.grain_sizes * units.length,
             masses[row] / masses[row].sum(),
             ".-",
-            label=f"{years[row]:.3g} yr",
+            label=f"{years[row]:.4g} yr",
         )
     spread.set(xlabel="grain radius [cm]", ylabel="share of the dust's mass", ylim=(1e-4, 1.5))
     spread.legend(frameon=False, fontsize="small")
