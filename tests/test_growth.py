@@ -205,4 +205,4 @@ def test_a_disc_grows_alike_on_two_ranks_and_across_a_resume(cli, tmp_path):
 
 def test_coarse_bins_draw_a_warning(caplog):
     load_scene("growth", {"dust.species": 8})
-    assert "too coarse" in caplog.text and "Use 15 species" in caplog.text
+    assert "too coarse" in caplog.text and "Use 12 species" in caplog.text
