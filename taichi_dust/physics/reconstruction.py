@@ -41,22 +41,24 @@ def swirl(a: Working) -> float:
 def velocity_jump(link: Link, velocity_ab: Vec3) -> Vec3:
     """What is left of a phase's v_ab at the midpoint. It takes the gas's gradient as far as it shares it.
 
-    So a phase that shears with the gas has no jump, and nor has one that moves uniformly through it.
+    So a phase that shears with the gas has no jump, and nor has one that moves uniformly through it. In
+    sheared flow the share may pass 1 as far as it may fall below, or noise would act as a viscosity.
     """
     shared = link.follow * velocity_ab.dot(link.smooth_flow)
-    return velocity_ab - smaller(larger(shared, 0.0), 1.0) * link.smooth_flow
+    return velocity_ab - smaller(larger(shared, 0.0), 1 + link.swirl) * link.smooth_flow
 
 
 @ti.func
 def face(link: Link, dust_a: Lane, dust_b: Lane) -> Effect:
-    """A species at the midpoint: its flux, both `free` and `limited`, and its `roughness`.
+    """A species at the midpoint: its `flux` and its `roughness`.
 
     The paper's flux (eq:final_dustfrac) takes the mean of the two densities. This one takes the parabola
     from the donor's side instead (Leonard 1979), or at an edge the donor's own density. Sheared flow keeps
     the parabola, since there any diffusion across the shear would spread a ring.
     """
     own, other = link.density_share * dust_a.fraction, (2 - link.density_share) * dust_b.fraction
-    from_a, from_b = link.weight_a * dust_a.flow.dot(link.unit), link.weight_b * dust_b.flow.dot(link.unit)
+    from_a = dust_a.fraction * dust_a.drift.dot(link.area_a)
+    from_b = dust_b.fraction * dust_b.drift.dot(link.area_b)
     central = from_a + from_b
     inwards = central > 0
     donor, step = ti.select(inwards, other, own), ti.select(inwards, own - other, other - own)
@@ -65,13 +67,10 @@ def face(link: Link, dust_a: Lane, dust_b: Lane) -> Effect:
     roughness = smaller(ti.abs(rise - step) / scale, 1.0) ** 2
     density = donor + 0.25 * (rise + step) * (1 - roughness * (1 - link.swirl))
     inverse_mean = 2 / (own + other + TINY)
-    speed = central * inverse_mean
     return ti.Struct(
-        free=speed * density,
-        limited=speed * smaller(larger(density, 0.0), FACE_LIMIT * donor),
+        flux=central * inverse_mean * smaller(larger(density, 0.0), FACE_LIMIT * donor),
         roughness=roughness,
         crossing=(ti.abs(from_a) + ti.abs(from_b)) * inverse_mean,
-        inverse_mean=inverse_mean,
     )
 
 
@@ -86,6 +85,15 @@ def carriage(flux: float, mixing: float, velocity_ab: Vec3, jump: Vec3) -> Effec
         force=-0.5 * (flux * velocity_ab + mixing * jump),
         heat=0.25 * mixing * jump.dot(velocity_ab),
     )
+
+
+@ti.func
+def slip_force(a: Working, slip: Vec3) -> Vec3:
+    """On mass that the fluxes move by `slip`, ε times a velocity, beyond what its own velocity would.
+
+    With it the mass keeps its circulation, and so in a disc its angular momentum.
+    """
+    return a.swirl * (square(a.shear).transpose() @ slip)
 
 
 @ti.func

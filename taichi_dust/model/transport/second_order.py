@@ -30,29 +30,20 @@ from .base import (
     predict_drifts,
     predict_fractions,
     scheme_of,
-    set_budgets,
 )
 
 
 @dataclass(frozen=True)
 class SecondOrder(Bounded):
-    """Where the limits withhold some flux, the dust falls behind its velocity, and its angular momentum
-    drifts. So each particle sums that shortfall, and makes it up in its next step as `catch_up`.
-    """
-
     heats: bool
 
     fields = (
         DRIFT,
         Stored("slope", "mass/length**4", "Gradient of the dust's density", 3, per_species=True, default=0.0),
-        Stored(
-            "catch_up", "length/time", "Drift that makes up a shortfall", 3, per_species=True, default=0.0
-        ),
         Scratch("slope", "∇ρ_dj", 3, per_species=True, sent=True),
-        Scratch("flow", "C ε_j (w_j + its catch-up)", 3, per_species=True),
         *Bounded.fields,
     )
-    shared = Bounded.shared | {"smooth_flow": 3}
+    shared = Bounded.shared | dict.fromkeys(("area_a", "area_b", "smooth_flow"), 3)
     shared |= dict.fromkeys(("density_share", "span", "follow", "swirl", "sonic", "quadratic", "distance"), 1)
     needs_normals = False
 
@@ -83,22 +74,17 @@ class SecondOrder(Bounded):
             f.dust_state[row, j].slope = slope
 
     @ti.func
-    def ration(self, f: Store, slot: int, row: int) -> None:
-        set_budgets(f, slot, row)
-        for j in range(f.model.species):
-            flow = f.dust[slot, j].fraction * (f.dust[slot, j].drift + f.dust_state[row, j].catch_up)
-            f.dust[slot, j].flow = f.model.gradients.normal(f.working[slot], flow)
-
-    @ti.func
     def share(self, par: Numbers, a: Working, b: Working, pair: Pair, duration: float) -> Effect:
         bounds, flow = dissipation.flux_bounds(pair, a, b, duration), reconstruction.smooth_flow(a, b, pair)
-        inverse_density, swirl = 2 / (a.density + b.density), smaller(a.swirl, b.swirl)
+        inverse_density = 2 / (a.density + b.density)
         return ti.Struct(
             density_share=a.density * inverse_density,
             span=pair.distance * inverse_density,
+            area_a=pair.weight_a * pair.normal_a,
+            area_b=pair.weight_b * pair.normal_b,
             smooth_flow=flow,
-            follow=(1 + swirl) / (flow.norm_sqr() + TINY),  # or noise would pass for a share below 1
-            swirl=swirl,
+            follow=1 / (flow.norm_sqr() + TINY),
+            swirl=smaller(a.swirl, b.swirl),
             sonic=pair.weight * 0.5 * (a.sound_speed + b.sound_speed),
             quadratic=pair.weight * par.beta,
             **bounds.entries,
@@ -108,11 +94,11 @@ class SecondOrder(Bounded):
     def zero_sums(self, lanes: Static) -> DustSums:
         zeros, vectors = ti.Vector.zero(float, lanes), ti.Matrix.zero(float, 3, lanes)
         gas = ti.Struct(force=ti.Vector.zero(float, 3), stiffness=0.0, heat=0.0)
-        return ti.Struct(force=vectors, shortfall=vectors, stiffness=zeros, heat=zeros, gas=gas)
+        return ti.Struct(force=vectors, moved=vectors, stiffness=zeros, heat=zeros, gas=gas)
 
     @ti.func
     def flux(self, a: Working, b: Working, link: Link, dust_a: Lane, dust_b: Lane) -> float:
-        return dissipation.bounded(reconstruction.face(link, dust_a, dust_b).limited, link, dust_a, dust_b)
+        return dissipation.bounded(reconstruction.face(link, dust_a, dust_b).flux, link, dust_a, dust_b)
 
     @ti.func
     def add_species(
@@ -133,9 +119,7 @@ class SecondOrder(Bounded):
         carried, recession = reconstruction.carriage(flux, mixing, velocity_ab, jump), jump.dot(link.unit)
         friction = reconstruction.friction(link, face, recession, dust_a, dust_b)
         add_to_column(sums.force, j, carried.force - friction * recession * link.unit)
-        add_to_column(
-            sums.shortfall, j, (face.free - flux) * face.inverse_mean * (0.5 * link.distance * link.unit)
-        )
+        add_to_column(sums.moved, j, flux * (0.5 * link.distance * link.unit))
         sums.stiffness[j] += ti.abs(carried.rate) + 0.5 * friction
         if ti.static(self.heats):
             sums.heat[j] += carried.heat + 0.5 * friction * recession * velocity_ab.dot(link.unit)
@@ -152,9 +136,12 @@ class SecondOrder(Bounded):
 
     @ti.func
     def finish(self, f: Store, par: Numbers, slot: int, row: int, gas: GasSums, sums: DustSums) -> Effect:
-        """The catch-up is no faster than the drift, for which the step was chosen."""
+        """The gas slips the opposite way to the dust, so it feels the opposite force."""
+        a = f.working[slot]
         for j in range(f.model.species):
-            shortfall, drift = column(sums.shortfall, j), f.dust[slot, j].drift.norm()
-            share = f.working[slot].swirl * drift / ti.max(shortfall.norm(), drift, TINY)
-            f.dust_state[row, j].catch_up = share * shortfall
+            own = f.dust[slot, j]
+            force = reconstruction.slip_force(a, column(sums.moved, j) - own.fraction * own.drift)
+            add_to_column(sums.force, j, force)
+            sums.gas.force -= force
+            sums.gas.heat -= force.dot(own.drift + a.velocity - a.gas_velocity)
         return balance_phases(f, slot, row, gas, sums)
