@@ -10,5 +10,5 @@ if TYPE_CHECKING:
     Point: TypeAlias = Any
 else:
     Array = ti.types.ndarray()
-    Counts = ti.types.vector(4, int)
+    Counts = ti.types.vector(5, int)
     Point = ti.types.vector(3, float)

@@ -17,7 +17,6 @@ from .parsing import adapt_parser
 
 BACKENDS = ("cuda", "metal", "vulkan", "cpu")
 GPU_BLOCK = 128  # threads
-SMALL_CAPACITY = 2**17
 PRECISIONS = ("f64", "f32")
 REMEDIES = {
     "cpu": "Reinstall Taichi with `pip install --force-reinstall taichi`.",
@@ -269,11 +268,6 @@ def uses_spirv() -> bool:
 def light_block(items: int = 1) -> int | None:
     """The block size for a loop that does little to a few `items` in each turn. A GPU keeps its default."""
     return max(512 // items, 1) if on_cpu() else None
-
-
-def runs_in_turn(capacity: int) -> bool:
-    """Whether a light loop over runs of particles is done sooner than the CPU's other threads would wake."""
-    return on_cpu() and capacity <= SMALL_CAPACITY
 
 
 def _has_f64() -> bool:

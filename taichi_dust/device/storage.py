@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .annotations import Array
 from .backend import light_block
 from .language import Local, Static, ti
+from .launching import launched_often
 
 Members = dict[str, Any]  # each name with `float`, `int`, or the length of a vector of floats
 Tables = tuple[NDArray, NDArray]  # the floats and the ints of some records, packed
@@ -92,7 +93,7 @@ def _scalars(field: Any) -> list[Any]:
     return [field.get_scalar_field(i) for i in range(field.n)] if hasattr(field, "n") else [field]
 
 
-@ti.data_oriented
+@launched_often
 class Mirror:
     """Moves chosen rows of a field of records between the device and named NumPy arrays."""
 

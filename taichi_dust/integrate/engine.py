@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -89,7 +89,7 @@ class Engine:
         self.clock = Clock(0.0, 0.0)
         self.ids: NDArray = np.zeros(0, int)
         self.rows = self.slots = self._built_at = 0
-        self._members = self._entries = self._stale = 0  # counts within a sub-step
+        self._active = self._members = self._entries = self._stale = 0  # counts within a sub-step
         self.seconds: dict[str, float] | None = None  # set it to time each stage
         self.fields.set(**parameters | {"bodies": len(bodies)})
         self._upload_bodies()
@@ -117,7 +117,8 @@ class Engine:
         """Find the densities and rates of the particles that were just loaded with this state."""
         self._sort_rows(state)
         self._rebuild()
-        self._substep(PRIME, self._collect(fresh=True))
+        self._collect(fresh=True)
+        self._substep(PRIME)
 
     def open_interval(self, end: float, max_step: float | None) -> None:
         clock = self.clock
@@ -131,14 +132,15 @@ class Engine:
         clock = self.clock
         self._move_to_due()
         self._rebuild()
-        active, later_updates = self._collect(fresh=True), 0
-        for remaining in reversed(range(MAX_SUBSTEPS if self.individual else 1)):
-            self._substep(CLOSE if clock.closed else ADVANCE, active)
-            if clock.closed or clock.due >= FRAME or not remaining or not self._may_go_on():
+        later_updates = 0
+        for taken in range(1, MAX_SUBSTEPS + 1):
+            self._collect(fresh=taken == 1)
+            later_updates += self._substep(CLOSE if clock.closed else ADVANCE)
+            if clock.closed or clock.due >= FRAME or taken == MAX_SUBSTEPS or not self.individual:
                 break
-            active = self._collect(fresh=False)
-            later_updates += active
-            if self._anyone(later_updates > REBUILD_SHARE * self.slots + REBUILD_UPDATES):
+            if not self._may_go_on() or self._anyone(
+                later_updates > REBUILD_SHARE * self.slots + REBUILD_UPDATES
+            ):
                 break
             self._move_to_due()
         clock.steps += 1
@@ -184,88 +186,101 @@ class Engine:
             self.passes.schedule.set_clock(self.clock.tick, self.clock.tick_time)
             self.slots, self._built_at = self.passes.grid.build(self.rows), self.clock.tick
 
-    def _collect(self, fresh: bool) -> int:
+    def _collect(self, fresh: bool) -> None:
         """Gather the particles that are due next."""
         clock = self.clock
         with self._timed("grid"):
             since_build = (clock.due - self._built_at) * clock.tick_time
-            return int(
-                self.passes.schedule.collect(clock.due, since_build, clock.due_time, self.slots, int(fresh))
-            )
+            self.passes.schedule.collect(clock.due, since_build, clock.due_time, self.slots, fresh)
 
-    def _substep(self, mode: int, active: int) -> None:
-        active = self._find_densities(active)
-        passes, clock = self.passes, self.clock
-        if self._members > active:
-            self._search(RESTING)
-        with self._timed("survey"):
-            passes.plan(passes.lists.pool, mode)
-            if mode == ADVANCE and not self.individual:  # equal steps, to the end of the frame
-                remaining, shortest = FRAME - clock.tick, passes.schedule.shortest()
-                passes.schedule.plan_all(
-                    math.ceil(remaining / math.ceil(remaining / max(self._least(shortest), 1)))
-                )
-        self._after_plan()
-        with self._timed("forces"):
-            passes.exchange(passes.lists.pool)
-        with self._timed("drag and kick"):
-            due, report, _, _ = map(int, passes.kick(mode))
+    def _substep(self, mode: int) -> int:
+        """Returns how many particles the next will have.
+
+        The host waits for the device twice: for the densities, and for the kick. Lists that did not fit
+        their pool come to light only then, and the passes between have done nothing.
+        """
+        clock = self.clock
+        self._find_densities()
+        while True:
+            if self._members > self._active:
+                self._list_resting()
+            due, coming, report, granules, _ = self._advance(mode)
+            if self._lists_fitted(granules):
+                break
         self._check(report)
         if self.reaction is not None:
             self.bodies = point_masses.receive(self.bodies, self._total(self.reaction.gather(self.slots)))
             self._upload_bodies()
-        due, updated = self._after_kick(due, active)
-        clock.due = due if mode == ADVANCE else 0
+        next_due, updated = self._after_kick(due)
+        clock.due = next_due if mode == ADVANCE else 0
         if mode != PRIME and (clock.frame or clock.tick):  # the first sub-step of an interval ends no step
             clock.substeps += 1
             clock.updates += updated
+        return coming if due == next_due else 0
 
-    def _find_densities(self, active: int) -> int:
-        """Returns the number of active rows, which a new halo can change."""
-        self._start_lists(active)
-        self._converge(ACTIVE)
+    def _advance(self, mode: int) -> list[int]:
+        passes = self.passes
+        with self._timed("survey"):
+            passes.plan(passes.lists.pool, mode)
+            if mode == ADVANCE and not self.individual:
+                passes.schedule.plan_all(self._shortest_elsewhere())
+        self._after_plan()
+        with self._timed("forces"):
+            passes.exchange(passes.lists.pool)
+        with self._timed("drag and kick"):
+            return list(passes.kick(mode))
+
+    def _find_densities(self) -> None:
+        self._converge()
         self._relist_stale()
-        return active
 
-    def _start_lists(self, active: int) -> None:
-        self._members = self._entries = 0
-        self._search(ACTIVE, everyone_active=active == self.slots and self.clock.tick == self._built_at)
-
-    def _converge(self, queue: int) -> None:
+    def _converge(self) -> None:
+        lists, queue, self._entries = self.passes.lists, ACTIVE, 0
         while True:
             outgrown = REGROWN if queue == GROWN else GROWN
-            with self._timed("density"):
-                if not self.passes.solve_density(self.passes.lists.pool, queue, outgrown):
-                    return
-            queue = outgrown
             self._search(queue)
+            with self._timed("density"):
+                progress = self.passes.solve_density(lists.pool, queue, outgrown)
+            if self._take_note(progress):
+                if not progress[-1]:
+                    break
+                queue = outgrown
+        if self._active == self.slots and lists.room > 1.5 * self._entries + 8192:
+            lists.resize(self._entries, keep=self._entries)
 
     def _relist_stale(self) -> None:
         if self._stale:
-            self._search(STALE)
+            self._search_and_wait(STALE)
 
-    def _search(self, queue: int, everyone_active: bool = False) -> None:
+    def _list_resting(self) -> None:
+        self._search(RESTING)
+
+    def _search(self, queue: int) -> None:
         """Make a queue's lists, and predict whichever particles they newly involve."""
-        lists = self.passes.lists
         with self._timed("neighbours"):
-            while True:
-                granules, members, self._stale, _ = map(
-                    int, self.passes.search(lists.pool, queue, int(everyone_active))
-                )
-                entries = GRANULE * granules
-                if entries <= lists.room:
-                    break
-                lists.resize(entries, keep=self._entries)
-            self._entries = entries
-            if everyone_active and lists.room > 1.5 * entries + 8192:
-                lists.resize(entries, keep=entries)
-        self._predict_up_to(members)
-
-    def _predict_up_to(self, members: int) -> None:
-        if members > self._members:
+            self.passes.search(self.passes.lists.pool, queue)
+        if queue != RESTING:
             with self._timed("predict"):
-                self.passes.predict(self._members)
-            self._members = members
+                self.passes.predict()
+
+    def _search_and_wait(self, queue: int) -> None:
+        self._search(queue)
+        while not self._take_note(self.passes.progress()):
+            self._search(queue)
+
+    def _take_note(self, progress: list[int]) -> bool:
+        """Returns whether the lists fitted."""
+        granules, self._active, self._members, self._stale, _ = progress
+        return self._lists_fitted(granules)
+
+    def _lists_fitted(self, granules: int) -> bool:
+        """If not, it makes room for the last search to be made again."""
+        lists, entries = self.passes.lists, GRANULE * granules
+        if entries > lists.room:
+            lists.resize(entries, keep=self._entries)
+            return False
+        self._entries = entries
+        return True
 
     def _check(self, report: int) -> None:
         if report != NEVER:
@@ -276,15 +291,15 @@ class Engine:
                 f"has failed: {Fault(fault).describe()}"
             )
 
+    def _timed(self, stage: str) -> AbstractContextManager[None]:
+        return nullcontext() if self.seconds is None else self._stopwatch(self.seconds, stage)
+
     @contextmanager
-    def _timed(self, stage: str) -> Iterator[None]:
-        if self.seconds is None:
-            yield
-            return
+    def _stopwatch(self, seconds: dict[str, float], stage: str) -> Iterator[None]:
         began = time.perf_counter()
         yield
         ti.sync()
-        self.seconds[stage] = self.seconds.get(stage, 0.0) + time.perf_counter() - began
+        seconds[stage] = seconds.get(stage, 0.0) + time.perf_counter() - began
 
     # One process has nothing to share. parallel/engine.py fills these in.
 
@@ -294,9 +309,9 @@ class Engine:
     def _after_plan(self) -> None:
         """Share the steps and budgets."""
 
-    def _after_kick(self, due: int, active: int) -> tuple[int, int]:
+    def _after_kick(self, due: int) -> tuple[int, int]:
         """Returns the next tick at which any particle is due, and how many were updated."""
-        return due, active
+        return due, self._active
 
     def _may_go_on(self) -> bool:
         return True
@@ -304,8 +319,8 @@ class Engine:
     def _anyone(self, condition: bool) -> bool:
         return condition
 
-    def _least(self, value: int) -> int:
-        return value
+    def _shortest_elsewhere(self) -> int:
+        return NEVER
 
     def _total(self, values: NDArray) -> NDArray:
         return values

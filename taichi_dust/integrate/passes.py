@@ -2,8 +2,9 @@
 
 from ..device.annotations import Array, Counts
 from ..device.atomics import NEVER, Counters, Minima
-from ..device.backend import light_block, runs_in_turn
-from ..device.language import Vec3, ti
+from ..device.language import Local, Vec3, ti
+from ..device.launching import launched_often
+from ..device.loops import by_runs
 from ..device.storage import Storage
 from ..model.core import ACCRETED, GHOST
 from ..model.gravity import NO_BODY
@@ -28,7 +29,7 @@ ADVANCE = 1  # closes a step, if one is open, and opens the next
 CLOSE = 2  # only closes it, which leaves the state exact for output
 
 
-@ti.data_oriented
+@launched_often
 class Passes:
     def __init__(self, storage: Storage, fields: Fields) -> None:
         self.fields, self.state, self.working = fields, fields.state, fields.working
@@ -69,17 +70,15 @@ class Passes:
             self.report.lower(0, row * FAULT_KINDS + fault)
 
     @ti.kernel
-    def search(self, pool: Array, queue: int, everyone_active: int) -> Counts:
-        """Make the lists of a queue. Returns the granules in use, the members and the stale particles."""
+    def search(self, pool: Array, queue: int) -> None:
+        """Make the lists of a queue."""
         self.lengths.set(ACTIVE, self.tally[0].active)
         self.lengths.set(RESTING, self.tally[0].members - self.tally[0].active)
         if queue == ACTIVE:
             self.lists.used.set(0, 0)
             self.lengths.set(STALE, 0)
             self.report.set(0, NEVER)
-        ti.loop_config(
-            block_dim=ti.static(light_block(BLOCK)), serialize=ti.static(runs_in_turn(self.fields.capacity))
-        )
+        by_runs(BLOCK, self.fields.capacity)
         for block in range((self.lengths.value(queue) + BLOCK - 1) // BLOCK):
             self._allot(queue, block * BLOCK, ti.min((block + 1) * BLOCK, self.lengths.value(queue)))
         for head in range(self.lengths.value(queue)):
@@ -90,10 +89,32 @@ class Passes:
                 self.lists.find(pool, packet, self.fields.clock[0].since_build, least_stamp)
                 for k in range(ti.select(queue == RESTING, 0, packet.size)):
                     self.state[self.grid.row_of[packet.slots[k]]].candidates = packet.counts[k]
-                    if not everyone_active:
+                    if not self._everyone_is_listed(queue):
                         self._involve_neighbours(pool, queue, packet.slots[k], position_in(packet, k))
         self.schedule.enrol_met()
-        return ti.Vector([self.lists.used.value(0), self.tally[0].members, self.lengths.value(STALE), 0])
+        self.tally[0].listed = self.lists.all_fit(pool)
+
+    @ti.func
+    def _everyone_is_listed(self, queue: int) -> int:
+        """So that a list has no candidate to drop, and no resting neighbour to involve."""
+        everyone = queue == ACTIVE and self.tally[0].active == self.tally[0].slots
+        return everyone and self.fields.clock[0].since_build == 0
+
+    @ti.func
+    def _if_listed(self, count: int) -> int:
+        return count * self.tally[0].listed
+
+    @ti.kernel
+    def progress(self) -> Counts:
+        return self._progress(0)
+
+    @ti.func
+    def _progress(self, outgrown: int) -> Local:
+        """The granules in use, and the numbers of active, member, stale and outgrown particles."""
+        tally = self.tally[0]
+        return ti.Vector(
+            [self.lists.used.value(0), tally.active, tally.members, self.lengths.value(STALE), outgrown]
+        )
 
     @ti.func
     def _searches(self, queue: int, row: int) -> int:
@@ -165,17 +186,18 @@ class Passes:
             self.staleness.set(slot, 0)
 
     @ti.kernel
-    def predict(self, begin: int) -> None:
-        """Fill the working records of the members from `begin` on."""
-        for i in range(begin, self.tally[0].members):
+    def predict(self) -> None:
+        """Fill the working records of the new members."""
+        for i in range(self.tally[0].predicted, self.tally[0].members):
             par, slot = self.fields.parameters(), self.members[i]
             self.predictor.predict(par, slot, self.grid.row_of[slot])
+        self.tally[0].predicted = self.tally[0].members
 
     @ti.kernel
-    def solve_density(self, pool: Array, queue: int, outgrown: int) -> int:
-        """Returns how many particles need a wider list. They are put in the queue `outgrown`."""
+    def solve_density(self, pool: Array, queue: int, outgrown: int) -> Counts:
+        """Particles that need a wider list are put in the queue `outgrown`. Returns the `progress`."""
         self.lengths.set(outgrown, 0)
-        for i in range(self.lengths.value(queue)):
+        for i in range(self._if_listed(self.lengths.value(queue))):
             par, slot = self.fields.parameters(), self._queued(queue, i)
             row = self.grid.row_of[slot]
             if self._owned(row):
@@ -184,7 +206,7 @@ class Passes:
                     self.outgrow(slot, row, outgrown)
                 elif outcome != CONVERGED:
                     self._fail(row, Fault.SMOOTHING_LENGTH.value)
-        return self.lengths.value(outgrown)
+        return self._progress(self.lengths.value(outgrown))
 
     @ti.func
     def outgrow(self, slot: int, row: int, queue: int) -> None:
@@ -194,10 +216,10 @@ class Passes:
     @ti.kernel
     def plan(self, pool: Array, mode: int) -> None:
         """Survey the neighbours and choose each step."""
-        for i in range(self.tally[0].members):
+        for i in range(self._if_listed(self.tally[0].members)):
             slot = self.members[i]
             self.predictor.complete(self.fields.parameters(), slot, self.grid.row_of[slot])
-        for i in range(self.tally[0].members):
+        for i in range(self._if_listed(self.tally[0].members)):
             par, slot = self.fields.parameters(), self.members[i]
             row = self.grid.row_of[slot]
             if self._owned(row):
@@ -223,7 +245,7 @@ class Passes:
 
     @ti.kernel
     def exchange(self, pool: Array) -> None:
-        for i in range(self.tally[0].members):
+        for i in range(self._if_listed(self.tally[0].members)):
             par, slot = self.fields.parameters(), self.members[i]
             row = self.grid.row_of[slot]
             if self._owned(row):
@@ -234,8 +256,8 @@ class Passes:
 
     @ti.kernel
     def kick(self, mode: int) -> Counts:
-        """Returns the next tick at which a particle is due, and the report of any fault."""
-        for i in range(self.tally[0].active):
+        """Returns the next tick at which particles are due, how many, any fault and the granules in use."""
+        for i in range(self._if_listed(self.tally[0].active)):
             par, slot = self.fields.parameters(), self.members[i]
             row = self.grid.row_of[slot]
             if self._owned(row):
@@ -245,7 +267,8 @@ class Passes:
                     self.kicker.accrete(par, row)
                 self.announce(slot, row)
         due = self.schedule.next_due()
-        return ti.Vector([due, self.report.value(0), 0, 0])
+        coming = self.schedule.count_due()
+        return ti.Vector([due, coming, self.report.value(0), self.lists.used.value(0), 0])
 
     @ti.func
     def announce(self, slot: int, row: int) -> None:

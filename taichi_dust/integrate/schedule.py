@@ -5,8 +5,10 @@ ticks and starts on a multiple of itself.
 """
 
 from ..device.atomics import NEVER, Counters, Minima
-from ..device.backend import light_block, runs_in_turn
+from ..device.backend import light_block
 from ..device.language import ti
+from ..device.launching import launched_often
+from ..device.loops import by_runs
 from ..device.storage import Storage
 from ..model.core import ACCRETED, HELD
 from ..neighbours.grid import Grid
@@ -20,11 +22,14 @@ NEIGHBOUR_RATIO = 4  # no step is longer than this many of a neighbour's (Saitoh
 TALLY = {
     "active": int,  # the first so many members
     "members": int,  # then the resting particles near them
+    "predicted": int,  # the members whose working records are filled
+    "listed": int,  # 0 if the last search ran out of room, and the passes must wait for more
     "slots": int,
     "stamp": int,  # a multiple of four, and larger for each sub-step
 }
 MET, MEMBER, STEPPING = -1, 0, 1  # a slot's stamp, less the sub-step's
 DUE, SHORTEST = range(2)
+ENROLLED, COMING = range(2)
 
 
 @ti.func
@@ -34,13 +39,13 @@ def power_of_two_below(ticks: int) -> int:
     return ticks - (ticks >> 1)
 
 
-@ti.data_oriented
+@launched_often
 class Schedule:
     def __init__(self, storage: Storage, fields: Fields, grid: Grid) -> None:
         self.fields, self.grid, self.state = fields, grid, fields.state
         self.tally = storage.records(TALLY, 1)
         self.members = storage.array(int, fields.capacity)  # slots
-        self.stamps, self.enrolled, self.least = grid.stamps, Counters(storage, 1), Minima(storage, 2)
+        self.stamps, self.counts, self.least = grid.stamps, Counters(storage, 2), Minima(storage, 2)
         blocks = fields.capacity // BLOCK + 1
         self.block_due = Minima(storage, blocks)
         self.block_stamps = storage.array(int, blocks)  # when it last had an active slot
@@ -59,53 +64,52 @@ class Schedule:
     @ti.func
     def enrol_met(self) -> None:
         """Call it outside any loop."""
-        ti.loop_config(
-            block_dim=ti.static(light_block(BLOCK)), serialize=ti.static(runs_in_turn(self.fields.capacity))
-        )
+        by_runs(BLOCK, self.fields.capacity)
         for block in range(self._blocks()):
             if self.block_met[block]:
                 self.block_met[block] = 0
                 self._enrol(block, MET, MEMBER)
-        self.tally[0].members = self.enrolled.value(0)
+        self.tally[0].members = self.counts.value(ENROLLED)
 
     @ti.func
     def _blocks(self) -> int:
         return (self.tally[0].slots + BLOCK - 1) // BLOCK
 
     @ti.func
+    def _end_of(self, block: int) -> int:
+        return ti.min((block + 1) * BLOCK, self.tally[0].slots)
+
+    @ti.func
     def _enrol(self, block: int, marked: int, role: int) -> None:
-        end, stamp, count = ti.min((block + 1) * BLOCK, self.tally[0].slots), self.tally[0].stamp, 0
+        end, stamp, count = self._end_of(block), self.tally[0].stamp, 0
         for slot in range(block * BLOCK, end):
             count += ti.cast(self.stamps[slot] == stamp + marked, int)
-        place = self.enrolled.take(0, count)
+        place = self.counts.take(ENROLLED, count)
         for slot in range(block * BLOCK, end):
             if self.stamps[slot] == stamp + marked:
                 self.members[place], self.stamps[slot] = slot, stamp + role
                 place += 1
 
     @ti.kernel
-    def collect(self, tick: int, since_build: float, time: float, slots: int, fresh: int) -> int:
-        """Start a sub-step, and return how many particles are due. `fresh` means a new grid."""
+    def collect(self, tick: int, since_build: float, time: float, slots: int, fresh: int) -> None:
+        """Start a sub-step with the particles that are due. `fresh` means a new grid."""
         self.fields.clock[0].tick, self.fields.clock[0].time = tick, time
         self.fields.clock[0].since_build = since_build
         self.tally[0].slots, self.tally[0].stamp = slots, ti.select(fresh, 4, self.tally[0].stamp + 4)
-        self.enrolled.set(0, 0)
+        self.counts.set(ENROLLED, 0)
         self.least.set(DUE, NEVER)
         self.least.set(SHORTEST, NEVER)
-        ti.loop_config(
-            block_dim=ti.static(light_block(BLOCK)), serialize=ti.static(runs_in_turn(self.fields.capacity))
-        )
+        by_runs(BLOCK, self.fields.capacity)
         for block in range(self._blocks()):
             if fresh or self.block_due.value(block) <= tick:
                 self._collect_block(block, tick)
-        active = self.enrolled.value(0)
-        self.tally[0].active, self.tally[0].members = active, active
-        return active
+        active = self.counts.value(ENROLLED)
+        self.tally[0].active, self.tally[0].members, self.tally[0].predicted = active, active, 0
 
     @ti.func
     def _collect_block(self, block: int, tick: int) -> None:
         stamp, earliest = 0, NEVER
-        for slot in range(block * BLOCK, ti.min((block + 1) * BLOCK, self.tally[0].slots)):
+        for slot in range(block * BLOCK, self._end_of(block)):
             state = self.state[self.grid.row_of[slot]]
             if not state.status & ACCRETED:
                 if state.due <= tick:
@@ -160,12 +164,24 @@ class Schedule:
     @ti.func
     def next_due(self) -> int:
         """Call it outside any loop."""
-        ti.loop_config(
-            block_dim=ti.static(light_block()), serialize=ti.static(runs_in_turn(self.fields.capacity))
-        )
+        by_runs(1, self.fields.capacity)
         for block in range(self._blocks()):
             self.least.lower(DUE, self.block_due.value(block))
         return self.least.value(DUE)
+
+    @ti.func
+    def count_due(self) -> int:
+        """How many particles are due then. Call it outside any loop."""
+        self.counts.set(COMING, 0)
+        by_runs(BLOCK, self.fields.capacity)
+        for block in range(self._blocks()):
+            tick, count = self.least.value(DUE), 0
+            if self.block_due.value(block) <= tick:
+                for slot in range(block * BLOCK, self._end_of(block)):
+                    state = self.state[self.grid.row_of[slot]]
+                    count += ti.cast(state.due <= tick, int) * ti.cast((state.status & ACCRETED) == 0, int)
+                self.counts.take(COMING, count)
+        return self.counts.value(COMING)
 
     @ti.kernel
     def shortest(self) -> int:
@@ -173,8 +189,11 @@ class Schedule:
         return self.least.value(SHORTEST)
 
     @ti.kernel
-    def plan_all(self, ticks: int) -> None:
-        """Give every particle that goes on the same step."""
+    def plan_all(self, shortest_elsewhere: int) -> None:
+        """Give every particle that goes on the same step: the first of equal ones to the frame's end."""
+        left = FRAME - self.fields.clock[0].tick
+        steps = (left - 1) // ti.max(ti.min(self.least.value(SHORTEST), shortest_elsewhere), 1) + 1
+        ticks = (left - 1) // steps + 1
         for i in range(self.tally[0].active):
             slot = self.members[i]
             if self.fields.working[slot].next > 0:

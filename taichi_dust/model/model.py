@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from ..base.errors import InputError
 from ..base.kernels import Kernel
+from ..device.batches import SIMD_WIDTH
 from ..scene.model import Scene
 from . import core, registry
 from .drag import DragLaw, UsersDrag
@@ -18,7 +19,6 @@ from .piece import Piece, Scratch, Shape, Stored
 from .sources.users_force import UsersForce
 from .transport.base import Transport
 
-SIMD_WIDTH = 4
 Role = TypeVar("Role", bound=Piece)
 
 

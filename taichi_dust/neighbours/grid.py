@@ -9,6 +9,7 @@ from ..device.annotations import Counts
 from ..device.atomics import Counters
 from ..device.backend import light_block
 from ..device.language import Local, Static, Vec3, ti
+from ..device.launching import launched_often
 from ..device.storage import Storage
 from ..physics.records import HUGE
 from .ranking import NO_BIN, Ranking
@@ -23,6 +24,8 @@ BOX = {"low": 3, "high": 3, "reach": float, "speed": float}  # bounds on a cell'
 # Children come in eights. While a cell is filled, `offset` turns a rank in its octant into a slot.
 CELL = {"children": int, "first": int, "count": int, "parent": int, "offset": int, "centre": 3}
 PLACE = {"position": 3, "reach": float, "speed": float, "cell": int}
+# The cells of the level that is next to be split, and the slots that this split moves.
+LEVEL = {"begin": int, "end": int, "next_end": int, "depth": int, "moving": int}
 
 
 @ti.func
@@ -37,7 +40,7 @@ def rounded(x: float, direction: float) -> Local:
     return ti.cast(x + direction * 2.0**-22 * ti.abs(x), ti.f32)
 
 
-@ti.data_oriented
+@launched_often
 class Grid:
     """`locate(row)` is a ti.func that gives a particle's position, reach and speed."""
 
@@ -53,21 +56,25 @@ class Grid:
         self.slot_of = storage.array(int, capacity)  # by row
         self.places = storage.records(PLACE, capacity)  # by row
         self.half_size = storage.array(float, 1)  # of the cells being split
+        self.level, self.last_depth = storage.records(LEVEL, 1), 0
         self.cells_used = Counters(storage, 1)
         self.ranking = Ranking(storage, capacity)
         self.octants = storage.array(int, 1)  # 8, but hidden from the compiler so that loops vectorise
 
     def build(self, rows: int) -> int:
-        """Place every particle that has a reach, and return how many there are."""
-        begin, end = 0, 8
-        wanted, slots, _, _ = map(int, self._start(rows))
-        for _ in range(MAX_DEPTH):
-            # Out of cells, the grid stays coarser. A search is then slower, but finds the same.
-            if wanted == end or wanted > self.max_cells:
-                break
-            begin, end, wanted = end, wanted, self._split(begin, end, slots)
-        self._finish(end)
-        return slots
+        """Place every particle that has a reach, and return how many there are.
+
+        The host waits for the device just once, unless the grid is deeper than the last.
+        """
+        self._start(rows)
+        splits = self.last_depth
+        while True:
+            for _ in range(splits):
+                self._split()
+            slots, self.last_depth, splits, _, _ = self._progress()
+            if not splits:
+                self._finish()
+                return int(slots)
 
     @ti.func
     def widen(self, row: int, reach: float, speed: float) -> None:
@@ -103,8 +110,7 @@ class Grid:
             self.cells[cell].children = 8 + self.cells_used.take(0, 8)
 
     @ti.kernel
-    def _start(self, rows: int) -> Counts:
-        """Returns the cells wanted so far, and the slots."""
+    def _start(self, rows: int) -> None:
         ti.loop_config(serialize=True)
         for cell in range(8):  # the root's siblings stay empty
             self._open_cell(cell, NONE, ti.Vector.zero(float, 3))
@@ -125,11 +131,26 @@ class Grid:
             self.cells[0].centre = 0.5 * (self.boxes[0, 0].low + self.boxes[0, 0].high)
             self.half_size[0] = 0.5 * (self.boxes[0, 0].high - self.boxes[0, 0].low).max()
         self._move_to_cells(rows)
-        return ti.Vector([8 + self.cells_used.value(0), self.cells[0].count, 0, 0])
+        self.level[0] = ti.Struct(begin=0, end=8, next_end=0, depth=0, moving=0)
+        self._plan_split()
+
+    @ti.func
+    def _plan_split(self) -> None:
+        """Out of cells, the grid stays coarser. A search is then slower, but finds the same."""
+        wanted = 8 + self.cells_used.value(0)
+        self.level[0].next_end, self.level[0].moving = wanted, 0
+        if self.level[0].end < wanted <= self.max_cells and self.level[0].depth < MAX_DEPTH:
+            self.level[0].moving = self.cells[0].count
 
     @ti.kernel
-    def _split(self, begin: int, end: int, slots: int) -> int:
-        """Split the full cells among begin..end. The sort is stable, so every later sum is reproducible."""
+    def _progress(self) -> Counts:
+        """The slots, the depth so far, and whether another split is due."""
+        return ti.Vector([self.cells[0].count, self.level[0].depth, ti.min(self.level[0].moving, 1), 0, 0])
+
+    @ti.kernel
+    def _split(self) -> None:
+        """Split the level's full cells, if any. The sort is stable, so every later sum is reproducible."""
+        slots, begin = self.level[0].moving, self.level[0].begin
         self.half_size[0] = 0.5 * self.half_size[0]
         ti.loop_config(block_dim=ti.static(light_block()))
         for slot in range(slots):
@@ -141,11 +162,14 @@ class Grid:
                 self.places[row].cell = parent.children + octant
             self.ranking.enter(slot, row, octant)
         self.ranking.count(slots)
-        for cell in range(begin, end):
+        for cell in range(begin, begin + ti.min(slots, 1) * (self.level[0].end - begin)):
             if self.cells[cell].children != NONE:
                 self._open_children(cell)
         self._move_to_cells(slots)
-        return 8 + self.cells_used.value(0)
+        if self.level[0].moving > 0:
+            self.level[0].begin, self.level[0].end = self.level[0].end, self.level[0].next_end
+            self.level[0].depth = self.level[0].depth + 1
+            self._plan_split()
 
     @ti.func
     def _open_children(self, cell: int) -> None:
@@ -168,7 +192,8 @@ class Grid:
                 self.row_of[self.cells[self.places[item.row].cell].offset + self.ranking.rank(i)] = item.row
 
     @ti.kernel
-    def _finish(self, cells: int) -> None:
+    def _finish(self) -> None:
+        cells = self.level[0].end
         for cell in range(cells):
             if self.cells[cell].children >= cells:  # it was to be split, but the build ended
                 self.cells[cell].children = NONE

@@ -11,6 +11,7 @@ from ..device.annotations import Array
 from ..device.atomics import Counters
 from ..device.backend import light_block, on_cpu
 from ..device.language import Static, Vec3, ti
+from ..device.launching import launched_often
 from ..device.storage import Storage
 from ..physics.records import HUGE
 from .grid import Grid, box_of
@@ -33,7 +34,7 @@ def allotment(expected: int) -> int:
     return expected + expected // 8 + 6
 
 
-@ti.data_oriented
+@launched_often
 class Lists(Search):
     def __init__(self, storage: Storage, capacity: int, grid: Grid, periodic: bool, period: Static) -> None:
         super().__init__(grid, periodic, period)
@@ -89,6 +90,10 @@ class Lists(Search):
     def reserve(self, entries: int) -> int:
         """The first of so many entries, which may lie beyond the pool's end."""
         return GRANULE * self.used.take(0, (entries + GRANULE - 1) // GRANULE)
+
+    @ti.func
+    def all_fit(self, pool: Pool) -> int:
+        return ti.select(self.used.value(0) <= pool.shape[0] // (self.width * GRANULE), 1, 0)
 
     @ti.func
     def empty_packet(self) -> Packet:

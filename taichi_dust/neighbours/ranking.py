@@ -1,7 +1,7 @@
 """The counting and scanning of a stable sort into eight bins, in parallel and with no atomic."""
 
-from ..device.backend import light_block, runs_in_turn
 from ..device.language import Local, ti
+from ..device.loops import by_runs
 from ..device.storage import Storage
 
 BINS = 8
@@ -28,9 +28,7 @@ class Ranking:
     @ti.func
     def count(self, items: int) -> None:
         """Call it outside any loop."""
-        ti.loop_config(
-            block_dim=ti.static(light_block(CHUNK)), serialize=ti.static(runs_in_turn(self.capacity))
-        )
+        by_runs(CHUNK, self.capacity)
         for chunk in range(items // CHUNK + 1):
             counts = ti.Vector.zero(int, BINS)
             for i in range(chunk * CHUNK, ti.min((chunk + 1) * CHUNK, items)):
@@ -39,11 +37,11 @@ class Ranking:
                 counts += marks
             for which in ti.static(range(BINS)):
                 self.chunks[chunk, which] = counts[which]
-        ti.loop_config(serialize=ti.static(runs_in_turn(self.capacity)))
+        by_runs(GROUP, self.capacity)
         for group, which in ti.ndrange(items // (CHUNK * GROUP) + 1, BINS):
             end = ti.min((group + 1) * GROUP, items // CHUNK + 1)
             self.groups[group, which] = _accumulate(self.chunks, group * GROUP, end, which)
-        ti.loop_config(serialize=ti.static(runs_in_turn(self.capacity)))
+        by_runs(GROUP, self.capacity)
         for which in range(BINS):
             self.totals[which] = _accumulate(self.groups, 0, items // (CHUNK * GROUP) + 1, which)
 

@@ -27,7 +27,6 @@ def may_touch(box: Box, low: Vec3, high: Vec3, reach: float, query: Query) -> in
     return ti.cast(near, int) & ti.cast(box.reach > 0, int)
 
 
-@ti.data_oriented
 class Search:
     """`period()` is a ti.func that gives the box's size, with zero along open axes."""
 

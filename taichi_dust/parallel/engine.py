@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ..base.particles import Bodies
 from ..device.storage import Mirror
 from ..integrate.engine import Engine, capacity_for
-from ..integrate.passes import ACTIVE, GROWN
+from ..integrate.passes import GROWN, RESTING
 from ..model.core import GHOST
 from ..model.model import Model
 from ..ranks.team import Team
@@ -136,10 +136,10 @@ class SharedEngine(Engine):
     def _with_ids(self, rows: NDArray) -> dict[str, NDArray]:
         return self.fields.read(rows) | {"ids": self.ids[rows]}
 
-    def _list_members(self, active: int) -> None:
+    def _list_members(self) -> None:
         rows = self.ghosts.members(self._members)
         self._is_member, self._is_active = np.zeros((2, self.rows), bool)
-        self._is_member[rows] = self._is_active[rows[:active]] = True
+        self._is_member[rows] = self._is_active[rows[: self._active]] = True
 
     def _send_news(self, chosen: NDArray, read: Callable[[NDArray], Any]) -> list[tuple[NDArray, Any]]:
         """Send `read(rows)` of the `chosen` exported rows. Returns our ghosts' rows and their news."""
@@ -173,14 +173,14 @@ class SharedEngine(Engine):
             asked = self.team.swap([np.flatnonzero(resting[rows]) for rows in self._imports])
             rows = np.concatenate([rows[each] for rows, each in zip(self._exports, asked, strict=True)])
         if len(rows):
-            self._predict_up_to(self.ghosts.involve(rows))
+            self._members = self.ghosts.involve(rows)
+            self.passes.predict()
 
-    def _find_densities(self, active: int) -> int:
+    def _find_densities(self) -> None:
         """If an h outgrows the halo, its sum may have missed a neighbour: widen the halo and start again."""
         least_reach: NDArray = np.zeros(len(self.ids))
         while True:
-            self._start_lists(active)
-            self._converge(ACTIVE)
+            self._converge()
             if not self._anyone(bool(self.ghosts.overstep(0))):
                 break
             self._relist_stale()  # which also clears their marks
@@ -189,22 +189,25 @@ class SharedEngine(Engine):
             )
             self._renew_halo(least_reach)
             self._rebuild()
-            active = self._collect(fresh=True)
-        self._list_members(active)
+            self._collect(fresh=True)
+        self._list_members()
         self._involve_owners()
         slots = self._share_working(self._is_active)
         self._active_ghosts = len(slots)
         if len(slots) and self.ghosts.queue_grown(slots):
-            self._search(GROWN)
+            self._search_and_wait(GROWN)
         self._relist_stale()
-        self._list_members(active)
-        return active
+        self._list_members()
+
+    def _list_resting(self) -> None:
+        """The passes that follow exchange messages, so one rank cannot repeat them alone."""
+        self._search_and_wait(RESTING)
 
     def _after_plan(self) -> None:
         if len(slots := self._share_working(self._is_member, *self.ghosts.lane_mirrors)):
             self.ghosts.ration(slots)
 
-    def _after_kick(self, due: int, active: int) -> tuple[int, int]:
+    def _after_kick(self, due: int) -> tuple[int, int]:
         mirrors = [self.fields.state_mirror] + [self.fields.dust_mirror] * bool(self.fields.model.species)
         with self._timed("exchange"):
             for rows, tables in self._send_news(
@@ -214,7 +217,8 @@ class SharedEngine(Engine):
                     mirror.write_tables(rows, each)
                 self.ghosts.announce(rows)
             dues, counts, oversteps = zip(
-                *self.team.gather((due, active - self._active_ghosts, self.ghosts.overstep(1))), strict=True
+                *self.team.gather((due, self._active - self._active_ghosts, self.ghosts.overstep(1))),
+                strict=True,
             )
         if any(oversteps):
             self._halo_ends = -math.inf
@@ -229,8 +233,8 @@ class SharedEngine(Engine):
     def _anyone(self, condition: bool) -> bool:
         return any(self.team.gather(condition))
 
-    def _least(self, value: int) -> int:
-        return min(self.team.gather(value))
+    def _shortest_elsewhere(self) -> int:
+        return int(min(self.team.gather(self.passes.schedule.shortest())))
 
     def _total(self, values: NDArray) -> NDArray:
         return np.asarray(self.team.total(values))

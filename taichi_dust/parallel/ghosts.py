@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from ..device.annotations import Array
 from ..device.backend import light_block
 from ..device.language import ti
+from ..device.launching import launched_often
 from ..device.storage import Mirror, Storage
 from ..integrate.passes import GROWN, Passes
 from ..model.core import GHOST
@@ -14,7 +15,7 @@ from ..model.piece import Scratch
 ALLOWANCE = {"reach": float, "speed": float, "wanted_reach": float}
 
 
-@ti.data_oriented
+@launched_often
 class Ghosts:
     def __init__(self, storage: Storage, passes: Passes) -> None:
         self.passes, self.grid, self.fields = passes, passes.grid, passes.fields

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..device.annotations import Array
 from ..device.backend import light_block
 from ..device.language import Vec3, ti
+from ..device.launching import launched_often
 from ..integrate.passes import Passes
 from ..neighbours.records import Finds, Pool, Query
 from ..neighbours.search import Search
@@ -46,7 +47,7 @@ def _may_meet(spheres: NDArray, region: NDArray, period: NDArray) -> NDArray:
     return np.einsum("nk,nk->n", gap, gap) <= reach**2
 
 
-@ti.data_oriented
+@launched_often
 class Halo(Search):
     def __init__(self, passes: Passes) -> None:
         self.fields, self.predictor = passes.fields, passes.predictor

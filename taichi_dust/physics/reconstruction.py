@@ -44,7 +44,7 @@ def velocity_jump(link: Link, velocity_ab: Vec3) -> Vec3:
     So a phase that shears with the gas has no jump, and nor has one that moves uniformly through it. In
     sheared flow the share may pass 1 as far as it may fall below, or noise would act as a viscosity.
     """
-    shared = link.follow * velocity_ab.dot(link.smooth_flow)
+    shared = velocity_ab.dot(link.follow * link.smooth_flow)
     return velocity_ab - smaller(larger(shared, 0.0), 1 + link.swirl) * link.smooth_flow
 
 

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..device.annotations import Array
+from ..device.batches import count_mask
 from ..device.language import Vec3, ti
+from ..device.launching import launched_often
 from ..device.storage import Members, Mirror, Storage
-from ..model.model import SIMD_WIDTH, Model
+from ..model.model import Model
 from ..model.piece import Scratch, Stored
 from ..physics.records import Numbers, Store
 from ..scene.constants import MAX_BODIES
@@ -22,7 +24,7 @@ BODY: Members = {"position": 3, "mass": float, "softening": float, "accretion_ra
 CLOCK: Members = {"tick": int, "tick_time": float, "time": float, "since_build": float, "lanes": int}
 
 
-@ti.data_oriented
+@launched_often
 class Fields(Store):
     """The tables follow from the declarations of the model's pieces."""
 
@@ -102,4 +104,4 @@ class Fields(Store):
         It leaves a constant count below 16 scalar, and an unknown count too. The mask tells it
         that the count is small and fills whole registers.
         """
-        return self.clock[0].lanes & ti.static((1 << self.model.lanes.bit_length()) - SIMD_WIDTH)
+        return self.clock[0].lanes & ti.static(count_mask(self.model.lanes))

@@ -5,15 +5,26 @@ book the same transfer, so each species' mass is conserved across time bins. Eac
 own side, which needs no atomic operation.
 """
 
-from ..device.language import Local, Record, ti
+from ..device.backend import on_cpu
+from ..device.batches import Batch
+from ..device.language import Record, ti
 from ..model.core import HELD
 from ..neighbours.lists import Lists
 from ..neighbours.records import Pool
 from ..physics import gas
 from ..physics.elementary import smaller
-from ..physics.records import HUGE, DustSums, GasSums, Numbers
+from ..physics.records import HUGE, DustSums, GasSums, Link, Numbers, Working
 from .fields import Fields
-from .links import BATCH, Links, pair_times
+from .links import PAIR, TIMES, Links, linked
+
+CPU_BATCH = 28
+
+
+class Run(Record):
+    """Some entries of a list, with a batch of their `pairs`, of their `shares` and of their `totals`."""
+
+    first: int
+    count: int
 
 
 class Transfers(Record):
@@ -21,37 +32,41 @@ class Transfers(Record):
 
 
 class Forces:
+    """The CPU takes a run of neighbours through several short loops, since a long one would not vectorise."""
+
     def __init__(self, fields: Fields, lists: Lists) -> None:
         self.fields, self.lists, self.model = fields, lists, fields.model
         self.working, self.dust = fields.working, fields.dust
         self.state, self.dust_state = fields.state, fields.dust_state
         self.links, self.transport = Links(fields, lists), fields.model.transport
+        size = CPU_BATCH if on_cpu() else 1
+        self.pairs, self.shares = Batch(PAIR, size), Batch(TIMES | self.transport.shared, size)
+        self.totals = Batch({"over_species": 2}, size)
 
     @ti.func
     def evaluate(self, par: Numbers, pool: Pool, slot: int, row: int) -> None:
         """Write an active particle's rates into its state, and book its transfers."""
         zero, lanes = ti.Vector.zero(float, 3), ti.Vector.zero(float, self.model.lanes)
         on_gas = ti.Struct(pressure=zero, viscosity=zero, heat=0.0)
-        # Most pairs keep the particle's own time. Their fluxes are summed in row 0, and booked together.
-        own_times = pair_times(self.working[slot], self.working[slot])
-        fluxes = ti.Matrix.zero(float, 2, self.model.lanes)
-        transfers = ti.Struct(times=own_times, fluxes=fluxes, rate=lanes, closing=lanes, whole=lanes)
-        sums, batch = (
-            self.transport.zero_sums(self.model.lanes),
-            ti.Matrix.zero(float, self.links.rows + 2, BATCH),
+        transfers = ti.Struct(rate=lanes, closing=lanes, whole=lanes)
+        sums, span = self.transport.zero_sums(self.model.lanes), self.lists.spans[slot]
+        run = ti.Struct(
+            first=span.first,
+            count=0,
+            pairs=self.pairs.blank(),
+            shares=self.shares.blank(),
+            totals=self.totals.blank(),
         )
-        span = self.lists.spans[slot]
-        left = ti.select(self.state[row].status & HELD, 0, span.count)
-        while left > 0:
-            first, count = span.first + span.count - left, ti.min(left, BATCH)
-            self._add_gas_terms(par, pool, slot, first, count, batch, on_gas)
+        end = span.first + ti.select(self.state[row].status & HELD, 0, span.count)
+        while run.first < end:
+            run.count = ti.min(end - run.first, self.pairs.size)
+            self._add_gas_terms(par, pool, slot, run, on_gas)
             if ti.static(self.model.species):
-                self._add_dust_terms(par, pool, slot, first, count, batch, transfers, sums)
-            left -= BATCH
+                self._add_dust_terms(par, pool, slot, run, transfers, sums)
+            run.first += self.pairs.size
 
         acceleration, heat = on_gas.pressure + on_gas.viscosity, on_gas.heat
         if ti.static(self.model.species):
-            self._book(transfers, 0, own_times.closing, own_times.whole)
             for j in range(self.model.species):
                 booked = self.dust_state[row, j].stock
                 self.dust_state[row, j].initial = booked + transfers.closing[j]
@@ -70,12 +85,12 @@ class Forces:
         a, span, shortest = self.working[slot], self.lists.spans[slot], HUGE
         booked = ti.Vector.zero(float, self.model.lanes)
         for entry in range(span.first, span.first + span.count):
-            pair, other = self.links.oriented(pool, entry, slot), self.lists.slot(pool, entry)
+            pair, other = self.links.oriented(pool, entry, slot, 1), self.lists.slot(pool, entry)
             if pair.weight > 0:
                 b = self.working[other]
                 shortest = smaller(shortest, ti.select(b.next > 0, b.next, HUGE))
                 if ti.static(self.model.species):
-                    link = self.links.link(par, a, b, pair)
+                    link = linked(pair, self.links.shared(par, a, b, pair))
                     for j in range(self.fields.lanes()):
                         flux = self.transport.flux(a, b, link, self.dust[slot, j], self.dust[other, j])
                         booked[j] += link.whole * flux
@@ -85,61 +100,52 @@ class Forces:
         return shortest
 
     @ti.func
-    def _book(self, transfers: Transfers, row: int, closing: float, whole: float) -> None:
-        for j in range(self.fields.lanes()):
-            flux = transfers.fluxes[row, j]
-            transfers.rate[j] += flux
-            transfers.closing[j] += flux * closing
-            transfers.whole[j] += flux * whole
-            transfers.fluxes[row, j] = 0.0
+    def _entry(self, run: Run, k: int) -> int:
+        """The padding repeats the last entry, with no weight."""
+        return run.first + ti.min(k, run.count - 1)
 
     @ti.func
-    def _add_gas_terms(
-        self, par: Numbers, pool: Pool, slot: int, first: int, count: int, batch: Local, sums: GasSums
-    ) -> None:
-        """Vectorises across neighbours, and leaves their links in `batch`."""
-        a = self.working[slot]
-        for k in range(count):
-            b, pair = (
-                self.working[self.lists.slot(pool, first + k)],
-                self.links.oriented(pool, first + k, slot),
-            )
+    def _neighbour(self, pool: Pool, run: Run, k: int) -> Working:
+        return self.working[self.lists.slot(pool, self._entry(run, k))]
+
+    @ti.func
+    def _link(self, run: Run, k: int) -> Link:
+        return linked(self.pairs.get(run.pairs, k), self.shares.get(run.shares, k))
+
+    @ti.func
+    def _add_gas_terms(self, par: Numbers, pool: Pool, slot: int, run: Run, sums: GasSums) -> None:
+        """These loops vectorise across neighbours."""
+        a, padded = self.working[slot], self.pairs.padded(run.count)
+        for k in range(padded):
+            self.pairs.put(run.pairs, k, self.links.oriented(pool, self._entry(run, k), slot, k < run.count))
+        for k in range(padded):
+            b, pair = self._neighbour(pool, run, k), self.pairs.get(run.pairs, k)
             sums.pressure += gas.pressure_force(a, b, pair)
             for piece in ti.static(self.model.having("pair")):
                 piece.pair(par, a, b, pair, sums)
-            if ti.static(self.model.species):
-                link = self.links.link(par, a, b, pair)
-                self.links.stash(batch, k, link)
 
     @ti.func
     def _add_dust_terms(
-        self,
-        par: Numbers,
-        pool: Pool,
-        slot: int,
-        first: int,
-        count: int,
-        batch: Local,
-        transfers: Transfers,
-        sums: DustSums,
+        self, par: Numbers, pool: Pool, slot: int, run: Run, transfers: Transfers, sums: DustSums
     ) -> None:
-        """The first loop vectorises across species, and the second across neighbours."""
-        a, spare = self.working[slot], ti.static(self.links.rows)
-        for k in range(count):
-            link, other = self.links.recall(batch, k), self.lists.slot(pool, first + k)
-            totals = ti.Vector.zero(float, 2)
+        """The middle loop vectorises across species."""
+        a, padded = self.working[slot], self.pairs.padded(run.count)
+        for k in range(padded):
+            shared = self.links.shared(par, a, self._neighbour(pool, run, k), self.pairs.get(run.pairs, k))
+            self.shares.put(run.shares, k, shared)
+            self.totals.put(run.totals, k, ti.Struct(over_species=ti.Vector.zero(float, 2)))
+        for k in range(run.count):
+            link, other = self._link(run, k), self.lists.slot(pool, run.first + k)
             if link.weight > 0:
-                b, own = self.working[other], transfers.times
-                odd = ti.cast(link.closing != own.closing, int) | ti.cast(link.whole != own.whole, int)
+                b, totals = self.working[other], ti.Vector.zero(float, 2)
                 for j in range(self.fields.lanes()):
                     dust_a, dust_b = self.dust[slot, j], self.dust[other, j]
                     flux = self.transport.flux(a, b, link, dust_a, dust_b)
-                    transfers.fluxes[odd, j] += flux
+                    transfers.rate[j] += flux
+                    transfers.closing[j] += flux * link.closing
+                    transfers.whole[j] += flux * link.whole
                     totals += self.transport.add_species(par, a, b, link, dust_a, dust_b, flux, j, sums)
-                if odd:
-                    self._book(transfers, 1, link.closing, link.whole)
-            batch[spare, k], batch[spare + 1, k] = totals
-        for k in range(count):
-            b, link = self.working[self.lists.slot(pool, first + k)], self.links.recall(batch, k)
-            totals = ti.Vector([batch[spare, k], batch[spare + 1, k]])
-            self.transport.add_gas(a, b, link, totals, sums)
+                self.totals.put(run.totals, k, ti.Struct(over_species=totals))
+        for k in range(padded):
+            totals = self.totals.get(run.totals, k).over_species
+            self.transport.add_gas(a, self._neighbour(pool, run, k), self._link(run, k), totals, sums)

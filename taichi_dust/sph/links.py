@@ -1,12 +1,6 @@
-"""What all the phases of a pair share, worked out for a batch of neighbours at a time.
+"""What all the phases of a pair share."""
 
-A link takes a square root and several divisions. In a loop of their own these vectorise across
-neighbours, and the loop over species then starts with nothing to wait for.
-"""
-
-import itertools
-
-from ..device.language import Local, ti
+from ..device.language import ti
 from ..neighbours.lists import Lists
 from ..neighbours.records import Pool
 from ..physics.elementary import larger, smaller
@@ -14,9 +8,9 @@ from ..physics.records import Effect, Link, Numbers, Pair, Working
 from ..physics.smoothing import make_pair
 from .fields import Fields
 
-BATCH = 12
-PAIR = {"unit": 3, "inverse_distance": 1, "weight_a": 1, "weight_b": 1, "weight": 1}
-NORMALS = ("normal_a", "normal_b")  # where gradients are not corrected, both are the unit vector
+PAIR = {"unit": 3, "normal_a": 3, "normal_b": 3}
+PAIR |= dict.fromkeys(("distance", "inverse_distance", "weight_a", "weight_b", "weight"), 1)
+TIMES = {"closing": 1, "whole": 1}
 
 
 @ti.func
@@ -27,59 +21,35 @@ def pair_times(a: Working, b: Working) -> Effect:
 
 
 class Links:
-    """A batch is a local matrix with a column for each link."""
-
     def __init__(self, fields: Fields, lists: Lists) -> None:
         self.fields, self.lists, self.model = fields, lists, fields.model
         self.points, self.working = fields.points, fields.working
-        lengths = PAIR | {"closing": 1, "whole": 1} | self.model.transport.shared
-        lengths |= dict.fromkeys(
-            NORMALS * (self.model.gradients.corrects and self.model.transport.needs_normals), 3
-        )
-        layout = list(zip(lengths, itertools.accumulate(lengths.values(), initial=0), strict=False))
-        self.scalars = [(name, first) for name, first in layout if lengths[name] == 1]
-        self.vectors = [(name, first) for name, first in layout if lengths[name] == 3]
-        self.vectors_recalled = list(
-            (dict.fromkeys(NORMALS, dict(layout)["unit"]) | dict(self.vectors)).items()
-        )
-        self.rows = sum(lengths.values())
 
     @ti.func
-    def pair(self, pool: Pool, entry: int, slot: int) -> Pair:
+    def pair(self, pool: Pool, entry: int, slot: int, counts: int) -> Pair:
+        """One that does not count has no weight."""
         other = self.lists.slot(pool, entry)
-        point = self.points[other]
+        mass = self.points[other].mass
         separation = self.fields.separation(slot, other, self.lists.shift(pool, entry))
-        return make_pair(self.model.kernel, self.working[slot], self.working[other], point.mass, separation)
+        a, b = self.working[slot], self.working[other]
+        return make_pair(self.model.kernel, a, b, ti.select(counts, mass, 0.0), separation)
 
     @ti.func
-    def oriented(self, pool: Pool, entry: int, slot: int) -> Pair:
+    def oriented(self, pool: Pool, entry: int, slot: int, counts: int) -> Pair:
         """With its normals, which are known after the survey."""
-        pair, b = self.pair(pool, entry, slot), self.working[self.lists.slot(pool, entry)]
+        pair, b = self.pair(pool, entry, slot, counts), self.working[self.lists.slot(pool, entry)]
         normal_a = self.model.gradients.normal(self.working[slot], pair.unit)
         return ti.Struct(
             normal_a=normal_a, normal_b=self.model.gradients.normal(b, pair.unit), **pair.entries
         )
 
     @ti.func
-    def link(self, par: Numbers, a: Working, b: Working, pair: Pair) -> Link:
+    def shared(self, par: Numbers, a: Working, b: Working, pair: Pair) -> Effect:
+        """What turns a pair into a link."""
         times = pair_times(a, b)
-        shared = self.model.transport.share(par, a, b, pair, times.whole)
-        return ti.Struct(**pair.entries, **times.entries, **shared.entries)
+        return ti.Struct(**times.entries, **self.model.transport.share(par, a, b, pair, times.whole).entries)
 
-    @ti.func
-    def stash(self, batch: Local, k: int, link: Link) -> None:
-        for name, row in ti.static(self.scalars):
-            batch[row, k] = link[name]
-        for name, row in ti.static(self.vectors):
-            for axis in ti.static(range(3)):
-                batch[row + axis, k] = link[name][axis]
 
-    @ti.func
-    def recall(self, batch: Local, k: int) -> Link:
-        return ti.Struct(
-            **{name: batch[row, k] for name, row in ti.static(self.scalars)},
-            **{
-                name: ti.Vector([batch[row, k], batch[row + 1, k], batch[row + 2, k]])
-                for name, row in ti.static(self.vectors_recalled)
-            },
-        )
+@ti.func
+def linked(pair: Pair, shared: Effect) -> Link:
+    return ti.Struct(**pair.entries, **shared.entries)

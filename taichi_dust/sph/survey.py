@@ -43,7 +43,7 @@ class Survey:
             for k in range(count):  # which vectorises across neighbours
                 b, pair = (
                     self.working[self.lists.slot(pool, first + k)],
-                    self.links.pair(pool, first + k, slot),
+                    self.links.pair(pool, first + k, slot, 1),
                 )
                 seen.total_weight += pair.weight
                 seen.divergence += pair.weight_a * (a.velocity - b.velocity).dot(pair.unit)

@@ -85,7 +85,7 @@ def launch_all(target_name: str, folder: str, *models: str) -> None:
                 if wanted and not path.exists():
                     os.environ["CHECK_MODULES"] = str(path)
                     print(f"kernel: {path.stem}", file=sys.stderr, flush=True)
-                    _, *parameters = inspect.signature(function).parameters.values()
+                    _, *parameters = inspect.signature(function.__wrapped__).parameters.values()
                     launch(*(_argument(each, target.precision) for each in parameters))
                     del os.environ["CHECK_MODULES"]
     runtime.close()

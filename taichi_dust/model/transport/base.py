@@ -44,7 +44,6 @@ class Transport(Piece):
     """A species' `stock` changes only by fluxes, which both particles of a pair book alike."""
 
     shared: ClassVar[dict[str, int]] = {}  # the members of `share`, with their lengths
-    needs_normals: ClassVar[bool] = True  # in its links
     has_inertia: ClassVar[bool] = True  # whether Δv evolves, and carries energy
     ignores_traces: ClassVar[bool] = True  # whether a trace's drift is left out of the step's limit
 

@@ -44,8 +44,7 @@ class SecondOrder(Bounded):
         *Bounded.fields,
     )
     shared = Bounded.shared | dict.fromkeys(("area_a", "area_b", "smooth_flow"), 3)
-    shared |= dict.fromkeys(("density_share", "span", "follow", "swirl", "sonic", "quadratic", "distance"), 1)
-    needs_normals = False
+    shared |= dict.fromkeys(("density_share", "span", "follow", "swirl", "sonic", "quadratic"), 1)
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
@@ -114,7 +113,7 @@ class SecondOrder(Bounded):
         sums: DustSums,
     ) -> Local:
         face = reconstruction.face(link, dust_a, dust_b)
-        velocity_ab = a.velocity - b.velocity + dust_a.drift - dust_b.drift
+        velocity_ab = (a.velocity - b.velocity) + (dust_a.drift - dust_b.drift)
         jump, mixing = reconstruction.velocity_jump(link, velocity_ab), face.roughness * ti.abs(flux)
         carried, recession = reconstruction.carriage(flux, mixing, velocity_ab, jump), jump.dot(link.unit)
         friction = reconstruction.friction(link, face, recession, dust_a, dust_b)

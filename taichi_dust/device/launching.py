@@ -1,0 +1,86 @@
+"""Launching a kernel in a few microseconds.
+
+At every call Taichi looks for the kernel that suits the arguments' types, which costs more than a small
+sub-step's work. Our kernels always get the same types, so the first call's findings serve the rest.
+"""
+
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+import taichi as ti
+
+from .annotations import Array, Counts
+
+Owner = TypeVar("Owner", bound=type)
+
+
+def _pass_array(context: Any, place: tuple[int], array: Any) -> None:
+    if not isinstance(array, np.ndarray):
+        context.set_arg_ndarray(place, array.arr)
+    elif array.flags.c_contiguous:
+        context.set_arg_external_array_with_shape(place, array.ctypes.data, array.nbytes, array.shape, 0)
+    else:
+        raise ValueError("A kernel's array must be contiguous.")
+
+
+SETTERS: dict[Any, Callable[[Any, tuple[int], Any], None]] = {
+    int: lambda context, place, value: context.set_arg_int(place, int(value)),
+    float: lambda context, place, value: context.set_arg_float(place, float(value)),
+    Array: _pass_array,
+}
+
+
+class Launcher:
+    """One object's kernel. It takes ints, floats and arrays, and returns an int, `Counts` or nothing."""
+
+    def __init__(self, owner: Any, function: Any) -> None:
+        signature = inspect.signature(function)
+        _, *parameters = signature.parameters.values()
+        self.owner, self.taichis, self.returns = owner, function._primal, signature.return_annotation
+        self.setters = [SETTERS[each.annotation] for each in parameters]
+        self.compiled: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self.compiled is None:
+            self._compile(arguments)
+        context = self.kernel.make_launch_context()
+        for place, (setter, value) in enumerate(zip(self.setters, arguments, strict=True)):
+            setter(context, (place,), value)
+        self.program.launch_kernel(self.compiled, context)
+        return None if self.returns is None else self.wait(context)
+
+    def wait(self, context: Any) -> int | list[int]:
+        self.program.synchronize()
+        if self.returns is Counts:
+            return [context.get_struct_ret_int((0, i)) for i in range(Counts.n)]
+        return int(context.get_struct_ret_int((0,)))
+
+    def _compile(self, arguments: tuple[Any, ...]) -> None:
+        self.kernel = self.taichis.compiled_kernels[self.taichis.ensure_compiled(self.owner, *arguments)]
+        self.program = program = ti.lang.impl.get_runtime().prog
+        self.compiled = program.compile_kernel(program.config(), program.get_device_caps(), self.kernel)
+
+
+class _Unbound:
+    """Gives each object its own launcher, on first use."""
+
+    _is_wrapped_kernel = True
+
+    def __init__(self, function: Any) -> None:
+        self.__wrapped__ = function
+
+    def __get__(self, owner: Any, kind: type) -> Any:
+        if owner is None:
+            return self
+        return vars(owner).setdefault(self.__wrapped__.__name__, Launcher(owner, self.__wrapped__))
+
+
+def launched_often(kind: Owner) -> Owner:
+    """In place of `ti.data_oriented`, for a class whose kernels run in every step."""
+    for name, member in list(vars(kind).items()):
+        if hasattr(member, "_is_wrapped_kernel"):
+            setattr(kind, name, _Unbound(member))
+    setattr(kind, "_data_oriented", True)  # noqa: B010
+    return kind
