@@ -30,18 +30,17 @@ SCENE = {
 
 
 def primed(start, changes=None):
-    """The state with its rates, less gravity, and the catch-up that went into them."""
+    """The state with its rates, less gravity."""
     with Simulation(SCENE, start, overrides=changes) as simulation:
         engine = simulation._open.engine
-        catch_up = engine.state()["dust_catch_up"][np.argsort(engine.ids)]
         engine.prime(engine.state())
         state = {name: values[np.argsort(engine.ids)] for name, values in engine.state().items()}
     offset = start.position - STAR
     state["acceleration"] += offset / np.linalg.norm(offset, axis=1)[:, None] ** 3
-    return state, catch_up
+    return state
 
 
-def transcribed(p, catch_up):
+def transcribed(p):
     e = Equations(p, "cubic", GAMMA, 0, 0, 0)
     unit, r, rho, eye = e.unit, e.r, e.rho, np.eye(3)
     g_a, g = -dot(e.grad_a, unit), e.conductance()
@@ -77,7 +76,7 @@ def transcribed(p, catch_up):
 
     density, vd = rho[:, None] * e.e, e.v[:, None] + e.w
     slope = np.einsum("abj,abx->ajx", minus(density), psi)
-    from_a = np.einsum("ajx,abx->abj", e.e[..., None] * (e.w + catch_up), psi)
+    from_a = np.einsum("ajx,abx->abj", e.e[..., None] * e.w, psi)
     from_b = -from_a.swapaxes(0, 1) * (of_b(e.m) / of_a(e.m))[..., None]
     inwards, mean = from_a + from_b > 0, 0.5 * (of_a(density) + of_b(density))
     towards_b = -np.einsum("ajx,abx->abj", slope, unit * r[..., None])
@@ -90,8 +89,8 @@ def transcribed(p, catch_up):
 
     def left_over(difference):
         own = flow[:, :, None]
-        share = (1 + pair_swirl[..., None]) * dot(difference, own) / (dot(own, own) + 1e-300)
-        return difference - np.clip(share, 0, 1)[..., None] * own
+        share = dot(difference, own) / (dot(own, own) + 1e-300)
+        return difference - np.clip(share, 0, 1 + pair_swirl[..., None])[..., None] * own
 
     def carried(flux, mixing, difference):
         jump = left_over(difference)
@@ -114,6 +113,10 @@ def transcribed(p, catch_up):
     gas_force += gas_carried[:, 0]
     heat += dust_heat + gas_heat + (0.5 * friction * dot(minus(vd), unit[:, :, None])).sum(axis=(1, 2))
     heat -= (0.5 * (gas_flux + gas_mixing)[..., 0] * minus(e.u)).sum(axis=1)
+    slip = 0.5 * np.einsum("abj,abx->ajx", flux, unit * r[..., None]) - e.e[..., None] * e.w
+    slip_force = np.einsum("a,ajk,aki->aji", swirl, slip, shear)
+    dust_force, gas_force = dust_force + slip_force, gas_force - slip_force.sum(axis=1)
+    heat -= dot(slip_force, e.dv).sum(axis=1)
     rate = flux.sum(axis=1)
     acceleration = gas_force + (dust_force + rate[..., None] * e.dv).sum(axis=1)
     delta_v_rate = dust_force / e.e[..., None] - (gas_force / e.gas[:, None])[:, None]
@@ -134,9 +137,8 @@ def test_the_rates_match_the_transcription_and_conserve(seed, stirring, thicknes
         delta_v=stirring * start.delta_v,
         dust_fraction=0.3 * (start.dust_fraction / 0.25) ** 4,
     )
-    state, catch_up = primed(start)
-    assert catch_up.any()
-    equations, expected = transcribed(replace(start, smoothing_length=state["h"]), catch_up)
+    state = primed(start)
+    equations, expected = transcribed(replace(start, smoothing_length=state["h"]))
     for ours, theirs in zip(rates_of(state), expected, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-11 * np.abs(theirs).max())
     mass, energy = start.mass[:, None], equations.energy_rates(*rates_of(state)).reshape(-1, 1)
@@ -153,7 +155,7 @@ def test_the_gas_exerts_no_torque_however_flat_it_lies(shape):
         delta_v=0 * start.delta_v,
         dust_fraction=0 * start.dust_fraction,
     )
-    state, _ = primed(start)
+    state = primed(start)
     torques = start.mass[:, None] * np.cross(start.position, state["acceleration"])
     assert np.abs(torques.sum(axis=0)).max() < 1e-13 * start.mass @ np.linalg.norm(
         state["acceleration"], axis=1
@@ -167,8 +169,7 @@ def test_a_linear_flow_feels_no_dissipation():
     start = replace(start, velocity=start.position @ gradient.T, delta_v=0 * start.delta_v)
     quiet = {"dissipation.alpha_ss": 0, "dissipation.alpha": 0}
     with_it, without = (
-        primed(start, quiet | more)[0]
-        for more in ({}, {"dissipation.noise_damping": 0, "dissipation.beta": 0})
+        primed(start, quiet | more) for more in ({}, {"dissipation.noise_damping": 0, "dissipation.beta": 0})
     )
     inside = np.linalg.norm(start.position - 0.5, axis=1) < 0.15
     np.testing.assert_allclose(

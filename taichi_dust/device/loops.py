@@ -1,14 +1,27 @@
-"""How a light loop is shared among threads."""
+"""How the next loop is shared among threads. Waking the CPU's others takes as long as a small loop."""
 
 from .backend import light_block, on_cpu
 from .language import Static, ti
 
-SMALL_CAPACITY = 2**17
+FEW_FOR_RUNS = 2**17  # particles
+FEW = 2**14
 
 
 @ti.func
 def by_runs(length: Static, capacity: Static) -> None:
-    """The next loop takes a run of particles in each turn. With few, one thread is soonest done."""
+    """Each turn does little to a run of particles."""
     ti.loop_config(
-        block_dim=ti.static(light_block(length)), serialize=ti.static(on_cpu() and capacity <= SMALL_CAPACITY)
+        block_dim=ti.static(light_block(length)), serialize=ti.static(on_cpu() and capacity <= FEW_FOR_RUNS)
     )
+
+
+@ti.func
+def heavy(capacity: Static) -> None:
+    """Each turn is a particle's sums. Few particles need small blocks, to keep every thread busy."""
+    ti.loop_config(block_dim=ti.static(light_block(128 if capacity <= FEW else 32)))
+
+
+@ti.func
+def light(capacity: Static, cost: Static) -> None:
+    """Each turn does little to one particle. Copying it has a `cost` of 1."""
+    ti.loop_config(block_dim=ti.static(light_block(cost)), serialize=ti.static(on_cpu() and capacity <= FEW))

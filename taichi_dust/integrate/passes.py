@@ -4,7 +4,7 @@ from ..device.annotations import Array, Counts
 from ..device.atomics import NEVER, Counters, Minima
 from ..device.language import Local, Vec3, ti
 from ..device.launching import launched_often
-from ..device.loops import by_runs
+from ..device.loops import by_runs, heavy, light
 from ..device.storage import Storage
 from ..model.core import ACCRETED, GHOST
 from ..model.gravity import NO_BODY
@@ -188,6 +188,7 @@ class Passes:
     @ti.kernel
     def predict(self) -> None:
         """Fill the working records of the new members."""
+        light(self.fields.capacity, 32)
         for i in range(self.tally[0].predicted, self.tally[0].members):
             par, slot = self.fields.parameters(), self.members[i]
             self.predictor.predict(par, slot, self.grid.row_of[slot])
@@ -197,6 +198,7 @@ class Passes:
     def solve_density(self, pool: Array, queue: int, outgrown: int) -> Counts:
         """Particles that need a wider list are put in the queue `outgrown`. Returns the `progress`."""
         self.lengths.set(outgrown, 0)
+        light(self.fields.capacity, 32)
         for i in range(self._if_listed(self.lengths.value(queue))):
             par, slot = self.fields.parameters(), self._queued(queue, i)
             row = self.grid.row_of[slot]
@@ -216,9 +218,11 @@ class Passes:
     @ti.kernel
     def plan(self, pool: Array, mode: int) -> None:
         """Survey the neighbours and choose each step."""
+        light(self.fields.capacity, 8)
         for i in range(self._if_listed(self.tally[0].members)):
             slot = self.members[i]
             self.predictor.complete(self.fields.parameters(), slot, self.grid.row_of[slot])
+        heavy(self.fields.capacity)
         for i in range(self._if_listed(self.tally[0].members)):
             par, slot = self.fields.parameters(), self.members[i]
             row = self.grid.row_of[slot]
@@ -245,6 +249,7 @@ class Passes:
 
     @ti.kernel
     def exchange(self, pool: Array) -> None:
+        heavy(self.fields.capacity)
         for i in range(self._if_listed(self.tally[0].members)):
             par, slot = self.fields.parameters(), self.members[i]
             row = self.grid.row_of[slot]
@@ -257,6 +262,7 @@ class Passes:
     @ti.kernel
     def kick(self, mode: int) -> Counts:
         """Returns the next tick at which particles are due, how many, any fault and the granules in use."""
+        heavy(self.fields.capacity)
         for i in range(self._if_listed(self.tally[0].active)):
             par, slot = self.fields.parameters(), self.members[i]
             row = self.grid.row_of[slot]

@@ -5,10 +5,9 @@ ticks and starts on a multiple of itself.
 """
 
 from ..device.atomics import NEVER, Counters, Minima
-from ..device.backend import light_block
 from ..device.language import ti
 from ..device.launching import launched_often
-from ..device.loops import by_runs
+from ..device.loops import by_runs, light
 from ..device.storage import Storage
 from ..model.core import ACCRETED, HELD
 from ..neighbours.grid import Grid
@@ -194,6 +193,7 @@ class Schedule:
         left = FRAME - self.fields.clock[0].tick
         steps = (left - 1) // ti.max(ti.min(self.least.value(SHORTEST), shortest_elsewhere), 1) + 1
         ticks = (left - 1) // steps + 1
+        light(self.fields.capacity, 1)
         for i in range(self.tally[0].active):
             slot = self.members[i]
             if self.fields.working[slot].next > 0:
@@ -206,7 +206,7 @@ class Schedule:
     @ti.kernel
     def next_frame(self, rows: int) -> None:
         """Count ticks from the end of this frame, where every step ends."""
-        ti.loop_config(block_dim=ti.static(light_block()))
+        light(self.fields.capacity, 1)
         for row in range(rows):
             if not self.state[row].status & ACCRETED:
                 self.state[row].start = self.state[row].start - FRAME

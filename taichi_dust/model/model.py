@@ -103,22 +103,28 @@ class Model:
         ]
 
     def members(
-        self, kind: type[Stored | Scratch], per_species: bool, sent: bool = False
+        self, kind: type[Stored | Scratch], per_species: bool, surveyed: bool = False
     ) -> dict[str, Shape]:
-        """One table's layout. With `sent`, only the part of it that asks to go to other ranks."""
+        """One table's layout. The `surveyed` fields have their own."""
         return {
             field.name: field.shape
             for field in self._fields()
             if isinstance(field, kind) and field.per_species == per_species
-            if not sent or getattr(field, "sent", False)
+            if getattr(field, "surveyed", False) == surveyed
         }
 
     def bytes_per_particle(self, kind: type[Stored | Scratch]) -> int:
         word, columns = 8 if self.precision == "f64" else 4, self.species if kind is Stored else self.lanes
+        tables = [(self.members(kind, per_species=False), 1)]
+        if self.species:
+            tables += [
+                (self.members(kind, True), columns),
+                (self.members(kind, True, surveyed=True), self.lanes),
+            ]
         return sum(
             (4 if shape is int else word * (shape if isinstance(shape, int) else 1)) * copies
-            for per_species, copies in ((False, 1), (True, columns * bool(self.species)))
-            for shape in self.members(kind, per_species).values()
+            for members, copies in tables
+            for shape in members.values()
         )
 
     def completed(self, state: Mapping[str, Any], numbers: Mapping[str, float]) -> dict[str, Any]:

@@ -21,7 +21,6 @@ class Scratch:
     description: str
     shape: Shape = float
     per_species: bool = False
-    sent: bool = False  # a field per species reaches other ranks only if it says so
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,7 @@ class Stored:
     per_species: bool = False
     default: float | tuple[float, ...] | Rebuild | None = None
     dataset: str | None = None  # its name in snapshots, if it belongs there
+    surveyed: bool = False  # per species, set by the survey, and read by the pair loop as part of a `Lane`
 
     @property
     def key(self) -> str:

@@ -7,9 +7,9 @@ cells, and a search allows for how far the fastest of each cell can have moved.
 
 from ..device.annotations import Counts
 from ..device.atomics import Counters
-from ..device.backend import light_block
 from ..device.language import Local, Static, Vec3, ti
 from ..device.launching import launched_often
+from ..device.loops import by_runs, light
 from ..device.storage import Storage
 from ..physics.records import HUGE
 from .ranking import NO_BIN, Ranking
@@ -45,7 +45,7 @@ class Grid:
     """`locate(row)` is a ti.func that gives a particle's position, reach and speed."""
 
     def __init__(self, storage: Storage, capacity: int, locate: Static) -> None:
-        self.locate = locate
+        self.locate, self.capacity = locate, capacity
         self.max_cells = capacity // 2 + 512
         self.cells = storage.records(CELL, self.max_cells)
         # In f32, rounded outwards, since Vulkan has no valid f64 atomic.
@@ -116,7 +116,7 @@ class Grid:
             self._open_cell(cell, NONE, ti.Vector.zero(float, 3))
         self.cells_used.set(0, 0)
         self.octants[0] = 8
-        ti.loop_config(block_dim=ti.static(light_block()))
+        light(self.capacity, 1)
         for row in range(rows):
             found = self.locate(row)
             cell = ti.select(found.reach > 0, 0, NONE)
@@ -152,7 +152,7 @@ class Grid:
         """Split the level's full cells, if any. The sort is stable, so every later sum is reproducible."""
         slots, begin = self.level[0].moving, self.level[0].begin
         self.half_size[0] = 0.5 * self.half_size[0]
-        ti.loop_config(block_dim=ti.static(light_block()))
+        light(self.capacity, 1)
         for slot in range(slots):
             row, octant = self.row_of[slot], NO_BIN
             parent = self.cells[self.places[row].cell]
@@ -162,6 +162,7 @@ class Grid:
                 self.places[row].cell = parent.children + octant
             self.ranking.enter(slot, row, octant)
         self.ranking.count(slots)
+        by_runs(CELL_PARTICLES, self.capacity)
         for cell in range(begin, begin + ti.min(slots, 1) * (self.level[0].end - begin)):
             if self.cells[cell].children != NONE:
                 self._open_children(cell)
@@ -185,7 +186,7 @@ class Grid:
 
     @ti.func
     def _move_to_cells(self, items: int) -> None:
-        ti.loop_config(block_dim=ti.static(light_block()))
+        light(self.capacity, 1)
         for i in range(items):
             item = self.ranking.items[i]
             if item.bin != NO_BIN:
@@ -194,6 +195,7 @@ class Grid:
     @ti.kernel
     def _finish(self) -> None:
         cells = self.level[0].end
+        light(self.capacity, 32)
         for cell in range(cells):
             if self.cells[cell].children >= cells:  # it was to be split, but the build ended
                 self.cells[cell].children = NONE

@@ -7,8 +7,7 @@ the choice of steps, and after the kick. Before that, each rank names the restin
 
 import itertools
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -141,29 +140,29 @@ class SharedEngine(Engine):
         self._is_member, self._is_active = np.zeros((2, self.rows), bool)
         self._is_member[rows] = self._is_active[rows[: self._active]] = True
 
-    def _send_news(self, chosen: NDArray, read: Callable[[NDArray], Any]) -> list[tuple[NDArray, Any]]:
-        """Send `read(rows)` of the `chosen` exported rows. Returns our ghosts' rows and their news."""
-        places = [np.flatnonzero(chosen[rows]) for rows in self._exports]
-        parcels = [
-            (each, read(rows[each])) if len(each) else None
-            for rows, each in zip(self._exports, places, strict=True)
-        ]
-        return [
-            (rows[parcel[0]], parcel[1])
-            for rows, parcel in zip(self._imports, self.team.swap(parcels), strict=True)
-            if parcel
-        ]
-
-    def _share_working(self, chosen: NDArray, *more: Mirror) -> NDArray:
+    def _share_working(self, chosen: NDArray, by_row: Sequence[Mirror] = ()) -> NDArray:
         """Returns the slots of the ghosts that changed."""
-        mirrors, changed = (self.ghosts.working_mirror, *more), [np.zeros(0, np.int32)]
+        rows = self._share(chosen, by_row, [self.ghosts.working_mirror])
+        return np.asarray(self._slots[rows])
+
+    def _share(self, chosen: NDArray, by_row: Sequence[Mirror], by_slot: Sequence[Mirror] = ()) -> NDArray:
+        """Copy the `chosen` exported rows' records to their ghosts. Returns the rows of ours that changed."""
+
+        def places(rows: NDArray) -> list[tuple[Mirror, NDArray]]:
+            return [(each, rows) for each in by_row] + [(each, self._slots[rows]) for each in by_slot]
+
         with self._timed("exchange"):
-            for rows, tables in self._send_news(
-                chosen, lambda rows: [mirror.read_tables(self._slots[rows]) for mirror in mirrors]
-            ):
-                changed.append(self._slots[rows])
-                for mirror, each in zip(mirrors, tables, strict=True):
-                    mirror.write_tables(changed[-1], each)
+            picked = [np.flatnonzero(chosen[rows]) for rows in self._exports]
+            parcels = [
+                (each, [mirror.read_tables(at) for mirror, at in places(rows[each])]) if len(each) else None
+                for rows, each in zip(self._exports, picked, strict=True)
+            ]
+            changed = [np.zeros(0, np.int32)]
+            for rows, parcel in zip(self._imports, self.team.swap(parcels), strict=True):
+                if parcel:
+                    changed.append(rows[parcel[0]])
+                    for (mirror, at), tables in zip(places(changed[-1]), parcel[1], strict=True):
+                        mirror.write_tables(at, tables)
         return np.concatenate(changed)
 
     def _involve_owners(self) -> None:
@@ -204,18 +203,13 @@ class SharedEngine(Engine):
         self._search_and_wait(RESTING)
 
     def _after_plan(self) -> None:
-        if len(slots := self._share_working(self._is_member, *self.ghosts.lane_mirrors)):
+        if len(slots := self._share_working(self._is_member, self.fields.surveyed_mirrors)):
             self.ghosts.ration(slots)
 
     def _after_kick(self, due: int) -> tuple[int, int]:
-        mirrors = [self.fields.state_mirror] + [self.fields.dust_mirror] * bool(self.fields.model.species)
+        if len(rows := self._share(self._is_member, [self.fields.state_mirror, *self.fields.dust_mirrors])):
+            self.ghosts.announce(rows)
         with self._timed("exchange"):
-            for rows, tables in self._send_news(
-                self._is_member, lambda rows: [mirror.read_tables(rows) for mirror in mirrors]
-            ):
-                for mirror, each in zip(mirrors, tables, strict=True):
-                    mirror.write_tables(rows, each)
-                self.ghosts.announce(rows)
             dues, counts, oversteps = zip(
                 *self.team.gather((due, self._active - self._active_ghosts, self.ghosts.overstep(1))),
                 strict=True,

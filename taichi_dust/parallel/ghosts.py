@@ -4,9 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..device.annotations import Array
-from ..device.backend import light_block
 from ..device.language import ti
 from ..device.launching import launched_often
+from ..device.loops import light
 from ..device.storage import Mirror, Storage
 from ..integrate.passes import GROWN, Passes
 from ..model.core import GHOST
@@ -22,8 +22,6 @@ class Ghosts:
         self.allowances = storage.records(ALLOWANCE, self.fields.capacity)  # by row
         self.overstepped = storage.array(int, 1)
         self.allowance_mirror = Mirror(self.allowances, ALLOWANCE, self.fields.real)
-        sent = self.fields.model.members(Scratch, per_species=True, sent=True)
-        self.lane_mirrors = [Mirror(self.fields.dust, sent, self.fields.real)] if sent else []
         self.working_mirror = Mirror(
             self.fields.working, self.fields.model.members(Scratch, False), self.fields.real
         )
@@ -37,7 +35,7 @@ class Ghosts:
 
     @ti.kernel
     def _list_members(self, rows: Array) -> None:
-        ti.loop_config(block_dim=ti.static(light_block()))
+        light(self.fields.capacity, 1)
         for i in range(rows.shape[0]):
             rows[i] = self.grid.row_of[self.passes.members[i]]
 
@@ -53,7 +51,7 @@ class Ghosts:
     def overstep(self, kicked: int) -> int:
         """Whether an active particle exceeds its allowance, in its h or, once kicked, its new step."""
         self.overstepped[0] = 0
-        ti.loop_config(block_dim=ti.static(light_block()))
+        light(self.fields.capacity, 1)
         for i in range(self.passes.tally[0].active):
             slot = self.passes.members[i]
             row = self.grid.row_of[slot]

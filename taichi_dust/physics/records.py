@@ -12,7 +12,7 @@ class Numbers(Record):
 
 
 class Store(Record):
-    """`f`: the fields of sph/fields.py. `state` and `dust_state` are by row, `working` and `dust` by slot."""
+    """`f`: the fields of sph/fields.py. `working` and `dust` are by slot, and the rest by row."""
 
 
 class State(Record):

@@ -15,7 +15,7 @@ from ..device.launching import launched_often
 from ..device.storage import Members, Mirror, Storage
 from ..model.model import Model
 from ..model.piece import Scratch, Stored
-from ..physics.records import Numbers, Store
+from ..physics.records import Lane, Numbers, Store
 from ..scene.constants import MAX_BODIES
 
 POINT: Members = {"position": 3, "mass": float}
@@ -37,6 +37,8 @@ class Fields(Store):
         # These come first, so that they start on a cache line.
         lanes = model.members(Scratch, per_species=True)
         self.dust = storage.lanes(lanes, capacity if model.species else 16, model.lanes)
+        surveyed = model.members(Stored, per_species=True, surveyed=True)
+        self.surveyed = storage.lanes(surveyed, capacity, model.lanes) if surveyed else None
         self.points = storage.records(POINT, capacity)
         self.working = storage.records(model.members(Scratch, per_species=False), capacity)
         self.values: dict[str, float] = {}
@@ -48,7 +50,10 @@ class Fields(Store):
         self.grains = storage.records(GRAIN, model.lanes)
         self.bodies = storage.records(BODY, MAX_BODIES)
         self.state_mirror = Mirror(self.state, state, self.real)
-        self.dust_mirror = Mirror(self.dust_state, dust_state, self.real)
+        self.dust_mirrors = [Mirror(self.dust_state, dust_state, self.real)] if model.species else []
+        self.surveyed_mirrors = (
+            [Mirror(self.surveyed, surveyed, self.real, model.species)] if surveyed else []
+        )
         self.grain_mirror = Mirror(self.grains, GRAIN, self.real)
         self.body_mirror = Mirror(self.bodies, BODY, self.real)
 
@@ -58,14 +63,15 @@ class Fields(Store):
 
     def read(self, rows: NDArray) -> dict[str, NDArray]:
         """The state of some rows. Names of per-species arrays start with `dust_`."""
-        dust = self.dust_mirror.read(rows) if self.model.species else {}
-        return self.state_mirror.read(rows) | {f"dust_{name}": array for name, array in dust.items()}
+        state = self.state_mirror.read(rows)
+        for mirror in self.dust_mirrors + self.surveyed_mirrors:
+            state |= {f"dust_{name}": array for name, array in mirror.read(rows).items()}
+        return state
 
     def write(self, rows: NDArray, state: dict[str, NDArray]) -> None:
         self.state_mirror.write(rows, {name: state[name] for name in self.state_mirror.members})
-        if self.model.species:
-            dust = {name: state[f"dust_{name}"] for name in self.dust_mirror.members}
-            self.dust_mirror.write(rows, dust)
+        for mirror in self.dust_mirrors + self.surveyed_mirrors:
+            mirror.write(rows, {name: state[f"dust_{name}"] for name in mirror.members})
 
     @ti.kernel
     def _upload(self, values: Array) -> None:
@@ -84,6 +90,13 @@ class Fields(Store):
         for piece in ti.static(self.model.having("refine")):
             separation = piece.refine(self, slot, other, separation)
         return separation
+
+    @ti.func
+    def lane(self, slot: int, row: int, j: int) -> Lane:
+        if ti.static(len(self.surveyed_mirrors)):
+            return ti.Struct(**self.dust[slot, j].entries, **self.surveyed[row, j].entries)
+        else:
+            return self.dust[slot, j]
 
     @ti.func
     def period(self) -> Vec3:

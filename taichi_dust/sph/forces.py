@@ -13,7 +13,7 @@ from ..neighbours.lists import Lists
 from ..neighbours.records import Pool
 from ..physics import gas
 from ..physics.elementary import smaller
-from ..physics.records import HUGE, DustSums, GasSums, Link, Numbers, Working
+from ..physics.records import HUGE, DustSums, GasSums, Lane, Link, Numbers, Working
 from .fields import Fields
 from .links import PAIR, TIMES, Links, linked
 
@@ -36,8 +36,7 @@ class Forces:
 
     def __init__(self, fields: Fields, lists: Lists) -> None:
         self.fields, self.lists, self.model = fields, lists, fields.model
-        self.working, self.dust = fields.working, fields.dust
-        self.state, self.dust_state = fields.state, fields.dust_state
+        self.working, self.state, self.dust_state = fields.working, fields.state, fields.dust_state
         self.links, self.transport = Links(fields, lists), fields.model.transport
         size = CPU_BATCH if on_cpu() else 1
         self.pairs, self.shares = Batch(PAIR, size), Batch(TIMES | self.transport.shared, size)
@@ -92,7 +91,7 @@ class Forces:
                 if ti.static(self.model.species):
                     link = linked(pair, self.links.shared(par, a, b, pair))
                     for j in range(self.fields.lanes()):
-                        flux = self.transport.flux(a, b, link, self.dust[slot, j], self.dust[other, j])
+                        flux = self.transport.flux(a, b, link, self._lane(slot, j), self._lane(other, j))
                         booked[j] += link.whole * flux
         if not self.state[row].status & HELD:
             for j in range(self.model.species):
@@ -107,6 +106,10 @@ class Forces:
     @ti.func
     def _neighbour(self, pool: Pool, run: Run, k: int) -> Working:
         return self.working[self.lists.slot(pool, self._entry(run, k))]
+
+    @ti.func
+    def _lane(self, slot: int, j: int) -> Lane:
+        return self.fields.lane(slot, self.lists.grid.row_of[slot], j)
 
     @ti.func
     def _link(self, run: Run, k: int) -> Link:
@@ -139,7 +142,7 @@ class Forces:
             if link.weight > 0:
                 b, totals = self.working[other], ti.Vector.zero(float, 2)
                 for j in range(self.fields.lanes()):
-                    dust_a, dust_b = self.dust[slot, j], self.dust[other, j]
+                    dust_a, dust_b = self._lane(slot, j), self._lane(other, j)
                     flux = self.transport.flux(a, b, link, dust_a, dust_b)
                     transfers.rate[j] += flux
                     transfers.closing[j] += flux * link.closing

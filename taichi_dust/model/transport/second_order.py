@@ -20,7 +20,7 @@ from ...physics.records import (
     Working,
 )
 from ...scene.model import Scene
-from ..piece import Scratch, Stored
+from ..piece import Stored
 from .base import (
     DRIFT,
     Bounded,
@@ -39,8 +39,7 @@ class SecondOrder(Bounded):
 
     fields = (
         DRIFT,
-        Stored("slope", "mass/length**4", "Gradient of the dust's density", 3, per_species=True, default=0.0),
-        Scratch("slope", "∇ρ_dj", 3, per_species=True, sent=True),
+        Stored("slope", "mass/length**4", "∇ρ_dj", 3, per_species=True, default=0.0, surveyed=True),
         *Bounded.fields,
     )
     shared = Bounded.shared | dict.fromkeys(("area_a", "area_b", "smooth_flow"), 3)
@@ -57,8 +56,6 @@ class SecondOrder(Bounded):
     def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
         predict_fractions(f, slot, row, times)
         predict_drifts(f, slot, row, times)
-        for j in range(f.model.species):
-            f.dust[slot, j].slope = f.dust_state[row, j].slope
 
     @ti.func
     def survey_species(self, f: Store, slot: int, other: int, slope: Vec3, j: int, sums: Local) -> None:
@@ -68,9 +65,7 @@ class SecondOrder(Bounded):
     @ti.func
     def conclude_species(self, f: Store, par: Numbers, slot: int, row: int, sums: Local) -> None:
         for j in range(f.model.species):
-            slope = f.model.gradients.normal(f.working[slot], column(sums, j))
-            f.dust[slot, j].slope = slope
-            f.dust_state[row, j].slope = slope
+            f.surveyed[row, j].slope = f.model.gradients.normal(f.working[slot], column(sums, j))
 
     @ti.func
     def share(self, par: Numbers, a: Working, b: Working, pair: Pair, duration: float) -> Effect:
