@@ -11,6 +11,7 @@ from .sources.damping import Damping
 from .sources.growth import Growth
 from .sources.shearing_box import ShearingBox
 from .transport.base import NoDust
+from .transport.closed import ClosedAreas
 from .transport.first_order import FirstOrder
 from .transport.paper import PaperFractions, PaperRoots
 from .transport.second_order import SecondOrder
@@ -34,6 +35,7 @@ PIECES: tuple[type[Piece], ...] = (
     conduction.Conduction,
     NoDust,
     SecondOrder,
+    ClosedAreas,
     FirstOrder,
     PaperFractions,
     PaperRoots,

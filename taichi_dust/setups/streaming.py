@@ -1,6 +1,7 @@
 """A thin slice of a shearing box in drift equilibrium, seeded with noise or with one linear mode."""
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ..base.errors import InputError
 from ..base.particles import Particles
@@ -14,8 +15,20 @@ from .streaming_theory import drift_equilibrium, fastest_mode
 from .uniform import centred_box
 
 
+def _summed_density(scene: Scene) -> float:
+    """What the sums find for a body-centred lattice, over its true density."""
+    corners = np.indices((11, 11, 11)).reshape(3, -1).T - 5.0
+    distance = np.linalg.norm(np.concatenate([corners, corners + 0.5]), axis=1)
+    mean_h = scene.h_factor / 2 ** (1 / 3)
+    h = brentq(lambda h: scene.kernel.value(distance / h).sum() - scene.h_factor**3, 0.1 * mean_h, 2 * mean_h)
+    return float((mean_h / h) ** 3)
+
+
 def streaming(scene: Scene, setup: StreamingSetup, team: Team) -> tuple[Particles, Domain]:
-    """One layer of a body-centred lattice, which its own images make uniform along y. Others would melt."""
+    """One layer of a body-centred lattice, which its own images make uniform along y. Others would melt.
+
+    The masses are such that the sums find the density asked for, and so the pressure.
+    """
     box = getattr(scene, "shearing_box", None)
     if (
         not (box and box.headwind and scene.species and scene.drag.law == "stopping_time")
@@ -52,7 +65,7 @@ def streaming(scene: Scene, setup: StreamingSetup, team: Team) -> tuple[Particle
     particles = Particles(
         position,
         velocity=np.einsum("np,npk->nk", density, velocity) / total[:, None],
-        mass=background.sum() * size.prod() / (2 * lattice.count),
+        mass=background.sum() * size.prod() / (2 * lattice.count) / _summed_density(scene),
         dust_fraction=density[:, 1:] / total[:, None],
         delta_v=velocity[:, 1:] - velocity[:, :1],
         internal_energy=thermal_energy(scene, scene.sound_speed),

@@ -1,7 +1,7 @@
 """The default transport: the paper's flux, with the dust reconstructed to each pair's midpoint."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 from ...device.language import Local, Static, Vec3, ti
 from ...physics import dissipation, reconstruction
@@ -20,7 +20,7 @@ from ...physics.records import (
     Working,
 )
 from ...scene.model import Scene
-from ..piece import Stored
+from ..piece import Declared, Stored
 from .base import (
     DRIFT,
     Bounded,
@@ -37,7 +37,7 @@ from .base import (
 class SecondOrder(Bounded):
     heats: bool
 
-    fields = (
+    fields: ClassVar[Declared] = (
         DRIFT,
         Stored("slope", "mass/length**4", "∇ρ_dj", 3, per_species=True, default=0.0, surveyed=True),
         *Bounded.fields,
@@ -47,7 +47,12 @@ class SecondOrder(Bounded):
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        return cls(scene.gas.adiabatic) if scheme_of(scene) == "conservative" and scene.reconstructs else None
+        wanted = scheme_of(scene) == "conservative" and scene.reconstructs and cls.suits(scene)
+        return cls(scene.gas.adiabatic) if wanted else None
+
+    @classmethod
+    def suits(cls, scene: Scene) -> bool:
+        return not scene.sph.background_pressure
 
     def numbers(self, scene: Scene) -> dict[str, float]:
         return {"beta": scene.dissipation.beta}
