@@ -27,7 +27,7 @@ PROBLEMS = {
     "streaming": {"setup.particles": 128, "time.end": 0.05},
     "growth": STIRRED | {"gas.eos": "adiabatic", "cooling.beta": 3, "time.end": 20},
 }
-IN_F64, IN_F32 = ("dustydisc", "streaming"), ("dustydisc", "growth")
+IN_F64, IN_F32 = ("dustydisc", "streaming"), ("dustydisc", "growth", "streaming")
 
 
 @functools.cache

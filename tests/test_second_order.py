@@ -70,7 +70,8 @@ def transcribed(p):
         smooth = np.where(along * along.T > 0, 2 * along * along.T / (along + along.T), 0)
     jump = e.recession - smooth * np.where(smooth < 0, 1 - ALPHA * (1 - pair_swirl), 1)
     closing = np.minimum(jump, 0)
-    q = 0.5 * of_a(e.gas) * (BETA * closing**2 - of_a(e.cs) * (ALPHA * closing + NOISE * jump))
+    supply = np.minimum(2.5 * of_a(e.gas) / (of_a(e.gas) + of_b(e.gas)), 1)
+    q = 0.5 * supply.T * of_a(e.gas) * (BETA * closing**2 - of_a(e.cs) * (ALPHA * closing + NOISE * jump))
     push = np.einsum("axy,aby->abx", stress, psi) + (g_a * q)[..., None] * unit
     gas_force, heat = both_sides(push), -dot(push, minus(e.vg)).sum(axis=1)
 
@@ -85,6 +86,7 @@ def transcribed(p):
     rough = np.minimum(np.abs(rise - step) / (0.25 * (np.abs(rise) + np.abs(step) + 0.02 * mean)), 1) ** 2
     face = donor + 0.25 * (rise + step) * (1 - rough * (1 - pair_swirl[..., None]))
     flux = (from_a + from_b) * np.clip(face, 0, 8 * donor) / mean
+    flux *= np.where(inwards, supply[..., None], supply.T[..., None])
     flow = 0.5 * r[..., None] * np.einsum("abxy,aby->abx", of_a(shear) + of_b(shear), unit)
 
     def left_over(difference):
@@ -176,6 +178,29 @@ def test_a_linear_flow_feels_no_dissipation():
         with_it["shear"][inside], np.tile(gradient.ravel(), (inside.sum(), 1)), atol=1e-12
     )
     np.testing.assert_allclose(with_it["acceleration"][inside], without["acceleration"][inside], atol=1e-3)
+
+
+def test_heavy_dust_collapses_into_a_sheet_with_no_failure():
+    """With no drag each grain coasts, and they first meet at t = 1.59. They leave almost no gas there."""
+    cells, fraction, end = 64, 5 / 6, 1.9
+    x = (np.arange(cells) + 0.5) / cells
+    flow = np.outer(0.1 * np.sin(2 * np.pi * x), [1, 0, 0])
+    position = np.column_stack([x, np.full((cells, 2), 0.5 / cells)])
+    start = Particles(position, fraction * flow, 6 / cells**3, np.full(cells, fraction), flow[:, None])
+    scene = {
+        "domain": {"periodic": True, "min": [0, 0, 0], "max": [1, 1 / cells, 1 / cells]},
+        "drag": {"law": "stopping_time", "values": [1e9]},
+        "time": {"end": end, "stepping": "global"},
+    }
+    with Simulation(scene, start) as simulation:
+        simulation.advance()
+        now = simulation.particles()
+    assert 0 < now.gas_fraction.min() < 0.01
+    assert now.mass @ now.dust_fraction[:, 0] == pytest.approx(fraction * start.mass.sum(), rel=1e-12)
+    origin, away = np.linspace(0, 0.3, 300), now.position[:, 0] < 0.4
+    speed = 0.1 * np.sin(2 * np.pi * origin)
+    exact = np.interp(now.position[away, 0], origin + end * speed, speed)
+    np.testing.assert_allclose(now.dust_velocity[away, 0, 0], exact, atol=5e-4)
 
 
 BASES = {

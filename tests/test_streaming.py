@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 import taichi as ti
-from support import UNIT_BOX
+from conftest import run_on
+from support import UNIT_BOX, assert_identical, by_id, last_particles
 
-from taichi_dust import InputError, Particles, Simulation
+from taichi_dust import InputError, Particles, Simulation, load_scene
+from taichi_dust.diagnostics.agreement import largest_difference
 from taichi_dust.setups.streaming_theory import fastest_mode
 
 LATTICE = (np.indices((3, 3, 3)).reshape(3, -1).T + 0.5) / 3
@@ -92,3 +94,50 @@ def test_a_users_force_acts_on_each_phase():
     np.testing.assert_allclose(results[1].gas_velocity, start.gas_velocity, atol=1e-12)
     with pytest.raises(InputError, match="full"):
         Simulation(scene, start, overrides={"dust.method": "tva_limited"}, external_force=radiation)
+
+
+STIRRED = {"setup.particles": 288, "time.end": 1, "time.snapshot_interval": 1, "time.stepping": "individual"}
+
+
+def test_closed_areas_keep_drifting_dust_uniform():
+    """The particles are displaced, and too slow to move. With open areas the dust piles up."""
+    position = (np.indices((6, 6, 6)).reshape(3, -1).T + 0.2 * np.random.default_rng(0).random((216, 3))) / 6
+    scene = {
+        "domain": UNIT_BOX,
+        "gas": {"sound_speed": 1e-6},
+        "drag": {"law": "stopping_time", "values": [1e12]},
+        "time": {"end": 0.01, "max_step": 1e-4},
+    }
+    with Simulation(scene, Particles(position, 0, 1 / 216, np.full(216, 1e-9))) as simulation:
+        start = Particles(position, 0, 1 / 216, 1e-9 / by_id(simulation.particles()).density, [[1e-3, 0, 0]])
+    rates = []
+    for background in (0, 1e-12):
+        with Simulation(scene, start, overrides={"sph.background_pressure": background}) as simulation:
+            simulation.advance(0.009)
+            before = by_id(simulation.particles()).dust_fraction
+            simulation.advance()
+            rates.append(np.std(by_id(simulation.particles()).dust_fraction / before))
+    assert rates[1] < 0.1 * rates[0]
+
+
+def test_the_scene_runs_on_two_ranks_and_resumes_exactly(tmp_path):
+    (tmp_path / "scene.toml").write_text(load_scene("streaming", STIRRED).to_toml())
+    run = [tmp_path / "scene.toml", "--no-plot", "--threads", 1, "--out"]
+    run_on(2, *run, tmp_path / "ranks")
+    with Simulation("streaming", overrides=STIRRED) as simulation:
+        for _ in range(5):
+            simulation.step()
+        simulation.save(tmp_path / "saved.h5")
+        assert np.abs(simulation._read()["closure"]).max() > 0
+        simulation.advance()
+        whole = simulation.particles()
+    with Simulation.load(tmp_path / "saved.h5") as simulation:
+        simulation.advance()
+        assert_identical(whole, simulation.particles())
+    assert largest_difference(whole, last_particles(tmp_path / "ranks")) < 1e-8
+
+
+@pytest.mark.parametrize(("sound_speed", "effect"), [(0.1, "tears the lattice"), (0.5, "slows the modes")])
+def test_a_background_that_is_not_the_pressure_gets_a_warning(sound_speed, effect, caplog):
+    load_scene("streaming", {"gas.sound_speed": sound_speed})
+    assert effect in caplog.text

@@ -29,6 +29,23 @@ def with_options(text: str, options: dict[str, float]) -> str:
     return text
 
 
+def run_phantom(phantom: Path, options: Path, threads: int) -> float:
+    """Its seconds of stepping. Given too few options, it only fills in the rest, and must be run again."""
+    resource.setrlimit(resource.RLIMIT_STACK, (resource.getrlimit(resource.RLIMIT_STACK)[1],) * 2)
+    environment = os.environ | {"OMP_NUM_THREADS": str(threads), "OMP_STACKSIZE": "512M"}
+    for _ in range(2):
+        log = subprocess.run(
+            [phantom.resolve(), options.name],
+            cwd=options.parent,
+            env=environment,
+            capture_output=True,
+            text=True,
+        ).stdout
+        if timings := re.findall(r"─step\s*:\s*([\d.]+)\s*(s|min|hr)", log):
+            return sum(float(number) * {"s": 1, "min": 60, "hr": 3600}[unit] for number, unit in timings)
+    raise SystemExit(f"Phantom printed no timing. Its log ends:\n{log[-1500:]}")
+
+
 def time_phantom(arguments: argparse.Namespace, dump: Path, folder: Path) -> tuple[float, Path]:
     """Its seconds of stepping, and the starting dump once Phantom has found the densities."""
     start = Path(shutil.copy(dump, folder))
@@ -38,16 +55,7 @@ def time_phantom(arguments: argparse.Namespace, dump: Path, folder: Path) -> tup
         "nmax": arguments.steps if arguments.stepping == "global" else -1,
     }
     (folder / arguments.options.name).write_text(with_options(arguments.options.read_text(), options))
-    resource.setrlimit(resource.RLIMIT_STACK, (resource.getrlimit(resource.RLIMIT_STACK)[1],) * 2)
-    environment = os.environ | {"OMP_NUM_THREADS": str(arguments.threads), "OMP_STACKSIZE": "512M"}
-    command = [arguments.phantom.resolve(), arguments.options.name]
-    log = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, check=True
-    ).stdout
-    timings = re.findall(r"─step\s*:\s*([\d.]+)\s*(s|min|hr)", log)
-    if not timings:
-        raise SystemExit(f"Phantom printed no timing. Its log ends:\n{log[-1500:]}")
-    seconds = sum(float(number) * {"s": 1, "min": 60, "hr": 3600}[unit] for number, unit in timings)
+    seconds = run_phantom(arguments.phantom, folder / arguments.options.name, arguments.threads)
     return seconds, start.with_name(start.name.removesuffix(".tmp"))
 
 

@@ -39,7 +39,7 @@ class Batch:
                     batch[name][self._place(n, k)] = record[name][n]
 
     @ti.func
-    def get(self, batch: Local, k: int) -> Record:
+    def get(self, batch: Local, k: int) -> Local:
         return ti.Struct(
             **{name: self._member(batch[name], length, k) for name, length in ti.static(self.lengths)}
         )

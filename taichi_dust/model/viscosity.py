@@ -64,6 +64,11 @@ class ArtificialViscosity(Piece):
         linear_b = b.alpha * self.linear_part(b, pair, recession, jump) + damped
         on_a = gas.viscous_pressure(a, linear_a, par.beta * approach**2)
         on_b = gas.viscous_pressure(b, linear_b, par.beta * approach**2)
+        if ti.static(
+            self.reconstructed
+        ):  # or a neighbour's stress would be stiff for the little gas in a clump
+            on_a *= reconstruction.gas_supply(b, a)
+            on_b *= reconstruction.gas_supply(a, b)
         sums.viscosity += (pair.weight_a * on_a + pair.weight_b * on_b) * pair.unit
         sums.heat -= pair.weight_a * on_a * recession
 

@@ -10,6 +10,7 @@ from .gradients import square
 from .records import TINY, Effect, Lane, Link, Pair, Working
 
 FACE_LIMIT = 8.0  # a face holds at most so many times its donor's dust
+GAS_FACE_LIMIT = 1.25  # and so many times the gas fraction of the particle that gives the gas in return
 NOISE_FLOOR = 0.01  # relative ripples well below this are not rough
 FULL_ROUGHNESS = 0.25  # the unexplained share of a step in density at which it counts as an edge
 FULL_SWIRL = 0.05  # the vorticity, in units of c_s/h, from which the flow counts as sheared
@@ -49,6 +50,12 @@ def velocity_jump(link: Link, velocity_ab: Vec3) -> Vec3:
 
 
 @ti.func
+def gas_supply(donor: Working, other: Working) -> float:
+    """The share of a flux of dust for which `donor` can give gas back. It is 1 wherever ε is smooth."""
+    return smaller(GAS_FACE_LIMIT * 2 * donor.gas_fraction / (donor.gas_fraction + other.gas_fraction), 1.0)
+
+
+@ti.func
 def face(link: Link, dust_a: Lane, dust_b: Lane) -> Effect:
     """A species at the midpoint: its `flux` and its `roughness`.
 
@@ -67,8 +74,9 @@ def face(link: Link, dust_a: Lane, dust_b: Lane) -> Effect:
     roughness = smaller(ti.abs(rise - step) / scale, 1.0) ** 2
     density = donor + 0.25 * (rise + step) * (1 - roughness * (1 - link.swirl))
     inverse_mean = 2 / (own + other + TINY)
+    supply = ti.select(inwards, link.supply_a, link.supply_b)
     return ti.Struct(
-        flux=central * inverse_mean * smaller(larger(density, 0.0), FACE_LIMIT * donor),
+        flux=supply * central * inverse_mean * smaller(larger(density, 0.0), FACE_LIMIT * donor),
         roughness=roughness,
         crossing=(ti.abs(from_a) + ti.abs(from_b)) * inverse_mean,
     )

@@ -59,12 +59,27 @@ def doubts(scene: Scene, given: Table) -> list[str]:
     return (
         found
         + _tidal_doubts(scene)
+        + _background_doubts(scene)
         + [
             f"planets.{k}.{name} has no effect on that kind of body."
             for k, planet in enumerate(scene.planets)
             for name in sorted(planet.idle_keys & planet.model_fields_set)
         ]
     )
+
+
+def _background_doubts(scene: Scene) -> list[str]:
+    """It does not follow a change to the sound speed or the density."""
+    background, density = scene.sph.background_pressure, getattr(scene.setup, "gas_density", None)
+    if not (background and density):
+        return []
+    pressure = density * scene.sound_speed**2
+    if 0.8 <= background / pressure <= 1 + 1e-9:
+        return []
+    effect = "A net tension tears the lattice" if background > pressure else "The rest slows the modes"
+    return [
+        f"sph.background_pressure is {background:.4g}, but the gas's pressure is {pressure:.4g}. {effect}."
+    ]
 
 
 def _tidal_doubts(scene: Scene) -> list[str]:

@@ -203,7 +203,7 @@ class Sph(Section):
     h_tolerance: Annotated[Number, Field(gt=0, le=0.01)] = 1e-4
     """The relative tolerance on h."""
     background_pressure: Annotated[Pressure, NonNegative] = 0.0
-    """A uniform pressure that the force leaves out. It is for [linear modes](streaming.md) only."""
+    """A uniform pressure that the force leaves out. It is for [the streaming instability](streaming.md)."""
 
 
 class Dissipation(Section):

@@ -5,6 +5,8 @@ in its step. A sub-step predicts the particles it needs into *working* records, 
 slot, so in spatial order. The sums over pairs read working records only.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -38,7 +40,7 @@ class Fields(Store):
         lanes = model.members(Scratch, per_species=True)
         self.dust = storage.lanes(lanes, capacity if model.species else 16, model.lanes)
         surveyed = model.members(Stored, per_species=True, surveyed=True)
-        self.surveyed = storage.lanes(surveyed, capacity, model.lanes) if surveyed else None
+        self.surveyed: Any = storage.lanes(surveyed, capacity, model.lanes) if surveyed else None
         self.points = storage.records(POINT, capacity)
         self.working = storage.records(model.members(Scratch, per_species=False), capacity)
         self.values: dict[str, float] = {}

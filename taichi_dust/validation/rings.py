@@ -15,6 +15,7 @@ from .trial import Trial
 
 ORBIT = 2 * np.pi
 ASPECT_RATIO = 0.1
+FITTED_QUARTERS = range(8, 21)  # of an orbit: the last three of five
 PHYSICS: dict[str, Any] = {
     "star": {"mass": 1.0, "accretion_radius": 0.35},
     "gas": {"eos": "locally_isothermal", "aspect_ratio": ASPECT_RATIO, "sound_speed_index": 0.5},
@@ -26,10 +27,9 @@ RING = PHYSICS | {
 
 
 def spreading(trial: Trial, changes: dict[str, Any]) -> float:
-    """α over the last three of five orbits."""
     with trial.start(RING, changes | {"time.end": 5 * ORBIT}) as simulation:
         history = []
-        for quarter in range(8, 21):
+        for quarter in FITTED_QUARTERS:
             simulation.advance(quarter * ORBIT / 4)
             history.append(simulation.snapshot())
     return alpha_from_spreading(history)

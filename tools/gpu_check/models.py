@@ -25,7 +25,8 @@ SCENES: dict[str, tuple[str, dict[str, Any]]] = {
             "growth.inner_fragmentation_speed": "1 m/s",
         },
     ),
-    "shear": ("streaming", {"sph.background_pressure": 0.01, "sph.numerics": "first_order"}),
+    "shear": ("streaming", {}),
+    "first": ("dustywave", {"sph.numerics": "first_order"}),
     "relaxing": ("dustysettle", {}),
     "terminal": (
         "planet-gap",

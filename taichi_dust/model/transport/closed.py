@@ -1,4 +1,4 @@
-"""The default transport, with the areas between particles corrected so that each particle's add up to zero."""
+"""The default transport, with the areas between particles corrected: each particle's add up to zero."""
 
 from ...device.language import Local, Static, ti
 from ...physics.records import TINY, DustSums, Effect, GasSums, Link, Numbers, Pair, Store, Times, Working

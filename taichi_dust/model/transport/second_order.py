@@ -44,6 +44,7 @@ class SecondOrder(Bounded):
     )
     shared = Bounded.shared | dict.fromkeys(("area_a", "area_b", "smooth_flow"), 3)
     shared |= dict.fromkeys(("density_share", "span", "follow", "swirl", "sonic", "quadratic"), 1)
+    shared |= dict.fromkeys(("supply_a", "supply_b"), 1)
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
@@ -81,6 +82,8 @@ class SecondOrder(Bounded):
             span=pair.distance * inverse_density,
             area_a=pair.weight_a * pair.normal_a,
             area_b=pair.weight_b * pair.normal_b,
+            supply_a=reconstruction.gas_supply(a, b),
+            supply_b=reconstruction.gas_supply(b, a),
             smooth_flow=flow,
             follow=1 / (flow.norm_sqr() + TINY),
             swirl=smaller(a.swirl, b.swirl),
