@@ -5,7 +5,8 @@
 
 Supply a Phantom that was built for that stepping, and the .in file of a one-fluid dusty disc with its
 starting dump beside it. Both codes start from that dump, and neither's start-up is counted. The files
-are copied, and left as they are. It needs the `phantom` extra.
+are copied, and left as they are. taichi-dust takes its own default for a disc's viscosity.
+It needs the `phantom` extra.
 """
 
 import argparse
@@ -63,6 +64,7 @@ def time_ours(arguments: argparse.Namespace, dump: Path, solver: str) -> float:
     scene = {
         "setup": {"kind": "file", "path": dump},
         "drag": {"solver": solver},
+        "dissipation": {"disc_viscosity": False, "alpha": 0.0, "alpha_ss": arguments.alpha_ss},
         "time": {"end": arguments.end, "snapshot_interval": arguments.end, "stepping": arguments.stepping},
     }
     with Simulation(scene, threads=arguments.threads, precision="f64") as simulation:
@@ -85,6 +87,7 @@ def main() -> None:
     parser.add_argument("--stepping", choices=("global", "individual"), default="global")
     parser.add_argument("--steps", type=int, default=10, help="with global steps")
     parser.add_argument("--end", type=float, default=100.0, help="with individual steps, in code units")
+    parser.add_argument("--alpha-ss", type=float, default=0.005, help="the one that Phantom was set up for")
     parser.add_argument("--repeats", type=int, default=1, help="for a machine whose speed varies")
     parser.add_argument("--threads", type=int, default=len(own_cores()))
     arguments = parser.parse_args()

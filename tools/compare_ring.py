@@ -1,6 +1,6 @@
 """Evolve the gas ring of `verify gasring` with Phantom and with taichi-dust, and print each one's α and time.
 
-    python tools/compare_ring.py PHANTOM --ours 8000 20000 --theirs 8000 20000 60000
+    python tools/compare_ring.py PHANTOM --ours 2000 8000 --theirs 3000 6000 12000
 
 Supply a Phantom that was built for an isothermal gas disc, with individual steps and the cubic kernel. No
 viscosity is asked of either code, and each has its default switch. Neither's start-up or files are counted.
@@ -16,10 +16,11 @@ from pathlib import Path
 import numpy as np
 from compare_phantom import run_phantom
 
-from taichi_dust import Simulation, read_snapshot
+from taichi_dust import Simulation
 from taichi_dust.analysis.spreading import alpha_from_spreading
 from taichi_dust.base.machine import own_cores
 from taichi_dust.io.phantom.exporting import write_dump
+from taichi_dust.io.phantom.importing import read_dump
 from taichi_dust.io.snapshot import Snapshot
 from taichi_dust.validation.rings import FITTED_QUARTERS, ORBIT, RING
 
@@ -33,7 +34,6 @@ nfulldump = 1
 ieos = 3
 alpha = 0.0
 disc_viscosity = F
-f_acc = 1.0
 """
 
 
@@ -55,7 +55,7 @@ def ours(particles: int, threads: int) -> tuple[float, float]:
 
 def about_the_star(start: Snapshot, dump: Path) -> Snapshot:
     """Phantom's sink is free to move."""
-    now = read_snapshot(dump).particles
+    now = read_dump(dump).particles
     centred = replace(
         now, position=now.position - now.bodies.position[0], velocity=now.velocity - now.bodies.velocity[0]
     )
@@ -79,8 +79,8 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("phantom", type=Path)
-    parser.add_argument("--ours", type=int, nargs="+", default=[8000, 20_000], help="numbers of particles")
-    parser.add_argument("--theirs", type=int, nargs="+", default=[8000, 20_000, 60_000])
+    parser.add_argument("--ours", type=int, nargs="+", default=[2000, 8000], help="numbers of particles")
+    parser.add_argument("--theirs", type=int, nargs="+", default=[3000, 6000, 12_000])
     parser.add_argument("--threads", type=int, default=len(own_cores()))
     arguments = parser.parse_args()
     runs = []
