@@ -16,6 +16,8 @@ from .trial import Trial
 ORBIT = 2 * np.pi
 ASPECT_RATIO = 0.1
 FITTED_QUARTERS = range(8, 21)  # of an orbit: the last three of five
+# On the free ring's width, its spread of j and its mean j.
+COARSE_BOUNDS, FINE_BOUNDS = (0.1, 0.02, 1e-3), (0.055, 0.03, 2e-3)
 PHYSICS: dict[str, Any] = {
     "star": {"mass": 1.0, "accretion_radius": 0.35},
     "gas": {"eos": "locally_isothermal", "aspect_ratio": ASPECT_RATIO, "sound_speed_index": 0.5},
@@ -95,25 +97,29 @@ def dusty_ring(trial: Trial, particles: int) -> Particles:
     return _with_free_dust(trial.run(RING, {"setup.particles": particles}).particles)
 
 
-def _check_shape(trial: Trial, label: str, changes: NDArray, width: float, spin: float) -> None:
+def _check_shape(trial: Trial, label: str, changes: NDArray, bounds: tuple[float | None, ...]) -> None:
     worst = np.abs(changes).max(axis=0)
-    for name, value, bound in zip(
-        ("width", "spread of j", "mean j"), worst, (width, width, spin), strict=True
-    ):
+    for name, value, bound in zip(("width", "spread of j", "mean j"), worst, bounds, strict=True):
         trial.check(f"{label}: change in {name}", value, bound)
 
 
 def dustring(trial: Trial) -> None:
     """A ring of dust with no drag should keep its width, in any frame, while it falls into the mid-plane."""
     coarse = dusty_ring(trial, 12_000)
-    changes, rings = free_dust(trial, coarse, orbits=1)
-    _check_shape(trial, "12 000 particles, 1 orbit", changes, 0.25, 1e-3)
-    moved, _ = free_dust(trial, coarse, orbits=1, tilt=1.0, speed=0.5)
-    _check_shape(trial, "the same, tilted and moving", moved, 0.25, 1e-3)
-    if not trial.quick:
-        fine, rings = free_dust(trial, dusty_ring(trial, 40_000))
+    changes, rings = free_dust(trial, coarse, orbits=1 if trial.quick else 30)
+    _check_shape(trial, "12 000 particles, 1 orbit", changes[:1], COARSE_BOUNDS)
+    if trial.quick:
+        moved, _ = free_dust(trial, coarse, orbits=1, tilt=1.0, speed=0.5)
+        _check_shape(trial, "the same, tilted and moving", moved, COARSE_BOUNDS)
+    else:
+        for orbits in (3, 10, 30):
+            _check_shape(trial, f"the same, worst in {orbits} orbits", changes[:orbits], (None,) * 3)
+        start = dusty_ring(trial, 40_000)
+        fine, rings = free_dust(trial, start)
         trial.check("40 000 particles, 1 orbit: change in width", abs(fine[0, 0]), 0.6 * abs(changes[0, 0]))
-        _check_shape(trial, "40 000 particles, 3 orbits", fine, 0.25, 2e-3)
+        _check_shape(trial, "40 000 particles, worst in 3 orbits", fine, FINE_BOUNDS)
+        moved, _ = free_dust(trial, start, tilt=1.0, speed=0.5)
+        _check_shape(trial, "the same, tilted and moving", moved, FINE_BOUNDS)
     radius, names = np.linspace(0.61, 1.39, 40), ("at the start", f"after orbit {len(rings) - 1}")
     columns = [
         (

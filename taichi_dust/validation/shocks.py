@@ -62,34 +62,41 @@ def _worst_error(phases: list[Series], where: NDArray | slice) -> float:
     return max(np.abs(each.y[where] / each.exact(each.x[where]) - 1).max() for each in phases if each.exact)
 
 
-def _steady_shock(trial: Trial, name: str, changes: dict[str, Any], fresh: float, bound: float) -> None:
+def _steady_shock(
+    trial: Trial,
+    name: str,
+    changes: dict[str, Any],
+    fresh: float,
+    bound: float,
+    worst: tuple[float | None, ...],
+) -> None:
     """Up to x = `fresh`, all the dust has come through the front during the run.
 
     Beyond that each species has a blip, where the simulated profile joins the exact one that it began with.
     """
     snapshot = trial.run("steadyshock", changes).snapshot
     panels = [replace(panel, x_range=(-0.5, fresh)) for panel in profile_panels(snapshot)]
-    for panel in panels:
+    for panel, most in zip(panels, worst, strict=True):
         behind = (panel.series[0].x > FRONT) & (panel.series[0].x < fresh)
         slices = [binned(series, np.arange(FRONT, fresh + 0.01, SLICE)) for series in panel.series]
         trial.check(f"{panel.y_label}: worst error of a slice", _worst_error(slices, slice(None)), bound)
-        trial.check(f"{panel.y_label}: worst error of a particle", _worst_error(panel.series, behind))
+        trial.check(f"{panel.y_label}: worst error of a particle", _worst_error(panel.series, behind), most)
     trial.draw(name, lambda: panel_figure([(f"steady shock, {time_label(snapshot)}", panels)], None))
 
 
 def steadyshock(trial: Trial) -> None:
     """A standing shock with three species (Benítez-Llambay et al. 2019)."""
     if trial.quick:  # the error is proportional to the width of the front, here three times as large
-        _steady_shock(trial, "steadyshock", {}, 1.75, 0.06)
+        _steady_shock(trial, "steadyshock", {}, 1.75, 0.06, (0.09, 0.2))
     else:
         changes = {"setup.particles": 15000, "setup.length": 9.0, "time.end": 10.0}
-        _steady_shock(trial, "steadyshock", changes, 2.25, 0.03)
+        _steady_shock(trial, "steadyshock", changes, 2.25, 0.03, (None, None))
 
 
 def steadyshock1(trial: Trial) -> None:
     """The same with one species."""
     changes = {"drag.values": [1.0], "dust.dust_to_gas": 1.0, "setup.length": 10.0, "time.end": 10.0}
-    _steady_shock(trial, "steadyshock1", changes, 4.0, 0.03)
+    _steady_shock(trial, "steadyshock1", changes, 4.0, 0.03, (0.055, 0.08))
 
 
 def dustyblast(trial: Trial) -> None:
@@ -118,7 +125,9 @@ def dustyblast(trial: Trial) -> None:
         trial.check(label, order, at_least=1.8 if k == halvings else None)
     individual = trial.run("dustyblast", size)
     trial.check("individual steps: dust mass drift", individual.drifts["dust mass"], 1e-12)
-    trial.check("individual steps: energy drift", individual.drifts["energy"], 5e-3)
+    trial.check(
+        "individual steps: energy drift", individual.drifts["energy"], 2.3e-3 if trial.quick else 5e-3
+    )
     trial.check(
         "individual against global steps: rms of density", density_difference(individual, outcome), 0.01
     )
