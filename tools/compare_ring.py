@@ -87,7 +87,8 @@ def main() -> None:
     for particles in arguments.theirs:
         runs.append(theirs(arguments.phantom, particles, arguments.threads))
         print(f"Phantom, {particles} particles: α = {runs[-1][0]:.4f} in {runs[-1][1]:.1f} s", flush=True)
-    cost = np.polynomial.Polynomial.fit(*np.log(runs).T, 1) if len(runs) > 1 else None
+    alphas, costs = np.log(runs).T
+    cost = np.polynomial.Polynomial.fit(alphas, costs, 1) if len(runs) > 1 else None
     for particles in arguments.ours:
         alpha, seconds = ours(particles, arguments.threads)
         print(f"taichi-dust, {particles} particles: α = {alpha:.4f} in {seconds:.1f} s", flush=True)
