@@ -14,7 +14,7 @@ from taichi_dust.diagnostics.agreement import largest_difference
 
 RELEASES = sorted((Path(__file__).parent / "data").glob("version*"))
 # In format 2's release, dust that crossed a shear had the wrong angular momentum. So that end has moved.
-CORRECTED = {("version2", "disc"): 0.05}
+CORRECTED = {("version2", "disc"): 6e-5}
 RUNS = [run for release in RELEASES for run in sorted(release.glob("runs/*"))]
 
 

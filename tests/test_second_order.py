@@ -230,14 +230,20 @@ WAVES = {
 @pytest.mark.parametrize("lattice", BASES)
 @pytest.mark.parametrize("wave", WAVES)
 def test_waves_on_every_lattice_with_default_settings(wave, lattice, request):
-    """The paper's norm: the rms error in each phase's velocity over its largest exact value.
-
-    The box is one cell across. In a wider one the simple and face-centred lattices melt (docs/method.md).
-    """
+    """The box is one cell across. In a wider one the simple and face-centred lattices melt."""
     if (wave, lattice) == ("paper", "simple"):
         request.applymarker(
             pytest.mark.xfail(reason="even this box melts by t = 3", raises=AssertionError, strict=True)
         )
+    assert wave_error(wave, lattice) < 0.02
+
+
+def test_the_simple_lattice_carries_the_wave_without_its_background_pressure():
+    assert wave_error("paper", "simple", {"sph.background_pressure": 0.95}) < 0.018
+
+
+def wave_error(wave, lattice, changes=None):
+    """The paper's norm, for the worst phase: the rms error in velocity over its largest exact value."""
     drag, dust, end, compression, flow = WAVES[wave]
     background, start, cells = (
         np.append(1, dust),
@@ -264,7 +270,7 @@ def test_waves_on_every_lattice_with_default_settings(wave, lattice, request):
         "drag": {"law": "constant_k", "values": drag},
         "time": {"end": end},
     }
-    with Simulation(scene, particles) as simulation:
+    with Simulation(scene, particles, overrides=changes) as simulation:
         simulation.advance()
         now = simulation.particles()
     amplitudes = evolve_mode(background, drag / dust, 1.0, 2 * np.pi, start, end)[1]
@@ -272,7 +278,7 @@ def test_waves_on_every_lattice_with_default_settings(wave, lattice, request):
     measured = np.column_stack([now.gas_velocity[:, 0], now.dust_velocity[..., 0]])
     errors = np.sqrt(np.mean((measured - exact) ** 2, axis=0)) / np.abs(amplitudes)
     print(f"{wave} wave, {lattice}: {errors.max():.4f}")
-    assert errors.max() < 0.02
+    return errors.max()
 
 
 @pytest.mark.parametrize("particles", [1500, 5000])

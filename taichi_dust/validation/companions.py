@@ -66,7 +66,7 @@ def flyby(trial: Trial) -> None:
         accreted = simulation.totals().accreted_gas_mass / first.gas_mass
     before, least, after = apart[np.argmin(apart) - 1 :][:3]  # r² is a parabola in time there
     closest = np.sqrt(least - (after - before) ** 2 / (8 * (before + after - 2 * least)))
-    trial.check("error in the closest approach", abs(closest / 170 - 1), 1e-3)
+    trial.check("error in the closest approach", abs(closest / 170 - 1), 9e-5 if trial.quick else 1e-3)
     trial.check("share of the gas that is accreted", accreted, at_least=1e-4)
     for name, drift in worst.items():
-        trial.check(f"largest drift in {name}", drift, 1e-6)
+        trial.check(f"largest drift in {name}", drift, 2e-7 if trial.quick else 1e-6)

@@ -89,9 +89,8 @@ def dustydisc(trial: Trial) -> None:
         names = [phase_name(last.scene, phase) for phase in range(last.particles.species + 1)]
         errors = _errors(history, True, QUICK_INNER) if trial.quick else _errors(history[-1:], True)
         for name, error in zip(names[6:], errors[5:], strict=True):
-            trial.check(f"L2 of the drift through the gas, {name}", error, 0.2 if trial.quick else 0.1)
-        # Those grains are still settling from their start when the quick run ends.
-        most = 1.5 if trial.quick else 1.25
+            trial.check(f"L2 of the drift through the gas, {name}", error, 0.16 if trial.quick else 0.1)
+        most = 1.35 if trial.quick else 1.25
         trial.check("drift at St = 2 over the theory's, full", _drift_beyond_turnover(last), most, 0.75)
         alpha = alpha_from_spreading(read_snapshot(path) for path in folder.snapshots())
         trial.check(
@@ -141,7 +140,13 @@ def discsteps(trial: Trial) -> None:
 
     individual, together, halved = run("individual"), run("global"), run("individual", 0.15)
     difference, truncation = density_difference(individual, together), density_difference(individual, halved)
-    trial.check("individual against global steps: rms of density", difference, 0.01)
-    trial.check("the same, over the change from halving the steps", difference / truncation, 2)
+    trial.check(
+        "individual against global steps: rms of density", difference, 0.0023 if trial.quick else 0.01
+    )
+    trial.check(
+        "the same, over the change from halving the steps",
+        difference / truncation,
+        0.75 if trial.quick else 2,
+    )
     for name, outcome in (("individual", individual), ("halved", halved), ("global", together)):
         trial.check(f"drift in angular momentum with {name} steps", outcome.drifts["angular momentum"])

@@ -67,7 +67,7 @@ def dustybox(trial: Trial) -> None:
     rates = uniform_rates(scene, gas_density, gas_density * dust_to_gas(scene))
     exact = differential_velocities(rates, fractions, 1.0, [each.particles.time for each in history])
     measured = np.array([measured_decay(scene, each) for each in history])
-    trial.check("Epstein drag against its linear limit", np.abs(measured - exact).max(), 1e-7)
+    trial.check("Epstein drag against its linear limit", np.abs(measured - exact).max(), 3e-9)
     trial.draw("dustybox", lambda: decay_figure(history))
 
 

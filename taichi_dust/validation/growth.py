@@ -38,9 +38,9 @@ def growth(trial: Trial) -> None:
     trial.check(
         "mean size over the limit, 12 to 30 au: least",
         np.min(size / limit),
-        at_least=0.3 if trial.quick else 0.5,
+        at_least=0.4 if trial.quick else 0.5,
     )
-    trial.check("the same: greatest", np.max(size / limit), 2)
+    trial.check("the same: greatest", np.max(size / limit), 1)
     series = Series(1, radius, size / limit, np.ones_like)
     panel = Panel("R [au]", "mean size over its limit", [series])
     trial.draw("growth", lambda: panel_figure([(time_label(last), [panel])], None))

@@ -11,7 +11,8 @@ from .trial import Trial
 
 EDGES = np.arange(8, 51, 1.5)  # of the rings, in au
 GAP, OUTER_EDGE = (20, 30), (35, 43)
-LARGE_GRAINS = (2, 3)
+# By phase, in the quick run: the most that may be left in the gap, and the least gain at its edge.
+LARGE_GRAINS = {2: (0.8, 1.4), 3: (0.55, 1.8)}
 
 
 def planetgap(trial: Trial) -> None:
@@ -24,12 +25,13 @@ def planetgap(trial: Trial) -> None:
     left = after.surface_density / before.surface_density
     in_gap, at_edge = ((low < after.radius) & (after.radius < high) for low, high in (GAP, OUTER_EDGE))
     gap, ring = left[in_gap].mean(axis=0), left[at_edge].mean(axis=0)
-    trial.check("share of the gas left in the gap", gap[0], 0.7)
-    for phase in LARGE_GRAINS:
+    trial.check("share of the gas left in the gap", gap[0], 0.5 if trial.quick else 0.7)
+    for phase, bounds in LARGE_GRAINS.items():
+        most, least = bounds if trial.quick else (0.9, 1.1)
         name = phase_name(last.scene, phase)
         trial.check(f"{name}: Stokes number at the outer edge", after.stokes[at_edge, phase - 1].mean())
-        trial.check(f"{name}: share left in the gap, over the gas's", gap[phase] / gap[0], 0.9)
-        trial.check(f"{name}: gain at the outer edge, over the gas's", ring[phase] / ring[0], at_least=1.1)
+        trial.check(f"{name}: share left in the gap, over the gas's", gap[phase] / gap[0], most)
+        trial.check(f"{name}: gain at the outer edge, over the gas's", ring[phase] / ring[0], at_least=least)
     panel = Panel(
         "R [au]", "surface density / initial", all_phases(after.radius, left), log_y=True, joined=True
     )

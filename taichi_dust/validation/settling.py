@@ -16,6 +16,8 @@ from ..setups.column import column_scale_height
 from .trial import Trial
 
 YEARS = (35.35, 70.7)
+# The quick run's bounds on the two large species' density and velocity, at each time.
+LARGE_GRAIN_BOUNDS = ((0.006, 0.006, 0.008, 0.0035), (0.015, 0.03, 0.02, 0.03))
 FRONT = 2.5  # layers that started above this many scale heights make up the settling front
 
 
@@ -69,24 +71,26 @@ def _thinnest_layer(trial: Trial) -> float:
 def dustysettle(trial: Trial) -> None:
     """Five species settle towards the mid-plane, against a 1D reference."""
     histories = _histories(trial)
-    for snapshot in histories["full"]:
+    for snapshot, large in zip(histories["full"], LARGE_GRAIN_BOUNDS, strict=True):
         density, velocity = profile_panels(snapshot)
-        for name, chosen in (("density", density.series[1:]), ("velocity", velocity.series[4:])):
-            for series in chosen:
-                label = f"{time_label(snapshot)}: L2 of {name}, {phase_name(snapshot.scene, series.phase)}"
-                trial.check(label, _error(snapshot, series), 0.006 if series.phase <= 3 else 0.03)
+        compared = [("density", each) for each in density.series[1:]]
+        compared += [("velocity", each) for each in velocity.series[4:]]
+        bounds = (0.006,) * 3 + (large if trial.quick else (0.03,) * 4)
+        for (name, series), bound in zip(compared, bounds, strict=True):
+            label = f"{time_label(snapshot)}: L2 of {name}, {phase_name(snapshot.scene, series.phase)}"
+            trial.check(label, _error(snapshot, series), bound)
     trial.check(
         "35 yr, largest grains: TVA's speed over the true one",
         _speed_ratio(histories["tva"][0]),
-        at_least=1.2,
+        at_least=1.5,
     )
     trial.check(
         "71 yr, largest grains: limited TVA's speed over the true one",
         _speed_ratio(histories["tva_limited"][1]),
-        0.5,
+        0.09,
     )
 
-    trial.check("thinnest layer held: its rms height over h", _thinnest_layer(trial), 0.7)
+    trial.check("thinnest layer held: its rms height over h", _thinnest_layer(trial), 0.55)
 
     full, terminal = (histories[method][-1].particles for method in ("full", "tva"))
     full, terminal = full.select(np.argsort(full.ids)), terminal.select(np.argsort(terminal.ids))
@@ -95,12 +99,16 @@ def dustysettle(trial: Trial) -> None:
     low = np.abs(full.position[:, 2]) < 1.5 * column_scale_height(
         scene
     )  # where the three small species have St < 0.01
-    for name, ours, theirs in (
-        ("fraction", full.dust_fraction[low, :3], terminal.dust_fraction[low, :3]),
-        ("Δv", full.delta_v[low, :3, 2], terminal.delta_v[low, :3, 2]),
+    for name, ours, theirs, bound in (
+        ("fraction", full.dust_fraction[low, :3], terminal.dust_fraction[low, :3], 0.019),
+        ("Δv", full.delta_v[low, :3, 2], terminal.delta_v[low, :3, 2], 0.012),
     ):
         difference = np.sqrt(np.mean((ours - theirs) ** 2, axis=0)) / np.abs(ours).max(axis=0)
-        trial.check(f"TVA against the full method for St < 0.01: L2 of {name}", difference.max(), 0.02)
+        trial.check(
+            f"TVA against the full method for St < 0.01: L2 of {name}",
+            difference.max(),
+            bound if trial.quick else 0.02,
+        )
 
     runs = [(method, history[1]) for method, history in histories.items()]
     trial.draw(

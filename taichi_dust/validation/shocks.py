@@ -128,9 +128,8 @@ def dustyblast(trial: Trial) -> None:
     trial.check(
         "individual steps: energy drift", individual.drifts["energy"], 2.3e-3 if trial.quick else 5e-3
     )
-    trial.check(
-        "individual against global steps: rms of density", density_difference(individual, outcome), 0.01
-    )
+    difference = density_difference(individual, outcome)
+    trial.check("individual against global steps: rms of density", difference, 4e-4 if trial.quick else 0.01)
     trial.check("global against halved steps: rms of density", density_difference(series[1], outcome))
 
 

@@ -30,7 +30,8 @@ def dustywave(trial: Trial) -> None:
     snapshot = trial.run("dustywave", _thin(64) if trial.quick else {}).snapshot
     panels = profile_panels(snapshot)
     for series in panels[0].series:
-        trial.check(f"L2 of velocity, {phase_name(None, series.phase)}", series.error(), 0.008)
+        bound = 0.008 if series.phase < 6 else 0.0013  # the last two species hardly feel the gas
+        trial.check(f"L2 of velocity, {phase_name(None, series.phase)}", series.error(), bound)
     trial.draw("dustywave", lambda: panel_figure([("dustywave, t = 3", panels)], None))
     for label, dissipation in (("without", False), ("with", True)):
         errors = []
@@ -81,7 +82,8 @@ def dampedwave(trial: Trial) -> None:
     ]
     for each in panels:
         for series in each.series:
-            trial.check(f"L2 of {each.y_label}, {phase_name(None, series.phase)}", series.error(), 0.01)
+            bound = 0.01 if (each.y_label, series.phase) == ("δρ", 1) else 0.0037
+            trial.check(f"L2 of {each.y_label}, {phase_name(None, series.phase)}", series.error(), bound)
     trial.draw("dampedwave", lambda: panel_figure([("damped wave, t = 1", panels)], None))
 
 
