@@ -18,6 +18,7 @@ ASPECT_RATIO = 0.1
 FITTED_QUARTERS = range(8, 21)  # of an orbit: the last three of five
 # On the free ring's width, its spread of j and its mean j.
 COARSE_BOUNDS, FINE_BOUNDS = (0.1, 0.011, 1e-3), (0.055, 0.03, 2e-3)
+LONGER_BOUNDS = {3: (0.1, 0.075, 3.5e-3), 10: (0.45, 0.55, 0.011), 30: (1.0, 1.3, 0.02)}  # by orbits
 PHYSICS: dict[str, Any] = {
     "star": {"mass": 1.0, "accretion_radius": 0.35},
     "gas": {"eos": "locally_isothermal", "aspect_ratio": ASPECT_RATIO, "sound_speed_index": 0.5},
@@ -112,8 +113,9 @@ def dustring(trial: Trial) -> None:
         moved, _ = free_dust(trial, coarse, orbits=1, tilt=1.0, speed=0.5)
         _check_shape(trial, "the same, tilted and moving", moved, COARSE_BOUNDS)
     else:
-        for orbits in (3, 10, 30):
-            _check_shape(trial, f"the same, worst in {orbits} orbits", changes[:orbits], (None,) * 3)
+        for orbits, bounds in LONGER_BOUNDS.items():
+            _check_shape(trial, f"the same, worst in {orbits} orbits", changes[:orbits], bounds)
+        trial.check("the same: width after 30 orbits, over its first", 1 + changes[-1, 0])
         start = dusty_ring(trial, 40_000)
         fine, rings = free_dust(trial, start)
         trial.check("40 000 particles, 1 orbit: change in width", abs(fine[0, 0]), 0.6 * abs(changes[0, 0]))
