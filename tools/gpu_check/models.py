@@ -26,7 +26,7 @@ SCENES: dict[str, tuple[str, dict[str, Any]]] = {
         },
     ),
     "shear": ("streaming", {}),
-    "first": ("dustywave", {"sph.numerics": "first_order"}),
+    "first": ("dustywave", {"sph.numerics": "first_order", "dissipation.enabled": True}),
     "relaxing": ("dustysettle", {}),
     "terminal": (
         "planet-gap",
