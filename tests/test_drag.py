@@ -14,9 +14,11 @@ from support import UNIT_BOX, by_id, random_particles
 
 from taichi_dust import Simulation
 from taichi_dust.device.annotations import Array
+from taichi_dust.device.arrays import arrays
 from taichi_dust.device.backend import Runtime
 from taichi_dust.exact.drag import differential_velocities
 from taichi_dust.physics import drag_jacobi, drag_rational, elementary
+from taichi_dust.physics.records import MIXTURE
 
 SPECIES = 5
 rates = st.lists(
@@ -36,8 +38,7 @@ def step(solve: ti.template(), table: Array) -> float:
     """Rows of the table are α Δt, ρ_d/ρ_g, Δv and A Δt."""
     heat = 0.0
     for _ in range(1):
-        scalars, vectors = ti.Vector.zero(float, SPECIES), ti.Matrix.zero(float, 3, SPECIES)
-        mix = ti.Struct(rate=scalars, loading=scalars, delta_v=vectors, forcing=vectors)
+        mix = arrays(SPECIES, MIXTURE)
         for j in range(SPECIES):
             mix.rate[j], mix.loading[j], mix.delta_v[1, j], mix.forcing[1, j] = (
                 table[0, j],

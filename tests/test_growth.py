@@ -11,12 +11,15 @@ from support import assert_identical, last_particles
 
 from taichi_dust import InputError, Particles, Simulation, load_scene
 from taichi_dust.device.annotations import Array
+from taichi_dust.device.arrays import arrays
 from taichi_dust.device.backend import Runtime
 from taichi_dust.device.language import ti
 from taichi_dust.diagnostics.agreement import largest_difference
 from taichi_dust.diagnostics.stokes import mean_sizes
 from taichi_dust.physics import coagulation
-from taichi_dust.physics.coagulation import POINTS
+from taichi_dust.physics.coagulation import POINT_ROWS, POINTS
+
+GRAINS = POINT_ROWS | {"mass": 1, "number": 1}
 
 
 @ti.data_oriented
@@ -35,19 +38,19 @@ class Sticking:
     def advance(self, masses: Array, steps: Array, additive: int):
         ti.loop_config(serialize=True)
         for n in range(steps.shape[0]):
-            mass, weights = ti.Vector.zero(float, self.bins), ti.Vector.zero(float, POINTS * self.bins)
+            mass = ti.Vector.zero(float, self.bins)
+            at = arrays(POINTS * self.bins, GRAINS, step=steps[n], additive=additive)
             amounts, flows = (
                 ti.Matrix.zero(float, 2, self.bins),
                 ti.Matrix.zero(float, self.bins, 2 * self.bins),
             )
             for i in range(self.bins):
                 mass[i], amounts[0, i] = masses[i], masses[i]
-            coagulation.spread_over_points(mass, weights)
-            at = ti.Struct(mass=weights, number=weights, step=steps[n], additive=additive)
-            for point in range(weights.n):
+            coagulation.spread_over_points(mass, at.weights)
+            for point in range(at.weights.n):
                 at.mass[point] = 1e-3 * self.ratio ** (point + 0.5)
-                at.number[point] = mass[point // POINTS] * weights[point] / at.mass[point]
-            coagulation.collide(self, at, weights, self.ratio, flows)
+                at.number[point] = mass[point // POINTS] * at.weights[point] / at.mass[point]
+            coagulation.collide(self, at, self.ratio, flows)
             coagulation.redistribute(flows, amounts)
             for i in range(self.bins):
                 masses[i] = amounts[0, i]

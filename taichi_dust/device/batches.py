@@ -12,6 +12,12 @@ def count_mask(most: int) -> int:
     return (1 << most.bit_length()) - SIMD_WIDTH
 
 
+@ti.func
+def padded(count: int, most: Static) -> int:
+    """Rounded up to whole SIMD registers, in the form that LLVM vectorises (see Fields.lanes)."""
+    return (count + SIMD_WIDTH - 1) & ti.static(count_mask(most)) if ti.static(most > 1) else 1
+
+
 class Batch:
     """Each member is an array of its own, so one that nobody reads costs nothing."""
 
@@ -23,11 +29,6 @@ class Batch:
         return ti.Struct(
             **{name: ti.Vector.zero(float, length * self.size) for name, length in ti.static(self.lengths)}
         )
-
-    @ti.func
-    def padded(self, count: int) -> int:
-        """Rounded up to whole SIMD registers, in the form that LLVM vectorises (see Fields.lanes)."""
-        return (count + SIMD_WIDTH - 1) & ti.static(count_mask(self.size)) if ti.static(self.size > 1) else 1
 
     @ti.func
     def put(self, batch: Local, k: int, record: Record) -> None:

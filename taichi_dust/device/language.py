@@ -68,6 +68,13 @@ def on_host(function: Callable[..., Any], *arguments: Any) -> Any:
         _ON_HOST.reset(token)
 
 
+def while_compiling(function: Function) -> Function:
+    """Lets Taichi code call a Python function, which then runs as the kernel is compiled."""
+    # What Taichi's parser looks for on a function of its own.
+    vars(function).update(_is_taichi_function=True, func=SimpleNamespace(has_print=False))
+    return function
+
+
 def _for_taichi(function: Any) -> Any:
     taichi = importlib.import_module("taichi")
     by_value = {Vec3: taichi.types.vector(3, float), Mat3: taichi.types.matrix(3, 3, float)}
@@ -92,9 +99,7 @@ class _Taichi:
         def call(*arguments: Any) -> Any:
             return ((host or function) if _ON_HOST.get() else compiled())(*arguments)
 
-        # What Taichi's parser looks for on a function of its own.
-        vars(call).update(_is_taichi_function=True, func=SimpleNamespace(has_print=False))
-        return cast(Function, call)
+        return while_compiling(cast(Function, call))
 
     def func_like(self, host: Callable[..., Any]) -> Callable[[Function], Function]:
         """For a ti.func that NumPy has in its own way."""

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from ..device.arrays import arrays, column, set_column
 from ..device.language import ti
 from ..physics import drag_jacobi, drag_laws, drag_rational
-from ..physics.drag_forecast import forecast
-from ..physics.records import TINY, Grain, Mixture, Numbers, Store, Surroundings
+from ..physics.drag_forecast import forecast, forecast_on_gas
+from ..physics.records import MIXTURE, TINY, Grain, Mixture, Numbers, Store, Surroundings
 from ..scene.model import Scene
 from .piece import Piece
-from .transport.base import drag_target
+from .transport.base import drag_target, slip_of
 
 EMPTY = 1e-24  # with a constant K, a species this scarce is locked to the gas
 STIFFEST = 1e15  # a larger α Δt changes nothing that can be represented, and would overflow f32
@@ -105,11 +106,11 @@ class DragStep(Piece):
     def relax(self, f: Store, par: Numbers, slot: int, row: int, duration: float) -> None:
         a, mix = f.working[slot], self._mixture(f, par, slot, row, duration)
         heat = self.solve(f.model.precision, mix)
-        ahead, heating = forecast(mix, 0.5 * a.next / duration), 0.0
+        share, heating = 0.5 * a.next / duration, 0.0
+        on_gas = forecast_on_gas(mix, share)
         inverse_wait = ti.select(a.next > 0, 2 / ti.max(a.next, TINY), 0.0)
         for j in range(f.model.species):
-            middle = ti.Vector([mix.delta_v[axis, j] for axis in ti.static(range(3))])
-            end = ti.Vector([ahead[axis, j] for axis in ti.static(range(3))])
+            middle, end = column(mix.delta_v, j), forecast(mix, share, on_gas, j)
             f.dust_state[row, j].delta_v = middle + drag_target(f, slot, j)
             f.dust_state[row, j].delta_v_rate = (end - middle) * inverse_wait
             heating += mix.rate[j] * mix.loading[j] * end.norm_sqr() / duration
@@ -121,15 +122,12 @@ class DragStep(Piece):
     def _mixture(self, f: Store, par: Numbers, slot: int, row: int, duration: float) -> Mixture:
         a = f.working[slot]
         count = ti.static(f.model.species)
-        scalars, vectors = ti.Vector.zero(float, count), ti.Matrix.zero(float, 3, count)
-        mix = ti.Struct(rate=scalars, loading=scalars, delta_v=vectors, forcing=vectors)
+        mix = arrays(count, MIXTURE)
         for j in range(count):
-            now, state = f.dust[slot, j], f.dust_state[row, j]
+            now = f.dust[slot, j]
             speed = (now.drift + a.velocity - a.gas_velocity).norm()
             mix.rate[j] = ti.min(f.model.drag_law.rate(f, par, slot, j, speed) * duration, STIFFEST)
             mix.loading[j] = now.fraction / a.gas_fraction
-            slip = state.delta_v - drag_target(f, slot, j)
-            for axis in ti.static(range(3)):
-                mix.delta_v[axis, j] = slip[axis]
-                mix.forcing[axis, j] = state.delta_v_rate[axis] * duration
+            set_column(mix.delta_v, j, slip_of(f, slot, row, j))
+            set_column(mix.forcing, j, f.dust_state[row, j].delta_v_rate * duration)
         return mix

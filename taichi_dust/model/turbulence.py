@@ -7,13 +7,13 @@ reaction falls on the gas of the same particle, so it changes neither momentum n
 from typing import Annotated
 
 from ..base.errors import InputError
+from ..device.arrays import add_to_column, column
 from ..device.language import Local, Vec3, ti
 from ..physics.elementary import larger, logarithm, smaller
 from ..physics.records import TINY, Numbers, Seen, Store
 from ..scene.model import Scene
 from ..scene.values import Frequency, NonNegative, Number, Positive, Section
 from .piece import Piece, Scratch
-from .transport.base import add_to_column, column
 
 STEEPEST = 4.0  # the largest step in ln(ρ_d/ρ_g) that a pair sees, which only an edge reaches
 DIFFUSION_FACTOR = 3.0  # with a Courant factor of 0.3, Δt < 0.1 h²/D

@@ -10,6 +10,7 @@ from ..base.errors import SimulationError
 from ..device.annotations import Array
 from ..device.atomics import Counters
 from ..device.backend import light_block, on_cpu
+from ..device.batches import padded
 from ..device.language import Static, Vec3, ti
 from ..device.launching import launched_often
 from ..device.storage import Storage
@@ -39,7 +40,7 @@ class Lists(Search):
     def __init__(self, storage: Storage, capacity: int, grid: Grid, periodic: bool, period: Static) -> None:
         super().__init__(grid, periodic, period)
         # A GPU wants a thread for each particle.
-        self.packet_size, self.lanes = (CPU_PACKET, CPU_PACKET) if on_cpu() else (1, 4)
+        self.packet_size = CPU_PACKET if on_cpu() else 1
         self.width = 2 if periodic else 1
         self.spans = storage.records(SPAN, capacity)  # by slot
         self.used = Counters(storage, 1)  # granules
@@ -97,13 +98,13 @@ class Lists(Search):
 
     @ti.func
     def empty_packet(self) -> Packet:
-        ints = ti.Vector.zero(int, self.lanes)
+        ints = ti.Vector.zero(int, self.packet_size)
         return ti.Struct(
             size=0,
             low=ti.Vector([HUGE] * 3),
             high=ti.Vector([-HUGE] * 3),
             reach=0.0,
-            spheres=ti.Matrix.zero(float, 4, self.lanes),  # position and reach
+            spheres=ti.Matrix.zero(float, 4, self.packet_size),  # position and reach
             slots=ints,
             firsts=ints,
             allotments=ints,
@@ -163,7 +164,7 @@ class Lists(Search):
     @ti.func
     def _visit(self, pool: Pool, leaf: int, shift: Vec3, query: Query, output: Finds) -> None:
         box, near = self.grid.boxes[box_of(leaf)], 0
-        for k in range((output.packet.size + 3) & BATCH):
+        for k in range(padded(output.packet.size, self.packet_size)):
             position = position_in(output.packet, k) - shift
             near |= may_touch(box, position, position, output.packet.spheres[3, k], query) << k
         near &= output.unlisted

@@ -4,6 +4,7 @@ Each bin is split into POINTS masses, which collide in pairs. A pair's outcome d
 points lie between the two. `flows[k, i]` is the share of bin i's mass that would move to bin k in the step.
 """
 
+from ..device.arrays import array
 from ..device.language import Local, Record, Static, ti
 from .elementary import decay, logarithm, power
 from .records import TINY
@@ -12,6 +13,8 @@ POINTS = 3
 ERODING_RATIO = 10.0  # of masses, beyond which the larger grain is only chipped
 FRAGMENT_SLOPE = 1 / 6  # of the mass in a logarithmic bin, for n(m) ∝ m^(−11/6)
 STEEPEST = 6.0  # change in ln(mass) from one bin to the next that the points follow
+# Each point's share of its bin, and the fragments' weight up to it.
+POINT_ROWS = {"weights": 1, "spectrum": 1}
 
 
 class Collision(Record):
@@ -25,7 +28,9 @@ class Collision(Record):
 @ti.func
 def spread_over_points(mass: Local, weights: Local) -> None:
     """Each point's share of its bin, on the slope that the neighbouring bins give."""
-    floor = 1e-24 * mass.sum() + TINY
+    floor = TINY
+    for i in range(mass.n):
+        floor += 1e-24 * mass[i]
     for i in range(mass.n):
         low, high, slope = ti.max(i - 1, 0), ti.min(i + 1, mass.n - 1), 0.0
         for k in range(low, high):
@@ -63,23 +68,31 @@ def _land(flows: Local, source: int, amount: float, point: int, place: Local) ->
 
 
 @ti.func
+def _below(spectrum: Local, bin_index: int) -> float:
+    """The fragments' weight in all lower bins."""
+    return ti.select(bin_index > 0, spectrum[ti.max(POINTS * bin_index - 1, 0)], 0.0)
+
+
+@ti.func
 def _shatter(flows: Local, spectrum: Local, source: int, amount: float, top: int) -> None:
     """Fragments up to the point `top`. Those for lower bins wait in the right half of `flows`."""
     own = top // POINTS
-    per_weight = amount / spectrum[top + 1]
-    flows[own, source] += per_weight * (spectrum[top + 1] - spectrum[POINTS * own])
+    per_weight = amount / spectrum[top]
+    flows[own, source] += per_weight * (spectrum[top] - _below(spectrum, own))
     flows[own, flows.n + source] += per_weight
 
 
 @ti.func
-def collide(kind: Static, at: Record, weights: Local, ratio: float, flows: Local) -> None:
+def collide(kind: Static, at: Record, ratio: float, flows: Local) -> None:
     """Fill `flows`, which is N × 2N. `ratio` is between the masses of neighbouring points.
 
-    `kind.collision(at, large, small)` is a ti.func that gives the `Collision` of two points.
+    `kind.collision(at, large, small)` is a ti.func that gives the `Collision` of two points. `at` has
+    the arrays of `POINT_ROWS`, and whatever that function needs.
     """
-    spectrum, growth = ti.Vector.zero(float, weights.n + 1), power(ratio, FRAGMENT_SLOPE)
-    for point in range(weights.n):  # the fragments' weight below each point
-        spectrum[point + 1] = spectrum[point] * growth + 1
+    weights, spectrum, growth, total = at.weights, at.spectrum, power(ratio, FRAGMENT_SLOPE), 0.0
+    for point in range(weights.n):
+        total = total * growth + 1
+        spectrum[point] = total
     smaller_mass = 1.0
     for gap in range(weights.n):
         # A gap stands for a range of mass ratios, of which a share is beyond the eroding one.
@@ -107,7 +120,7 @@ def collide(kind: Static, at: Record, weights: Local, ratio: float, flows: Local
         waiting = 0.0
         for down in range(flows.n):
             k = flows.n - 1 - down
-            flows[k, source] += waiting * (spectrum[POINTS * (k + 1)] - spectrum[POINTS * k])
+            flows[k, source] += waiting * (_below(spectrum, k + 1) - _below(spectrum, k))
             waiting += flows[k, flows.n + source]
 
 
@@ -118,7 +131,9 @@ def redistribute(flows: Local, amounts: Local) -> None:
     Solve x_i (1 + Σ_k flows_ki) − Σ_k flows_ik x_k = amount_i. Taking each pivot from its column's sum needs
     no subtraction, so the total holds to round-off however stiff the step (Grassmann et al. 1985).
     """
-    kept = ti.Vector.one(float, flows.n)
+    kept = array(flows.n)
+    for k in range(flows.n):
+        kept[k] = 1
     for k in range(flows.n):
         pivot = kept[k]
         for later in range(k + 1, flows.n):

@@ -8,6 +8,7 @@ diag(q) + z zᵀ. Its modes give g(s), and each species is then integrated again
 
 import math
 
+from ..device.arrays import arrays, column, set_column
 from ..device.language import Local, Static, ti
 from .elementary import decay, larger, polynomial, smaller
 from .records import TINY, Mixture
@@ -105,7 +106,10 @@ def solve(precision: Static, mix: Mixture) -> float:
     These are eq:implicit_deltav and eq:implicit_udrag, for the matrix of eq:drag_matrix.
     """
     count = ti.static(mix.rate.n)
-    root = ti.sqrt(mix.rate * mix.loading)
+    modes = arrays(count, {"root": 1, "eigenvalue": 1, "half_decayed": 1, "transient": 3})
+    root, eigenvalue, half_decayed = modes.root, modes.eigenvalue, modes.half_decayed
+    for j in range(count):
+        root[j] = ti.sqrt(mix.rate[j] * mix.loading[j])
     matrix = ti.Matrix.zero(float, count, count + BORDER)
     for j in range(count):
         for k in range(count):
@@ -119,8 +123,6 @@ def solve(precision: Static, mix: Mixture) -> float:
 
     heat = 0.0
     steady = ti.Vector.zero(float, 3)  # g(s) = steady + Σ_k transient_k exp(−p_k s)
-    transient = ti.Matrix.zero(float, 3, count)
-    eigenvalue, half_decayed = ti.Vector.zero(float, count), ti.Vector.zero(float, count)
     for k in range(count):
         eigenvalue[k] = larger(matrix[k, k], TINY)
         half_decayed[k] = decay(0.5 * eigenvalue[k])
@@ -131,17 +133,15 @@ def solve(precision: Static, mix: Mixture) -> float:
         )
         settled = matrix[k, count] / eigenvalue[k] * forcing
         steady += settled
-        for axis in ti.static(range(3)):
-            transient[axis, k] = matrix[k, count] * start[axis] - settled[axis]
+        set_column(modes.transient, k, matrix[k, count] * start - settled)
 
     for j in range(count):
         own = decay(0.5 * mix.rate[j])
         dragged = ti.Vector.zero(float, 3)
         for k in range(count):
             share = overlap(mix.rate[j] - eigenvalue[k], half_decayed[k], own)
-            dragged += share * ti.Vector([transient[axis, k] for axis in ti.static(range(3))])
+            dragged += share * column(modes.transient, k)
         mean = mean_decay(mix.rate[j], own**2)
-        for axis in ti.static(range(3)):
-            free = own**2 * mix.delta_v[axis, j] + mean * (mix.forcing[axis, j] - steady[axis])
-            mix.delta_v[axis, j] = free - dragged[axis]
+        free = own**2 * column(mix.delta_v, j) + mean * (column(mix.forcing, j) - steady)
+        set_column(mix.delta_v, j, free - dragged)
     return heat

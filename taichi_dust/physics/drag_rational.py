@@ -4,6 +4,7 @@ exp(x) ≈ Re Σ_k weight_k/(pole_k − x) on the negative real axis. The drag m
 one, so Sherman and Morrison's formula inverts (pole − ΓΔt) in O(N). The notation is drag_jacobi's.
 """
 
+from ..device.arrays import arrays, column, set_column
 from ..device.language import Local, Static, ti
 from .records import Mixture
 
@@ -58,8 +59,8 @@ def solve(precision: Static, mix: Mixture) -> float:
     """Advance Δv (eq:implicit_deltav), and return the heat per unit mass of gas (eq:implicit_udrag)."""
     count = ti.static(mix.rate.n)
     table = ti.Matrix(POLES[precision])
-    final, mean = ti.Matrix.zero(float, 3, count), ti.Matrix.zero(float, 3, count)
-    diagonal = ti.Matrix.zero(float, 2, count)  # 1/(pole + q_j)
+    parts = arrays(count, {"final": 3, "mean": 3, "diagonal": 2})
+    final, mean, diagonal = parts.final, parts.mean, parts.diagonal  # the last is 1/(pole + q_j)
     for k in range(table.n):
         pole, weight = ti.Vector([table[k, 0], table[k, 1]]), ti.Vector([table[k, 2], table[k, 3]])
         inverse_pole = reciprocal(pole)
@@ -82,7 +83,12 @@ def solve(precision: Static, mix: Mixture) -> float:
                 response = times(source - on_gas, ti.Vector([diagonal[0, j], diagonal[1, j]]))
                 final[axis, j] += times(weight, response).x
                 mean[axis, j] += times(mean_weight, response).x
-    lost = relative_product(mix, mix.delta_v - final, mix.delta_v + final)
-    heat = 0.5 * lost + relative_product(mix, mean, mix.forcing)
-    mix.delta_v = final
+    heat = relative_product(mix, mean, mix.forcing)
+    for j in range(count):  # the energy that is lost is a product of the difference and the sum
+        first, last = column(mix.delta_v, j), column(final, j)
+        set_column(mean, j, first + last)
+        set_column(mix.delta_v, j, first - last)
+    heat += 0.5 * relative_product(mix, mix.delta_v, mean)
+    for j in range(count):
+        set_column(mix.delta_v, j, column(final, j))
     return heat

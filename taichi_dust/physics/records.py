@@ -89,6 +89,9 @@ class Mixture(Record):
     forcing: Local  # A_j Δt
 
 
+MIXTURE = {"rate": 1, "loading": 1, "delta_v": 3, "forcing": 3}  # the rows of each
+
+
 class Surroundings(Record):
     """What a species' drag depends on."""
 

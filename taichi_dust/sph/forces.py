@@ -5,8 +5,9 @@ book the same transfer, so each species' mass is conserved across time bins. Eac
 own side, which needs no atomic operation.
 """
 
+from ..device.arrays import array, arrays
 from ..device.backend import on_cpu
-from ..device.batches import Batch
+from ..device.batches import Batch, padded
 from ..device.language import Record, ti
 from ..model.core import HELD
 from ..neighbours.lists import Lists
@@ -18,6 +19,7 @@ from .fields import Fields
 from .links import PAIR, TIMES, Links, linked
 
 CPU_BATCH = 28
+TRANSFERS = {"rate": 1, "closing": 1, "whole": 1}  # each species' sum of fluxes, and what they book
 
 
 class Run(Record):
@@ -25,10 +27,6 @@ class Run(Record):
 
     first: int
     count: int
-
-
-class Transfers(Record):
-    """A particle's sums of fluxes, with a lane for each species: their `rate`, and what they book."""
 
 
 class Forces:
@@ -41,14 +39,14 @@ class Forces:
         size = CPU_BATCH if on_cpu() else 1
         self.pairs, self.shares = Batch(PAIR, size), Batch(TIMES | self.transport.shared, size)
         self.totals = Batch({"over_species": 2}, size)
+        self.species_sums = TRANSFERS | self.transport.species_sums
 
     @ti.func
     def evaluate(self, par: Numbers, pool: Pool, slot: int, row: int) -> None:
         """Write an active particle's rates into its state, and book its transfers."""
-        zero, lanes = ti.Vector.zero(float, 3), ti.Vector.zero(float, self.model.lanes)
+        zero, span = ti.Vector.zero(float, 3), self.lists.spans[slot]
         on_gas = ti.Struct(pressure=zero, viscosity=zero, heat=0.0)
-        transfers = ti.Struct(rate=lanes, closing=lanes, whole=lanes)
-        sums, span = self.transport.zero_sums(self.model.lanes), self.lists.spans[slot]
+        sums = arrays(self.model.lanes, self.species_sums, **self.transport.zero_sums().entries)
         run = ti.Struct(
             first=span.first,
             count=0,
@@ -61,16 +59,16 @@ class Forces:
             run.count = ti.min(end - run.first, self.pairs.size)
             self._add_gas_terms(par, pool, slot, run, on_gas)
             if ti.static(self.model.species):
-                self._add_dust_terms(par, pool, slot, run, transfers, sums)
+                self._add_dust_terms(par, pool, slot, run, sums)
             run.first += self.pairs.size
 
         acceleration, heat = on_gas.pressure + on_gas.viscosity, on_gas.heat
         if ti.static(self.model.species):
             for j in range(self.model.species):
                 booked = self.dust_state[row, j].stock
-                self.dust_state[row, j].initial = booked + transfers.closing[j]
-                self.dust_state[row, j].stock = booked + transfers.whole[j]
-                self.dust_state[row, j].rate = transfers.rate[j]
+                self.dust_state[row, j].initial = booked + sums.closing[j]
+                self.dust_state[row, j].stock = booked + sums.whole[j]
+                self.dust_state[row, j].rate = sums.rate[j]
             from_dust = self.transport.finish(self.fields, par, slot, row, on_gas, sums)
             acceleration += from_dust.acceleration
             heat += from_dust.heat
@@ -82,7 +80,7 @@ class Forces:
     def book_passive(self, par: Numbers, pool: Pool, slot: int, row: int) -> float:
         """Book a resting particle's transfers with its active neighbours. Returns their shortest step."""
         a, span, shortest = self.working[slot], self.lists.spans[slot], HUGE
-        booked = ti.Vector.zero(float, self.model.lanes)
+        booked = array(self.model.lanes)
         for entry in range(span.first, span.first + span.count):
             pair, other = self.links.oriented(pool, entry, slot, 1), self.lists.slot(pool, entry)
             if pair.weight > 0:
@@ -118,22 +116,20 @@ class Forces:
     @ti.func
     def _add_gas_terms(self, par: Numbers, pool: Pool, slot: int, run: Run, sums: GasSums) -> None:
         """These loops vectorise across neighbours."""
-        a, padded = self.working[slot], self.pairs.padded(run.count)
-        for k in range(padded):
+        a, filled = self.working[slot], padded(run.count, self.pairs.size)
+        for k in range(filled):
             self.pairs.put(run.pairs, k, self.links.oriented(pool, self._entry(run, k), slot, k < run.count))
-        for k in range(padded):
+        for k in range(filled):
             b, pair = self._neighbour(pool, run, k), self.pairs.get(run.pairs, k)
             sums.pressure += gas.pressure_force(a, b, pair)
             for piece in ti.static(self.model.having("pair")):
                 piece.pair(par, a, b, pair, sums)
 
     @ti.func
-    def _add_dust_terms(
-        self, par: Numbers, pool: Pool, slot: int, run: Run, transfers: Transfers, sums: DustSums
-    ) -> None:
+    def _add_dust_terms(self, par: Numbers, pool: Pool, slot: int, run: Run, sums: DustSums) -> None:
         """The middle loop vectorises across species."""
-        a, padded = self.working[slot], self.pairs.padded(run.count)
-        for k in range(padded):
+        a, filled = self.working[slot], padded(run.count, self.pairs.size)
+        for k in range(filled):
             shared = self.links.shared(par, a, self._neighbour(pool, run, k), self.pairs.get(run.pairs, k))
             self.shares.put(run.shares, k, shared)
             self.totals.put(run.totals, k, ti.Struct(over_species=ti.Vector.zero(float, 2)))
@@ -144,11 +140,11 @@ class Forces:
                 for j in range(self.fields.lanes()):
                     dust_a, dust_b = self._lane(slot, j), self._lane(other, j)
                     flux = self.transport.flux(a, b, link, dust_a, dust_b)
-                    transfers.rate[j] += flux
-                    transfers.closing[j] += flux * link.closing
-                    transfers.whole[j] += flux * link.whole
+                    sums.rate[j] += flux
+                    sums.closing[j] += flux * link.closing
+                    sums.whole[j] += flux * link.whole
                     totals += self.transport.add_species(par, a, b, link, dust_a, dust_b, flux, j, sums)
                 self.totals.put(run.totals, k, ti.Struct(over_species=totals))
-        for k in range(padded):
+        for k in range(filled):
             totals = self.totals.get(run.totals, k).over_species
             self.transport.add_gas(a, self._neighbour(pool, run, k), self._link(run, k), totals, sums)

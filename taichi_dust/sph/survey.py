@@ -1,5 +1,8 @@
 """The pass between density and forces: what a particle must know before it can exchange anything."""
 
+from ..device.arrays import arrays
+from ..device.backend import on_cpu
+from ..device.batches import Batch
 from ..device.language import Local, Static, ti
 from ..neighbours.lists import Lists
 from ..neighbours.records import Pool
@@ -8,7 +11,7 @@ from ..physics.records import HUGE, Numbers, Pair, Seen, Working
 from .fields import Fields
 from .links import Links
 
-BATCH = 24
+CPU_BATCH = 24
 
 
 @ti.func
@@ -22,13 +25,16 @@ class Survey:
         self.links = Links(fields, lists)
         self.sums = [each for piece in self.model.pieces for each in piece.survey_sums.items()]
         self.by_species = [(type(piece).__name__, piece) for piece in self.model.having("survey_species")]
-        self.sums += [(name, (3, self.model.lanes)) for name, _ in self.by_species]
+        self.species_sums = {name: 3 for name, _ in self.by_species}
+        self.slopes = Batch({"slope": 3}, CPU_BATCH if on_cpu() else 1)
 
     @ti.func
     def look_around(self, par: Numbers, pool: Pool, slot: int, active: int) -> Seen:
         """Sum what the pieces and the step size need."""
         a, span = self.working[slot], self.lists.spans[slot]
-        seen = ti.Struct(
+        seen = arrays(
+            self.model.lanes,
+            self.species_sums,
             signal_speed=0.0,
             closest_approach=0.0,
             step_limit=0.0,
@@ -37,9 +43,9 @@ class Survey:
             **{name: _zeros(shape) for name, shape in ti.static(self.sums)},
         )
         fastest, closest, strictest = rank_of(ti.max(a.sound_speed, a.transport_speed)), 0, rank_of(HUGE)
-        slopes, left = ti.Matrix.zero(float, 3, BATCH), span.count
+        slopes, left = self.slopes.blank(), span.count
         while left > 0:
-            first, count = span.first + span.count - left, ti.min(left, BATCH)
+            first, count = span.first + span.count - left, ti.min(left, self.slopes.size)
             for k in range(count):  # which vectorises across neighbours
                 b, pair = (
                     self.working[self.lists.slot(pool, first + k)],
@@ -56,10 +62,10 @@ class Survey:
                 fastest = ti.max(fastest, rank_of(ti.select(interacts, signal, 0.0)))
                 strictest = ti.min(strictest, rank_of(ti.select(interacts, b.step_limit, HUGE)))
                 if ti.static(len(self.by_species)):
-                    slopes[0, k], slopes[1, k], slopes[2, k] = pair.weight_a * pair.unit
+                    self.slopes.put(slopes, k, ti.Struct(slope=pair.weight_a * pair.unit))
             if active:
                 self._survey_species(pool, slot, first, count, slopes, seen)
-            left -= BATCH
+            left -= self.slopes.size
         seen.signal_speed = ranked(fastest)
         seen.closest_approach = ranked(closest)
         seen.step_limit = ranked(strictest)
@@ -85,10 +91,7 @@ class Survey:
     ) -> None:
         for name, piece in ti.static(self.by_species):
             for k in range(count):
-                slope, other = (
-                    ti.Vector([slopes[0, k], slopes[1, k], slopes[2, k]]),
-                    self.lists.slot(pool, first + k),
-                )
+                slope, other = self.slopes.get(slopes, k).slope, self.lists.slot(pool, first + k)
                 for j in range(self.fields.lanes()):
                     piece.survey_species(self.fields, slot, other, slope, j, seen[name])
 

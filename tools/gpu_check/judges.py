@@ -65,6 +65,7 @@ def compile_for_amd(module: Path, stand_ins: Path) -> Figures:
         "registers": _largest(r"\nVGPRs: (\d+)", text),
         "spilled": _largest(r"Spilled VGPRs: (\d+)", text),
         "scratch": _largest(r"Scratch size: (\d+)", text) // WAVE,
+        "instructions": _largest(r"Instructions: (\d+)", text),
         "waves": _largest(r"Subgroups per SIMD: (\d+)", text),
     }
 

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from ...base.errors import InputError
 from ...base.units import PROTON_MASS
+from ...device.arrays import array, arrays, column, set_column
 from ...device.language import Local, Record, Vec3, ti
 from ...physics import coagulation
 from ...physics.coagulation import POINTS, Collision
@@ -17,7 +18,7 @@ from ...scene.model import Scene
 from ...scene.values import Length, Positive, Section, Speed
 from ..eos import heating_distance
 from ..piece import Piece, Stored
-from ..transport.base import column, drag_target
+from ..transport.base import slip_of
 from ..turbulence import orbital_frequency, own_frequency
 
 MAX_SPECIES = 48  # beyond this the matrix takes too long to compile
@@ -50,6 +51,9 @@ class Grains(Record):
     stokes: Local
     area: Local  # Δt × the cross-sections in a volume, over (1 + a_other/a)²
     delta_v: Local
+
+
+GRAINS = coagulation.POINT_ROWS | {"size": 1, "stokes": 1, "area": 1, "delta_v": 3}
 
 
 class Growth(Piece):
@@ -135,15 +139,14 @@ class Growth(Piece):
     @ti.func
     def _grow(self, f: Store, par: Numbers, slot: int, row: int, duration: float, frequency: float) -> None:
         count = ti.static(f.model.species)
-        mass, weights = ti.Vector.zero(float, count), ti.Vector.zero(float, POINTS * count)
+        at, dust_fraction = self._surroundings(f, par, slot, frequency), 0.0
+        mass, flows = array(count), ti.Matrix.zero(float, count, 2 * count)
         for j in range(count):
             mass[j] = f.dust_state[row, j].stock
-        coagulation.spread_over_points(mass, weights)
-        at, flows = (
-            self._grains(f, par, slot, row, weights, duration, frequency),
-            ti.Matrix.zero(float, count, 2 * count),
-        )
-        coagulation.collide(self, at, weights, par.point_step**3, flows)
+            dust_fraction += mass[j]
+        coagulation.spread_over_points(mass, at.weights)
+        self._describe_points(f, par, slot, row, at, duration, frequency)
+        coagulation.collide(self, at, par.point_step**3, flows)
 
         # Mass carries its donor's Δv. The prediction, which starts from `initial`, goes along.
         amounts, lost = ti.Matrix.zero(float, 8, count), 0.0
@@ -165,43 +168,41 @@ class Growth(Piece):
                 )
             lost -= 0.5 * stock * f.dust_state[row, j].delta_v.norm_sqr()
         if ti.static(f.model.eos.takes_heat and f.model.transport.has_inertia):
-            f.state[row].energy = f.state[row].energy + lost / (1 - mass.sum())
+            f.state[row].energy = f.state[row].energy + lost / (1 - dust_fraction)
 
     @ti.func
-    def _grains(
-        self, f: Store, par: Numbers, slot: int, row: int, weights: Local, duration: float, frequency: float
-    ) -> Grains:
-        a, zeros = f.working[slot], ti.Vector.zero(float, weights.n)
+    def _surroundings(self, f: Store, par: Numbers, slot: int, frequency: float) -> Grains:
+        a = f.working[slot]
         icy = heating_distance(f, par, f.points[slot].position) >= par.snow_line
         reynolds = (
             par.turbulence_alpha * par.reynolds_scale * a.density * a.gas_fraction * a.sound_speed / frequency
         )
-        at = ti.Struct(
-            size=zeros,
-            stokes=zeros,
-            area=zeros,
-            delta_v=ti.Matrix.zero(float, 3, weights.n),
+        return arrays(
+            POINTS * f.model.species,
+            GRAINS,
             sound_sqr=a.sound_speed**2,
             thermal=8 / math.pi * a.sound_speed**2 / par.gamma * par.molecule_share,
             turbulent=1.5 * par.turbulence_alpha * a.sound_speed**2,
             smallest_eddy=1 / ti.sqrt(ti.max(reynolds, 1.0)),
             threshold_sqr=ti.select(icy, par.fragmentation_speed, par.inner_fragmentation_speed) ** 2,
         )
-        size = 1.0
-        for point in range(weights.n):
+
+    @ti.func
+    def _describe_points(
+        self, f: Store, par: Numbers, slot: int, row: int, at: Grains, duration: float, frequency: float
+    ) -> None:
+        a, size = f.working[slot], 1.0
+        for point in range(at.weights.n):
             j, side = point // POINTS, point % POINTS - 1
             stokes = frequency / ti.max(f.model.drag_law.rate(f, par, slot, j, 0.0), 1e-12 * frequency)
             at.size[point] = size
             at.stokes[point] = stokes * ti.select(
                 side < 0, 1 / par.point_step, ti.select(side > 0, par.point_step, 1.0)
             )
-            density = a.density * f.dust_state[row, j].stock * weights[point]
+            density = a.density * f.dust_state[row, j].stock * at.weights[point]
             at.area[point] = 0.75 * duration * density / (par.smallest_column * size)
-            at.delta_v[0, point], at.delta_v[1, point], at.delta_v[2, point] = self._drift(
-                f, par, slot, row, j, side
-            )
+            set_column(at.delta_v, point, self._drift(f, par, slot, row, j, side))
             size *= par.point_step
-        return at
 
     @ti.func
     def _drift(self, f: Store, par: Numbers, slot: int, row: int, j: int, side: int) -> Vec3:
@@ -209,11 +210,5 @@ class Growth(Piece):
         towards = ti.select(0 <= j + side < f.model.species, side, -side)
         up, down = par.point_step, 1 / par.point_step
         share = (ti.select(side > 0, up, down) - 1) / (ti.select(towards > 0, up, down) ** POINTS - 1)
-        own = _slip(f, slot, row, j)
-        return own + share * (_slip(f, slot, row, j + towards) - own)
-
-
-@ti.func
-def _slip(f: Store, slot: int, row: int, j: int) -> Vec3:
-    """Δv without diffusion's part, which is a mean over eddies and brings no two grains together."""
-    return f.dust_state[row, j].delta_v - drag_target(f, slot, j)
+        own = slip_of(f, slot, row, j)
+        return own + share * (slip_of(f, slot, row, j + towards) - own)

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 from numpy.typing import NDArray
 
-from ...device.language import Local, Static, Vec3, ti
+from ...device.arrays import column
+from ...device.language import Local, Vec3, ti
 from ...physics import dissipation, leapfrog
 from ...physics.elementary import extrapolate_positive
 from ...physics.records import (
@@ -44,6 +45,7 @@ class Transport(Piece):
     """A species' `stock` changes only by fluxes, which both particles of a pair book alike."""
 
     shared: ClassVar[dict[str, int]] = {}  # the members of `share`, with their lengths
+    species_sums: ClassVar[dict[str, int]] = {}  # the same, of the sums that have a column for each species
     has_inertia: ClassVar[bool] = True  # whether Δv evolves, and carries energy
     ignores_traces: ClassVar[bool] = True  # whether a trace's drift is left out of the step's limit
 
@@ -54,13 +56,15 @@ class Transport(Piece):
     def fraction_of(self, stock: float) -> float:
         return stock
 
+    @ti.func
+    def zero_sums(self) -> Effect:
+        """The sums that belong to no species."""
+        return ti.Struct(gas=ti.Struct(force=ti.Vector.zero(float, 3), stiffness=0.0, heat=0.0))
+
     if TYPE_CHECKING:
 
         def share(self, par: Numbers, a: Working, b: Working, pair: Pair, duration: float) -> Effect:
             """What all the species of a pair need, which becomes part of its `link`."""
-
-        def zero_sums(self, lanes: Static) -> DustSums:
-            """The scheme's accumulators. Those for dust have a lane for each species."""
 
         def flux(self, a: Working, b: Working, link: Link, dust_a: Lane, dust_b: Lane) -> float:
             """This pair's part of the rate of one species' stock."""
@@ -93,21 +97,6 @@ class NoDust(Transport):
     def chosen(cls, scene: Scene) -> Self | None:
         return None if scene.species else cls()
 
-    @ti.func
-    def zero_sums(self, lanes: Static) -> DustSums:
-        return ti.Struct(nothing=0.0)
-
-
-@ti.func
-def column(matrix: Local, j: int) -> Vec3:
-    return ti.Vector([matrix[axis, j] for axis in ti.static(range(3))])
-
-
-@ti.func
-def add_to_column(matrix: Local, j: int, vector: Vec3) -> None:
-    for axis in ti.static(range(3)):
-        matrix[axis, j] += vector[axis]
-
 
 @ti.func
 def drag_target(f: Store, slot: int, j: int) -> Vec3:
@@ -115,6 +104,12 @@ def drag_target(f: Store, slot: int, j: int) -> Vec3:
     for piece in ti.static(f.model.having("drag_target")):
         target += piece.drag_target(f, slot, j)
     return target
+
+
+@ti.func
+def slip_of(f: Store, slot: int, row: int, j: int) -> Vec3:
+    """Δv without diffusion's part, which is a mean over eddies. Drag and collisions see only the rest."""
+    return f.dust_state[row, j].delta_v - drag_target(f, slot, j)
 
 
 @ti.func

@@ -1,6 +1,6 @@
 """The default transport, with the areas between particles corrected: each particle's add up to zero."""
 
-from ...device.language import Local, Static, ti
+from ...device.language import Local, ti
 from ...physics.records import TINY, DustSums, Effect, GasSums, Link, Numbers, Pair, Store, Times, Working
 from ...scene.model import Scene
 from ..piece import Scratch, Stored
@@ -39,8 +39,8 @@ class ClosedAreas(SecondOrder):
         return shared
 
     @ti.func
-    def zero_sums(self, lanes: Static) -> DustSums:
-        return ti.Struct(opening=ti.Vector.zero(float, 3), **SecondOrder.zero_sums(self, lanes).entries)
+    def zero_sums(self) -> Effect:
+        return ti.Struct(opening=ti.Vector.zero(float, 3), **SecondOrder.zero_sums(self).entries)
 
     @ti.func
     def add_gas(self, a: Working, b: Working, link: Link, totals: Local, sums: DustSums) -> None:

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import Self
 
-from ...device.language import Local, Static, ti
+from ...device.arrays import add_to_column
+from ...device.language import Local, ti
 from ...physics import dissipation, phases
 from ...physics.elementary import larger, smaller
 from ...physics.records import DustSums, Effect, GasSums, Lane, Link, Numbers, Pair, Store, Times, Working
 from ...scene.model import Scene
 from ..piece import Scratch, Stored
-from .base import DRIFT, Bounded, add_to_column, balance_phases, predict_drifts, predict_fractions, scheme_of
+from .base import DRIFT, Bounded, balance_phases, predict_drifts, predict_fractions, scheme_of
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class FirstOrder(Bounded):
         *Bounded.fields,
     )
     shared = Bounded.shared | {"density_share": 1}
+    species_sums = {"force": 3} | dict.fromkeys(("stiffness", "heat", "net_jump", "gross_jump"), 1)
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
@@ -48,18 +50,6 @@ class FirstOrder(Bounded):
     def share(self, par: Numbers, a: Working, b: Working, pair: Pair, duration: float) -> Effect:
         bounds = dissipation.flux_bounds(pair, a, b, duration)
         return ti.Struct(density_share=2 * a.density / (a.density + b.density), **bounds.entries)
-
-    @ti.func
-    def zero_sums(self, lanes: Static) -> DustSums:
-        zeros = ti.Vector.zero(float, lanes)
-        return ti.Struct(
-            force=ti.Matrix.zero(float, 3, lanes),
-            stiffness=zeros,
-            heat=zeros,
-            net_jump=zeros,
-            gross_jump=zeros,
-            gas=ti.Struct(force=ti.Vector.zero(float, 3), stiffness=0.0, heat=0.0),
-        )
 
     @ti.func
     def flux(self, a: Working, b: Working, link: Link, dust_a: Lane, dust_b: Lane) -> float:

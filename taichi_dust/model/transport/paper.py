@@ -6,44 +6,28 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...device.language import Local, Static, ti
+from ...device.arrays import add_to_column, column
+from ...device.language import Local, ti
 from ...physics import dissipation, paper_dissipation, phases
 from ...physics.records import DustSums, Effect, GasSums, Lane, Link, Numbers, Pair, Store, Times, Working
 from ...scene.model import Scene
 from ..conduction import Conduction
 from ..piece import Declared, Scratch
-from .base import (
-    DRIFT,
-    Bounded,
-    Transport,
-    add_to_column,
-    column,
-    predict_drifts,
-    predict_fractions,
-    scheme_of,
-)
+from .base import DRIFT, Bounded, Transport, predict_drifts, predict_fractions, scheme_of
 
 
 class PapersEquations(Transport):
     fields: ClassVar[Declared] = (DRIFT, Scratch("stress", "T = Σ ε w w, over the phases", 6))
     ignores_traces = False  # its Δv equation acts even where there is no dust
     feels_viscosity: ClassVar[bool] = True  # whether Δv does
+    # `withheld` is the flux that the bound on the fractions takes from the paper's. It is zero in
+    # smooth flow. `force` and `stiffness` come from the momentum that it carries.
+    species_sums = {"acceleration": 3, "withheld": 1, "force": 3, "stiffness": 1, "heat": 1}  # noqa: RUF012
 
     @ti.func
-    def zero_sums(self, lanes: Static) -> DustSums:
-        zeros, vectors = ti.Vector.zero(float, lanes), ti.Matrix.zero(float, 3, lanes)
+    def zero_sums(self) -> Effect:
         zero = ti.Vector.zero(float, 3)
-        # `withheld` is the flux that the bound on the fractions takes from the paper's. It is zero in
-        # smooth flow. `force` and `stiffness` come from the momentum that it carries.
-        return ti.Struct(
-            acceleration=vectors,
-            withheld=zeros,
-            force=vectors,
-            stiffness=zeros,
-            heat=zeros,
-            stress=zero,
-            gas=ti.Struct(acceleration=zero, force=zero, stiffness=0.0, heat=0.0),
-        )
+        return ti.Struct(stress=zero, gas=ti.Struct(acceleration=zero, force=zero, stiffness=0.0, heat=0.0))
 
     @ti.func
     def add_gas(self, a: Working, b: Working, link: Link, totals: Local, sums: DustSums) -> None:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
-from ...device.language import Local, Static, Vec3, ti
+from ...device.arrays import add_to_column, column
+from ...device.language import Local, Vec3, ti
 from ...physics import dissipation, reconstruction
 from ...physics.elementary import smaller
 from ...physics.records import (
@@ -21,16 +22,7 @@ from ...physics.records import (
 )
 from ...scene.model import Scene
 from ..piece import Declared, Stored
-from .base import (
-    DRIFT,
-    Bounded,
-    add_to_column,
-    balance_phases,
-    column,
-    predict_drifts,
-    predict_fractions,
-    scheme_of,
-)
+from .base import DRIFT, Bounded, balance_phases, predict_drifts, predict_fractions, scheme_of
 
 
 @dataclass(frozen=True)
@@ -45,6 +37,7 @@ class SecondOrder(Bounded):
     shared = Bounded.shared | dict.fromkeys(("area_a", "area_b", "smooth_flow"), 3)
     shared |= dict.fromkeys(("density_share", "span", "follow", "swirl", "sonic", "quadratic"), 1)
     shared |= dict.fromkeys(("supply_a", "supply_b"), 1)
+    species_sums = {"force": 3, "moved": 3, "stiffness": 1, "heat": 1}  # noqa: RUF012
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
@@ -91,12 +84,6 @@ class SecondOrder(Bounded):
             quadratic=pair.weight * par.beta,
             **bounds.entries,
         )
-
-    @ti.func
-    def zero_sums(self, lanes: Static) -> DustSums:
-        zeros, vectors = ti.Vector.zero(float, lanes), ti.Matrix.zero(float, 3, lanes)
-        gas = ti.Struct(force=ti.Vector.zero(float, 3), stiffness=0.0, heat=0.0)
-        return ti.Struct(force=vectors, moved=vectors, stiffness=zeros, heat=zeros, gas=gas)
 
     @ti.func
     def flux(self, a: Working, b: Working, link: Link, dust_a: Lane, dust_b: Lane) -> float:

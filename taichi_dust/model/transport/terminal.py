@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from ...device.language import Local, Static, ti
+from ...device.language import Local, ti
 from ...physics import dissipation, terminal_velocity
 from ...physics.records import TINY, DustSums, Effect, GasSums, Lane, Link, Numbers, Store, Times, Working
 from ...scene.model import Scene
@@ -49,7 +49,7 @@ class Terminal(Bounded):
         f.working[slot].transport_speed = ti.max(diffusion, CROSSING_FACTOR * ti.sqrt(fastest))
 
     @ti.func
-    def zero_sums(self, lanes: Static) -> DustSums:
+    def zero_sums(self) -> Effect:
         return ti.Struct(heat=0.0)
 
     @ti.func
