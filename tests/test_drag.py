@@ -38,7 +38,7 @@ def step(solve: ti.template(), table: Array) -> float:
     """Rows of the table are α Δt, ρ_d/ρ_g, Δv and A Δt."""
     heat = 0.0
     for _ in range(1):
-        mix = arrays(SPECIES, MIXTURE)
+        mix = arrays(SPECIES, MIXTURE, species=SPECIES)
         for j in range(SPECIES):
             mix.rate[j], mix.loading[j], mix.delta_v[1, j], mix.forcing[1, j] = (
                 table[0, j],

@@ -38,7 +38,7 @@ class Kick:
         a, position = self.fields.working[slot], self.fields.points[slot].position
         duration = 0.5 * (a.since + a.next)
         if self.state[row].status & HELD:
-            for j in range(self.model.species):
+            for j in range(self.fields.species()):
                 self.dust_state[row, j].delta_v_rate = ti.Vector.zero(float, 3)
             if par.held_below < position.x < par.held_above:
                 self.state[row].status = self.state[row].status & ~HELD
@@ -62,7 +62,7 @@ class Kick:
     def fault(self, row: int) -> int:
         """What is wrong with a particle, if anything."""
         state, dust, drift, fault = self.state[row], 0.0, 0.0, Fault.NONE.value
-        for j in range(self.model.species):
+        for j in range(self.fields.species()):
             dust += self.model.transport.fraction_of(self.dust_state[row, j].stock)
             drift += self.dust_state[row, j].delta_v.sum() + self.dust_state[row, j].delta_v_rate.sum()
         if not is_finite(state.position.sum() + state.velocity.sum() + state.acceleration.sum()):
@@ -94,7 +94,7 @@ class Kick:
         on_gas = piece.phase_force(self.fields, par, slot, a.gas_velocity, 0)
         mean = on_gas
         if ti.static(self.model.transport.has_inertia):
-            for j in range(self.model.species):
+            for j in range(self.fields.species()):
                 own = self.fields.dust[slot, j]
                 excess = piece.phase_force(self.fields, par, slot, a.velocity + own.drift, j + 1) - on_gas
                 self.dust_state[row, j].delta_v_rate = self.dust_state[row, j].delta_v_rate + excess

@@ -109,7 +109,7 @@ class DragStep(Piece):
         share, heating = 0.5 * a.next / duration, 0.0
         on_gas = forecast_on_gas(mix, share)
         inverse_wait = ti.select(a.next > 0, 2 / ti.max(a.next, TINY), 0.0)
-        for j in range(f.model.species):
+        for j in range(f.species()):
             middle, end = column(mix.delta_v, j), forecast(mix, share, on_gas, j)
             f.dust_state[row, j].delta_v = middle + drag_target(f, slot, j)
             f.dust_state[row, j].delta_v_rate = (end - middle) * inverse_wait
@@ -121,9 +121,8 @@ class DragStep(Piece):
     @ti.func
     def _mixture(self, f: Store, par: Numbers, slot: int, row: int, duration: float) -> Mixture:
         a = f.working[slot]
-        count = ti.static(f.model.species)
-        mix = arrays(count, MIXTURE)
-        for j in range(count):
+        mix = arrays(f.model.species, MIXTURE, species=f.species())
+        for j in range(mix.species):
             now = f.dust[slot, j]
             speed = (now.drift + a.velocity - a.gas_velocity).norm()
             mix.rate[j] = ti.min(f.model.drag_law.rate(f, par, slot, j, speed) * duration, STIFFEST)

@@ -74,7 +74,7 @@ class Turbulence(Piece):
     def complete(self, f: Store, par: Numbers, slot: int, row: int) -> None:
         a = f.working[slot]
         f.working[slot].diffusivity = par.diffusion_alpha * a.sound_speed**2 / orbital_frequency(f, par, slot)
-        for j in range(f.model.species):
+        for j in range(f.species()):
             f.dust[slot, j].log_loading = logarithm(f.dust[slot, j].fraction / a.gas_fraction)
 
     @ti.func
@@ -87,7 +87,7 @@ class Turbulence(Piece):
     def conclude_species(self, f: Store, par: Numbers, slot: int, row: int, sums: Local) -> None:
         """Turbulence moves nothing faster than sound."""
         a = f.working[slot]
-        for j in range(f.model.species):
+        for j in range(f.species()):
             stirring = -a.diffusivity * f.model.gradients.normal(a, column(sums, j))
             f.dust[slot, j].stirring = stirring * a.sound_speed / ti.max(stirring.norm(), a.sound_speed, TINY)
 

@@ -17,7 +17,7 @@ def _without_drag(mix: Mixture, share: float, j: int) -> Vec3:
 def forecast_on_gas(mix: Mixture, share: float) -> Vec3:
     """How much the drag changes the gas's velocity."""
     on_gas, stiffness = ti.Vector.zero(float, 3), 1.0
-    for j in range(mix.rate.n):
+    for j in range(mix.species):
         coupling = share * mix.rate[j] * mix.loading[j] / (1 + share * mix.rate[j])
         stiffness += coupling
         on_gas += coupling * _without_drag(mix, share, j)

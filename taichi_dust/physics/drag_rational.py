@@ -45,7 +45,7 @@ def relative_product(mix: Mixture, first: Local, second: Local) -> float:
     total = 0.0
     for axis in ti.static(range(3)):
         mean_first, mean_second, inverse_gas_fraction = 0.0, 0.0, 1.0
-        for j in range(mix.rate.n):
+        for j in range(mix.species):
             total += mix.loading[j] * first[axis, j] * second[axis, j]
             mean_first += mix.loading[j] * first[axis, j]
             mean_second += mix.loading[j] * second[axis, j]
@@ -57,38 +57,37 @@ def relative_product(mix: Mixture, first: Local, second: Local) -> float:
 @ti.func
 def solve(precision: Static, mix: Mixture) -> float:
     """Advance Δv (eq:implicit_deltav), and return the heat per unit mass of gas (eq:implicit_udrag)."""
-    count = ti.static(mix.rate.n)
     table = ti.Matrix(POLES[precision])
-    parts = arrays(count, {"final": 3, "mean": 3, "diagonal": 2})
+    parts = arrays(mix.rate.n, {"final": 3, "mean": 3, "diagonal": 2})
     final, mean, diagonal = parts.final, parts.mean, parts.diagonal  # the last is 1/(pole + q_j)
     for k in range(table.n):
         pole, weight = ti.Vector([table[k, 0], table[k, 1]]), ti.Vector([table[k, 2], table[k, 3]])
         inverse_pole = reciprocal(pole)
         mean_weight = times(weight, inverse_pole)
         stiffness = ti.Vector([1.0, 0.0])
-        for j in range(count):
+        for j in range(mix.species):
             inverse = reciprocal(ti.Vector([pole.x + mix.rate[j], pole.y]))
             diagonal[0, j], diagonal[1, j] = inverse
             stiffness += mix.rate[j] * mix.loading[j] * inverse
         compliance = reciprocal(stiffness)
         for axis in ti.static(range(3)):
             on_gas = ti.Vector([0.0, 0.0])
-            for j in range(count):
+            for j in range(mix.species):
                 source = mix.forcing[axis, j] * inverse_pole + ti.Vector([mix.delta_v[axis, j], 0.0])
                 inverse = ti.Vector([diagonal[0, j], diagonal[1, j]])
                 on_gas += mix.rate[j] * mix.loading[j] * times(source, inverse)
             on_gas = times(on_gas, compliance)
-            for j in range(count):
+            for j in range(mix.species):
                 source = mix.forcing[axis, j] * inverse_pole + ti.Vector([mix.delta_v[axis, j], 0.0])
                 response = times(source - on_gas, ti.Vector([diagonal[0, j], diagonal[1, j]]))
                 final[axis, j] += times(weight, response).x
                 mean[axis, j] += times(mean_weight, response).x
     heat = relative_product(mix, mean, mix.forcing)
-    for j in range(count):  # the energy that is lost is a product of the difference and the sum
+    for j in range(mix.species):  # the energy that is lost is a product of the difference and the sum
         first, last = column(mix.delta_v, j), column(final, j)
         set_column(mean, j, first + last)
         set_column(mix.delta_v, j, first - last)
     heat += 0.5 * relative_product(mix, mix.delta_v, mean)
-    for j in range(count):
+    for j in range(mix.species):
         set_column(mix.delta_v, j, column(final, j))
     return heat

@@ -83,6 +83,7 @@ class Effect(Record):
 class Mixture(Record):
     """One particle's drag problem, in units of the step, with a column for each species."""
 
+    species: int  # a loop to this count stays a loop on a GPU
     rate: Local  # α_j Δt
     loading: Local  # ε_j/(1 − ε)
     delta_v: Local

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..device.annotations import Array
+from ..device.backend import on_cpu
 from ..device.batches import count_mask
 from ..device.language import Vec3, ti
 from ..device.launching import launched_often
@@ -23,7 +24,8 @@ from ..scene.constants import MAX_BODIES
 POINT: Members = {"position": 3, "mass": float}
 GRAIN: Members = {"size": float, "density": float, "coefficient": float, "trace": float}
 BODY: Members = {"position": 3, "mass": float, "softening": float, "accretion_radius": float}
-CLOCK: Members = {"tick": int, "tick_time": float, "time": float, "since_build": float, "lanes": int}
+CLOCK: Members = {"tick": int, "tick_time": float, "time": float, "since_build": float}
+COUNTS: Members = {"lanes": int, "species": int}  # constants that a compiler must not see
 
 
 @launched_often
@@ -46,7 +48,7 @@ class Fields(Store):
         self.values: dict[str, float] = {}
         self._names = parameter_names
         self._parameters = storage.array(float, len(parameter_names))
-        self.clock = storage.records(CLOCK, 1)
+        self.clock = storage.records(CLOCK | COUNTS, 1)
         self.state = storage.records(state, capacity)
         self.dust_state = storage.records(dust_state, capacity if model.species else 1, max(model.species, 1))
         self.grains = storage.records(GRAIN, model.lanes)
@@ -77,7 +79,7 @@ class Fields(Store):
 
     @ti.kernel
     def _upload(self, values: Array) -> None:
-        self.clock[0].lanes = self.model.lanes
+        self.clock[0].lanes, self.clock[0].species = self.model.lanes, self.model.species
         for i in range(values.shape[0]):
             self._parameters[i] = values[i]
 
@@ -120,3 +122,14 @@ class Fields(Store):
         that the count is small and fills whole registers.
         """
         return self.clock[0].lanes & ti.static(count_mask(self.model.lanes))
+
+    @ti.func
+    def species(self) -> int:
+        """The number of species, hidden from a GPU's compiler.
+
+        AMD's unrolls a loop of known length, and then holds every species in registers at once.
+        """
+        if ti.static(on_cpu()):
+            return self.model.species
+        else:
+            return self.clock[0].species

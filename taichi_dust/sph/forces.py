@@ -64,7 +64,7 @@ class Forces:
 
         acceleration, heat = on_gas.pressure + on_gas.viscosity, on_gas.heat
         if ti.static(self.model.species):
-            for j in range(self.model.species):
+            for j in range(self.fields.species()):
                 booked = self.dust_state[row, j].stock
                 self.dust_state[row, j].initial = booked + sums.closing[j]
                 self.dust_state[row, j].stock = booked + sums.whole[j]
@@ -92,7 +92,7 @@ class Forces:
                         flux = self.transport.flux(a, b, link, self._lane(slot, j), self._lane(other, j))
                         booked[j] += link.whole * flux
         if not self.state[row].status & HELD:
-            for j in range(self.model.species):
+            for j in range(self.fields.species()):
                 self.dust_state[row, j].stock = self.dust_state[row, j].stock + booked[j]
         return shortest
 

@@ -62,7 +62,7 @@ class Predictor:
             state = self.state[row]
             self.state[row].velocity = state.velocity - excess * state.acceleration
             self.state[row].energy = extrapolate_positive(state.energy, -excess * state.heating)
-            for j in range(self.model.species):
+            for j in range(self.fields.species()):
                 dust = self.dust_state[row, j]
                 self.dust_state[row, j].delta_v = dust.delta_v - excess * dust.delta_v_rate
             self.state[row].planned = self.fields.clock[0].tick

@@ -17,6 +17,7 @@ from .models import DEFAULT, PLANTED, SCENES, kernels_left_out, pieces_left_out
 
 # The other models take every precision, and every set of features, but not in every pairing.
 EVERY_MODEL = ("vulkan-f64", "vulkan-f32-bare", "cuda-f64", "cuda-f32")
+LEAST_WAVES = 8
 Judge = Callable[[Path], judges.Figures]
 
 
@@ -85,6 +86,15 @@ def blind_checks(stand_ins: Path) -> list[str]:
     ]
 
 
+def crowded(found: Findings) -> list[str]:
+    """The kernels that spill registers, or leave room for too few waves to hide the memory's delay."""
+    return [
+        kernel
+        for kernel, figures in found.figures.items()
+        if figures.get("spilled") or figures.get("waves", LEAST_WAVES) < LEAST_WAVES
+    ]
+
+
 def show(title: str, found: Findings) -> None:
     print(f"{title}: {found.modules} modules, {len(found.faults)} faults")
     for kernel, figures in found.figures.items():
@@ -110,6 +120,8 @@ def main() -> None:
         for name, future in running.items():
             show(name, found := future.result())
             problems += [f"{name} has faults."] * bool(found.faults)
+            if TARGETS[name].precision == "f32":
+                problems += [f"{name}: {kernel} needs too many registers." for kernel in crowded(found)]
             if DEFAULT in work[name] and TARGETS[name].precision == "f32":  # in which the viewer draws
                 problems += [
                     f"{name} has not compiled {kernel}." for kernel in kernels_left_out(found.figures)

@@ -116,7 +116,7 @@ def slip_of(f: Store, slot: int, row: int, j: int) -> Vec3:
 def predict_fractions(f: Store, slot: int, row: int, times: Times) -> None:
     """These only feed the rates. The fractions themselves change by booked transfers alone."""
     total, initial_gas, gas_change = 0.0, 1.0, 0.0
-    for j in range(f.model.species):
+    for j in range(f.species()):
         dust = f.dust_state[row, j]
         fraction = extrapolate_positive(dust.initial, times.since * dust.rate)
         f.dust[slot, j].fraction = fraction
@@ -125,7 +125,7 @@ def predict_fractions(f: Store, slot: int, row: int, times: Times) -> None:
         gas_change -= times.since * dust.rate
     gas_fraction = extrapolate_positive(initial_gas, gas_change)
     share = 1 / (gas_fraction + total)
-    for j in range(f.model.species):
+    for j in range(f.species()):
         f.dust[slot, j].fraction = share * f.dust[slot, j].fraction
     f.working[slot].gas_fraction = share * gas_fraction
 
@@ -134,12 +134,12 @@ def predict_fractions(f: Store, slot: int, row: int, times: Times) -> None:
 def predict_drifts(f: Store, slot: int, row: int, times: Times) -> None:
     """Each phase's velocity, from the Δv_j and the fractions (eq:vgas, eq:vdustj)."""
     a, gas_drift = f.working[slot], ti.Vector.zero(float, 3)
-    for j in range(f.model.species):
+    for j in range(f.species()):
         delta_v = leapfrog.delta_v(f.dust_state[row, j], times)
         f.dust[slot, j].drift = delta_v
         gas_drift -= f.dust[slot, j].fraction * delta_v
     fastest = gas_drift.norm_sqr()
-    for j in range(f.model.species):
+    for j in range(f.species()):
         drift = f.dust[slot, j].drift + gas_drift
         f.dust[slot, j].drift = drift
         if f.dust[slot, j].fraction > f.grains[j].trace:
@@ -154,7 +154,7 @@ def predict_drifts(f: Store, slot: int, row: int, times: Times) -> None:
 def set_budgets(f: Store, slot: int, row: int) -> None:
     """Share out what the particle holds among the pairs that are about to draw on it."""
     total_weight, gas_stock, dust_budget = f.working[slot].total_weight, 1.0, 0.0
-    for j in range(f.model.species):
+    for j in range(f.species()):
         stock = f.dust_state[row, j].stock
         f.dust[slot, j].budget = dissipation.spendable(stock, TINY, total_weight)
         dust_budget += f.dust[slot, j].budget
@@ -169,7 +169,7 @@ def balance_phases(f: Store, slot: int, row: int, gas: GasSums, sums: DustSums) 
     a, total = f.working[slot], ti.Struct(acceleration=sums.gas.force, heat=sums.gas.heat)
     on_gas = (gas.pressure + gas.viscosity) / a.gas_fraction
     on_gas += sums.gas.force / dissipation.inertia(a, a.gas_fraction, sums.gas.stiffness)
-    for j in range(f.model.species):
+    for j in range(f.species()):
         own, force = f.dust[slot, j], column(sums.force, j)
         on_dust = force / dissipation.inertia(a, own.fraction, sums.stiffness[j])
         f.dust_state[row, j].delta_v_rate = on_dust - on_gas

@@ -43,7 +43,7 @@ class FirstOrder(Bounded):
     def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
         predict_fractions(f, slot, row, times)
         predict_drifts(f, slot, row, times)
-        for j in range(f.model.species):
+        for j in range(f.species()):
             f.dust[slot, j].switch = f.dust_state[row, j].switch
 
     @ti.func
@@ -100,7 +100,7 @@ class FirstOrder(Bounded):
 
     @ti.func
     def finish(self, f: Store, par: Numbers, slot: int, row: int, gas: GasSums, sums: DustSums) -> Effect:
-        for j in range(f.model.species):
+        for j in range(f.species()):
             f.dust_state[row, j].switch = dissipation.next_switch(
                 f.working[slot], f.dust[slot, j], sums.net_jump[j], sums.gross_jump[j]
             )

@@ -48,7 +48,7 @@ class PapersEquations(Transport):
         on_gas += sums.gas.force / dissipation.inertia(a, a.gas_fraction, sums.gas.stiffness)
         if ti.static(self.feels_viscosity):
             on_gas += gas.viscosity / a.gas_fraction
-        for j in range(f.model.species):
+        for j in range(f.species()):
             own, force = f.dust[slot, j], column(sums.force, j)
             # A species that is absent everywhere does not limit the step, so it is not advected.
             on_dust = ti.select(f.grains[j].trace < 1, column(sums.acceleration, j), 0.0)
@@ -63,7 +63,7 @@ class PapersEquations(Transport):
         predict_drifts(f, slot, row, times)
         a = f.working[slot]
         stress = phases.stress_of(a.gas_fraction, a.gas_velocity - a.velocity)
-        for j in range(f.model.species):
+        for j in range(f.species()):
             stress += phases.stress_of(f.dust[slot, j].fraction, f.dust[slot, j].drift)
         f.working[slot].stress = stress
 
@@ -141,7 +141,7 @@ class PaperRoots(PapersEquations):
     @ti.func
     def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
         total = 0.0
-        for j in range(f.model.species):
+        for j in range(f.species()):
             root = f.dust_state[row, j].initial + times.since * f.dust_state[row, j].rate
             f.dust[slot, j].root = root
             f.dust[slot, j].fraction = self.fraction_of(root)

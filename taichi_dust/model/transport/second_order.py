@@ -63,7 +63,7 @@ class SecondOrder(Bounded):
 
     @ti.func
     def conclude_species(self, f: Store, par: Numbers, slot: int, row: int, sums: Local) -> None:
-        for j in range(f.model.species):
+        for j in range(f.species()):
             f.surveyed[row, j].slope = f.model.gradients.normal(f.working[slot], column(sums, j))
 
     @ti.func
@@ -127,7 +127,7 @@ class SecondOrder(Bounded):
     def finish(self, f: Store, par: Numbers, slot: int, row: int, gas: GasSums, sums: DustSums) -> Effect:
         """The gas slips the opposite way to the dust, so it feels the opposite force."""
         a = f.working[slot]
-        for j in range(f.model.species):
+        for j in range(f.species()):
             own = f.dust[slot, j]
             force = reconstruction.slip_force(a, column(sums.moved, j) - own.fraction * own.drift)
             add_to_column(sums.force, j, force)

@@ -37,13 +37,13 @@ class Terminal(Bounded):
     @ti.func
     def complete(self, f: Store, par: Numbers, slot: int, row: int) -> None:
         a, mean_time, fastest = f.working[slot], 0.0, 0.0
-        for j in range(f.model.species):
+        for j in range(f.species()):
             fraction = f.dust[slot, j].fraction
             f.dust[slot, j].mobility = fraction * self._stopping_time(f, par, slot, j)
             mean_time += f.dust[slot, j].mobility
             if fraction > f.grains[j].trace:
                 fastest = ti.max(fastest, f.dust_state[row, j].delta_v.norm_sqr())
-        for j in range(f.model.species):
+        for j in range(f.species()):
             f.dust[slot, j].mobility = f.dust[slot, j].mobility - f.dust[slot, j].fraction * mean_time
         diffusion = DIFFUSION_FACTOR * mean_time * a.sound_speed**2 / ti.max(a.h, TINY)
         f.working[slot].transport_speed = ti.max(diffusion, CROSSING_FACTOR * ti.sqrt(fastest))
@@ -80,7 +80,7 @@ class Terminal(Bounded):
 
     @ti.func
     def finish(self, f: Store, par: Numbers, slot: int, row: int, gas: GasSums, sums: DustSums) -> Effect:
-        for j in range(f.model.species):
+        for j in range(f.species()):
             f.dust_state[row, j].delta_v = (
                 drag_target(f, slot, j) - self._stopping_time(f, par, slot, j) * gas.pressure
             )
