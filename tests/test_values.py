@@ -148,5 +148,18 @@ def test_the_summary_is_in_physical_units(cli):
         "cpu, f64",
     ):
         assert words in printed
-    assert re.search(r"below what this run resolves.* at about \de\+0[5-8] particles", printed)
+    assert re.search(r"below what this run resolves.* at about [\d,]{7,11} particles", printed)
     assert not Path("runs").exists()
+
+
+def test_a_disc_that_is_just_too_coarse_is_told_to_take_more_particles(cli):
+    def warning(asked):
+        settings = ("--set", "setup.particles=2000", "--set", f"dissipation.alpha_ss={asked}")
+        found = re.search(
+            r"α is about ([\d.]+)\. .* about ([\d,]+) p", cli("describe", "planet-gap", *settings)
+        )
+        return float(found[1]), int(found[2].replace(",", ""))
+
+    asked = 0.88 * warning(1e-4)[0]
+    own, needed = warning(asked)
+    assert own > asked and 2000 < needed <= 2300  # α goes as N^(−4/3)

@@ -1,5 +1,7 @@
 """A run in physical units, in a few lines, so that a wrong unit is plain at a glance."""
 
+from decimal import ROUND_UP, Context
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,6 +21,11 @@ def _in_best_unit(cgs: float, *names: str) -> str:
     """In the largest of these units that leaves at least 0.1, or else in the first."""
     name = next((name for name in names[:0:-1] if abs(cgs) >= 0.1 * look_up(name)[0]), names[0])
     return f"{cgs / look_up(name)[0]:.3g} {name}"
+
+
+def _rounded_up(value: float) -> str:
+    """To two figures. So a value that exceeds another is never printed as equal to it, or less."""
+    return f"{Context(prec=2, rounding=ROUND_UP).create_decimal(value):,f}"
 
 
 def _range(values: NDArray, unit: str = "") -> str:
@@ -95,7 +102,7 @@ def doubts_of_a_disc(scene: Scene, particles: Particles, team: Team) -> list[str
     if asked and scene.has_real_viscosity and asked < (least := NUMERICAL_ALPHA * coarseness**4):
         found.append(
             f"dissipation.alpha_ss = {asked:g} is below what this run resolves: "
-            f"with h = {coarseness:.2g} H, its own α is about {least:.1g}. "
-            f"That falls to {asked:g} at about {count * (least / asked) ** 0.75:.1g} particles."
+            f"with h = {coarseness:.2g} H, its own α is about {_rounded_up(least)}. "
+            f"That falls to {asked:g} at about {_rounded_up(count * (least / asked) ** 0.75)} particles."
         )
     return found
