@@ -25,6 +25,7 @@ _NUMPY = {
     "max": lambda *values: functools.reduce(np.maximum, values),
     "min": lambda *values: functools.reduce(np.minimum, values),
     "static": lambda value: value,
+    "Struct": SimpleNamespace,
 }
 
 

@@ -21,6 +21,29 @@ IMPULSE, MASS, MOMENT, MOMENTUM, ANGULAR_MOMENTUM = slice(0, 3), 3, slice(4, 7),
 GIFTS = 13
 
 
+def _sources(bodies: Bodies, gravitational_constant: float, live: bool) -> NDArray:
+    """G times the mass with which column pulls on row."""
+    sources = np.zeros((len(bodies), len(bodies)))
+    if live:
+        sources[:] = bodies.mass * (1 - np.eye(len(bodies)))
+    elif len(bodies):
+        sources[1:, 0] = bodies.mass[0] + bodies.mass[1:]
+    return gravitational_constant * sources
+
+
+def _accelerations(position: NDArray, sources: NDArray) -> NDArray:
+    offset = position - position[:, None]
+    strength = sources / ((offset * offset).sum(axis=2) + (sources == 0)) ** 1.5
+    return np.asarray((strength[..., None] * offset).sum(axis=1))
+
+
+def motions(bodies: Bodies, gravitational_constant: float, live: bool) -> dict[str, NDArray]:
+    """The velocity and the acceleration with which `drift` moves each body."""
+    sources = _sources(bodies, gravitational_constant, live)
+    moves = live or len(bodies) > 1
+    return {"velocity": moves * bodies.velocity, "acceleration": _accelerations(bodies.position, sources)}
+
+
 def drift(bodies: Bodies, duration: float, gravitational_constant: float, live: bool) -> Bodies:
     """Move the bodies under their own gravity, which is not softened.
 
@@ -29,19 +52,11 @@ def drift(bodies: Bodies, duration: float, gravitational_constant: float, live: 
     count = len(bodies)
     if duration == 0 or (count < 2 and not live):
         return bodies
-    sources = np.zeros((count, count))  # the mass with which column pulls on row
-    if live:
-        sources[:] = bodies.mass * (1 - np.eye(count))
-    else:
-        sources[1:, 0] = bodies.mass[0] + bodies.mass[1:]
-    sources *= gravitational_constant
-    on_itself = np.eye(count)
+    sources = _sources(bodies, gravitational_constant, live)
 
     def rates(_: float, phase: NDArray) -> NDArray:
-        position = phase[: 3 * count].reshape(count, 3)
-        offset = position - position[:, None]
-        strength = sources / ((offset**2).sum(axis=2) + on_itself) ** 1.5
-        return np.concatenate([phase[3 * count :], (strength[..., None] * offset).sum(axis=1).ravel()])
+        acceleration = _accelerations(phase[: 3 * count].reshape(count, 3), sources)
+        return np.concatenate([phase[3 * count :], acceleration.ravel()])
 
     start = np.concatenate([bodies.position.ravel(), bodies.velocity.ravel()])
     scales = np.repeat([np.abs(bodies.position).max(), np.abs(bodies.velocity).max()], 3 * count)
@@ -94,11 +109,14 @@ class Reaction:
             par, total = self.fields.parameters(), ti.Vector.zero(float, GIFTS)
             if self.passes.schedule.block_stamps[block] == self.passes.tally[0].stamp:
                 for slot in range(block * BLOCK, ti.min((block + 1) * BLOCK, slots)):
-                    state, a = self.fields.state[self.passes.grid.row_of[slot]], self.fields.working[slot]
+                    row = self.passes.grid.row_of[slot]
+                    state, a = self.fields.state[row], self.fields.working[slot]
                     if self.passes.schedule.is_active(slot) and not state.status & (GHOST | HELD):
                         gravity = self.gravity.pull(par, self.fields.bodies[k], state.position).acceleration
                         # A woken particle has also given back the part of its last kick that lay ahead.
-                        _add(total, IMPULSE, -state.mass * 0.5 * (a.since + a.next - a.ahead) * gravity)
+                        kick = 0.5 * (a.since + a.next - a.ahead) * gravity
+                        kick += self.fields.model.drift.recoil(self.fields, par, slot, row, k)
+                        _add(total, IMPULSE, -state.mass * kick)
                         if state.status & ACCRETED and state.accretor == k:
                             total[MASS] += state.mass
                             _add(total, MOMENT, state.mass * state.position)

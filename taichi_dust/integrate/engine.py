@@ -23,7 +23,7 @@ from .passes import ACTIVE, ADVANCE, CLOSE, GROWN, PRIME, REGROWN, RESTING, STAL
 from .schedule import FRAME
 
 # A step ends, and the grid is rebuilt, before either limit is passed.
-REBUILD_SHARE = 1 / 32
+REBUILD_SHARE = 1 / 4
 REBUILD_UPDATES = 500  # about what a build costs in launches alone
 MAX_SUBSTEPS = 256
 SORT_AFTER = 30  # updates per particle
@@ -178,7 +178,9 @@ class Engine:
         self.ids = self.ids[order]
 
     def _upload_bodies(self) -> None:
-        values = {name: getattr(self.bodies, name) for name in BODY}
+        constant = self.fields.values["gravitational_constant"]
+        values = point_masses.motions(self.bodies, constant, live=self.reaction is not None)
+        values |= {name: getattr(self.bodies, name) for name in BODY.keys() - values.keys()}
         self.fields.body_mirror.write(np.arange(len(self.bodies)), values)
 
     def _rebuild(self) -> None:

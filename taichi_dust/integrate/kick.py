@@ -44,6 +44,7 @@ class Kick:
                 self.state[row].status = self.state[row].status & ~HELD
         else:
             self._add_sources(par, slot, row)
+            self.model.drift.redirect(self.fields, par, slot, row)
             state = self.state[row]
             self.state[row].velocity = state.velocity + duration * state.acceleration
             if ti.static(self.model.eos.takes_heat):

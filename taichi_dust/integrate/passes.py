@@ -78,6 +78,12 @@ class Passes:
             self.lists.used.set(0, 0)
             self.lengths.set(STALE, 0)
             self.report.set(0, NEVER)
+        stepping = self.tally[0].stamp + STEPPING
+        light(self.fields.capacity, 1)
+        for i in range(ti.select(queue == ACTIVE, self.tally[0].active, 0)):
+            self.grid.fits[self.grid.places[self.grid.row_of[self.members[i]]].cell].stamp = stepping
+        since_build = ti.select(queue == ACTIVE, self.fields.clock[0].since_build, 0.0)
+        self.grid.refit(self.predictor.position, since_build, stepping)
         by_runs(BLOCK, self.fields.capacity)
         for block in range((self.lengths.value(queue) + BLOCK - 1) // BLOCK):
             self._allot(queue, block * BLOCK, ti.min((block + 1) * BLOCK, self.lengths.value(queue)))
@@ -86,7 +92,7 @@ class Passes:
                 packet = self._packet_from(queue, head)
                 # A resting particle deals with its active neighbours only.
                 least_stamp = ti.select(queue == RESTING, self.tally[0].stamp + STEPPING, 0)
-                self.lists.find(pool, packet, self.fields.clock[0].since_build, least_stamp)
+                self.lists.find(pool, packet, least_stamp)
                 for k in range(ti.select(queue == RESTING, 0, packet.size)):
                     self.state[self.grid.row_of[packet.slots[k]]].candidates = packet.counts[k]
                     if not self._everyone_is_listed(queue):
@@ -155,10 +161,16 @@ class Passes:
             slot = self._queued(queue, i)
             row = self.grid.row_of[slot]
             if self._searches(queue, row):
-                position = self.predictor.position(row)
-                self.lists.add(packet, slot, position, self.state[row].candidates)
+                self.lists.add(packet, slot, self._position(slot, row), self.state[row].candidates)
             i += 1
         return packet
+
+    @ti.func
+    def _position(self, slot: int, row: int) -> Vec3:
+        position = self.grid.anchors[slot].position
+        if self.grid.fits[self.grid.places[row].cell].slack > 0:
+            position = self.predictor.position(row)
+        return position
 
     @ti.func
     def _involve_neighbours(self, pool: Pool, queue: int, slot: int, position: Vec3) -> None:
@@ -168,10 +180,7 @@ class Passes:
         for entry in range(span.first, span.first + span.count):
             other = self.lists.slot(pool, entry)
             row, other_reach = self.grid.row_of[other], self.grid.anchors[other].reach
-            place = self.grid.anchors[other].position
-            if self.fields.clock[0].since_build > 0:
-                place = self.predictor.position(row)
-            distance_sqr = (position - place - self.lists.shift(pool, entry)).norm_sqr()
+            distance_sqr = (position - self._position(other, row) - self.lists.shift(pool, entry)).norm_sqr()
             if distance_sqr < ti.max(reach, other_reach) ** 2:
                 self.lists.move(pool, entry, kept)
                 kept += 1

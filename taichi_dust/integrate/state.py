@@ -63,9 +63,13 @@ def particles_at(clock: Clock, model: Model, state: State, ids: NDArray) -> Part
     times = SimpleNamespace(since=since, ahead=ahead, past_middle=0.5 * (since - ahead))
     rows = SimpleNamespace(**{name.removeprefix("dust_"): values.T for name, values in state.items()})
     growth, dusty = on_host(leapfrog.growth_of_h, rows, times), bool(model.species)
+    motion = on_host(model.drift.motion, rows, times)
+    delta_v = (
+        on_host(model.drift.carried, motion.turn, on_host(leapfrog.delta_v, rows, times)) if dusty else None
+    )
     return Particles(
-        on_host(leapfrog.position, rows, times).T + state.get("position_rest", 0.0),
-        on_host(leapfrog.velocity, rows, times).T,
+        state["position"] + motion.travel.T + state.get("position_rest", 0.0),
+        motion.velocity.T,
         state["mass"],
         internal_energy=on_host(leapfrog.energy, rows, times),
         density=state["density"] / growth**3,
@@ -73,6 +77,6 @@ def particles_at(clock: Clock, model: Model, state: State, ids: NDArray) -> Part
         ids=ids,
         time=clock.time,
         dust_fraction=on_host(model.transport.fraction_of, rows.stock.T.astype(float)) if dusty else None,
-        delta_v=on_host(leapfrog.delta_v, rows, times).T if dusty else None,
+        delta_v=None if delta_v is None else delta_v.T,
         extras={field.dataset: state[field.key] for field in model.stored() if field.dataset},
     )

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ..device.language import Vec3, ti
-from ..physics import leapfrog
 from ..physics.records import HUGE, Numbers, Seen, Store, Times
 from .piece import Piece, Scratch, Stored
 
@@ -31,7 +30,7 @@ class FinePositions(Piece):
     @ti.func
     def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
         start = f.state[row].position
-        travel = _as_rounded(f.state[row].position_rest + leapfrog.travel(f.state[row], times))
+        travel = _as_rounded(f.state[row].position_rest + f.model.drift.motion(f.state[row], times).travel)
         position = _as_rounded(start + travel)
         f.points[slot].position = position
         f.working[slot].position_rest = travel - _as_rounded(position - start)

@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING, ClassVar, Self
 
-from ..device.language import Mat3, Vec3, ti
+from ..device.language import Local, Mat3, Vec3, ti
 from ..physics import gradients, reconstruction
 from ..physics.records import Numbers, Pair, Seen, Store, Times, Working
 from ..scene.model import Scene
+from .drift import carried_tensor
 from .piece import Piece, Scratch, Stored
 
 
@@ -72,7 +73,12 @@ class MatrixGradients(Gradients):
     @ti.func
     def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
         """C turns with the flow. One that lagged would exert a torque between time bins."""
-        f.working[slot].correction = f.state[row].correction + times.since * f.state[row].correction_rate
+        predicted = f.state[row].correction + times.since * f.state[row].correction_rate
+        f.working[slot].correction = self._carried(f, slot, predicted)
+
+    @ti.func
+    def _carried(self, f: Store, slot: int, packed: Local) -> Local:
+        return gradients.pack_symmetric(carried_tensor(f, slot, gradients.symmetric(packed)))
 
     @ti.func
     def survey(self, par: Numbers, a: Working, b: Working, pair: Pair, seen: Seen) -> None:
@@ -82,7 +88,8 @@ class MatrixGradients(Gradients):
     def conclude(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> None:
         correction = gradients.pack_symmetric(gradients.correction(gradients.symmetric(seen.moment)))
         if f.working[slot].since > 0:
-            f.state[row].correction_rate = (correction - f.state[row].correction) / f.working[slot].since
+            change = correction - self._carried(f, slot, f.state[row].correction)
+            f.state[row].correction_rate = change / f.working[slot].since
         f.working[slot].correction = correction
         f.state[row].correction = correction
 
@@ -126,7 +133,8 @@ class KeptGasGradient(GasGradient):
 
     @ti.func
     def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
-        f.working[slot].shear = f.state[row].shear
+        shear = carried_tensor(f, slot, gradients.square(f.state[row].shear))
+        f.working[slot].shear = gradients.pack_square(shear)
         f.working[slot].swirl = reconstruction.swirl(f.working[slot])
 
     @ti.func

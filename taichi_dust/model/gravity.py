@@ -43,7 +43,8 @@ class Gravity(Piece):
         for k in range(ti.select(f.state[row].status & HELD, 0, ti.cast(par.bodies, int))):
             gravity = self.pull(par, f.bodies[k], f.points[slot].position)
             scale = ti.max(ti.min(f.working[slot].h, 0.25 * gravity.distance), TINY)
-            forcing = ti.max(forcing, gravity.acceleration.norm() / scale)
+            if not f.model.drift.follows(f.state[row], k):
+                forcing = ti.max(forcing, gravity.acceleration.norm() / scale)
         return ti.sqrt(forcing) / par.force_factor
 
     @ti.func

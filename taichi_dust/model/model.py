@@ -11,6 +11,7 @@ from ..device.batches import SIMD_WIDTH
 from ..scene.model import Scene
 from . import core, registry
 from .drag import DragLaw, UsersDrag
+from .drift import Drift
 from .eos import EquationOfState
 from .fine_positions import FinePositions
 from .gradients import Gradients
@@ -62,6 +63,10 @@ class Model:
     @property
     def eos(self) -> EquationOfState:
         return self._all(EquationOfState)[0]
+
+    @property
+    def drift(self) -> Drift:
+        return self._all(Drift)[0]
 
     @property
     def gradients(self) -> Gradients:

@@ -6,6 +6,7 @@ from ..device.language import ti
 from ..physics import gas, gradients
 from ..physics.records import TINY, GasSums, Numbers, Pair, Seen, Store, Times, Working
 from ..scene.model import Scene
+from .drift import carried_tensor
 from .piece import Piece, Scratch, Stored
 
 DIFFUSION_FACTOR = 3.0  # with a Courant factor of 0.3, Δt < 0.1 h²/ν
@@ -26,7 +27,8 @@ class NavierStokes(Piece):
 
     @ti.func
     def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
-        f.working[slot].traction = f.state[row].traction
+        traction = carried_tensor(f, slot, gradients.square(f.state[row].traction))
+        f.working[slot].traction = gradients.pack_square(traction)
 
     @ti.func
     def conclude(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> None:

@@ -1,39 +1,160 @@
-"""A better prediction of velocities along orbits."""
+"""A drift along each particle's orbit, so that neither its host's pull nor the shear sets a short step."""
 
 from typing import Self
 
-from ..device.language import ti
-from ..physics.records import Numbers, Store, Times
+from ..device.language import Mat3, Vec3, ti
+from ..physics import kepler, leapfrog, rotation
+from ..physics.gravity import plummer
+from ..physics.records import TINY, Effect, Numbers, Seen, State, Store, Times, Working
 from ..scene.model import Scene
-from .piece import Piece, Stored
+from . import hosts
+from .core import ACCELERATION, HELD, SPEED
+from .drift import Drift, follows_orbits
+from .piece import Scratch, Stored
+
+# The angles through which a step may turn, in units of `time.force_factor`.
+ORBIT_ANGLE = 1.6  # about the host
+PASSING_ANGLE = 3.2  # as seen from any body
+INNER_ANGLE = 5.0  # of a binary host's own orbit, whose tide a longer step would alias
+FELT_PULL = 1e-2  # the share of the pull from which a body's passing counts in full
+FELT_TIDE = 1e-3  # and a binary's tide
+# The weights of two speeds in the Courant condition. That of compression is 1.
+SOUND_WEIGHT = 0.6
+SHEAR_WEIGHT = 0.2
 
 
-class CurvedOrbits(Piece):
-    """A velocity that is extrapolated along the tangent comes out too fast, and more so for a longer step.
+class OrbitalDrift(Drift):
+    """A particle's frame turns with its direction from its host, so a steady disc stands still in it.
 
-    The viscosity would take that for a jump between time bins, and the disc would lose angular momentum.
+    With the defaults of these fields there is no host, and the step that is open goes straight.
     """
 
+    ignores_shear = True
+    force_scale = 2.0
+
     fields = (
-        Stored(
-            "last_acceleration", "length/time**2", "Acceleration at the start of the step", 3, default=0.0
-        ),
+        Stored("first_host", "1", "The first of the bodies that it orbits", int, default=0),
+        Stored("last_host", "1", "The last of them", int, default=-1),
+        Stored("host_gm", "length**3/time**2", "G times their mass", default=0.0),
+        Stored("host_softening", "length", "Their softening length", default=1.0),
+        Stored("host_offset", "length", "Position from their centre of mass, at the start", 3, default=0.0),
+        Stored("host_velocity", SPEED, "Velocity of that centre, at the middle", 3, default=0.0),
+        Stored("last_acceleration", ACCELERATION, "All but the host's pull, at the start", 3, default=0.0),
         Stored("jerk", "length/time**3", "Its rate of change over the step before", 3, default=0.0),
+        Scratch("turn", "The rotation of the frame since the start of the step", 3),
+        Scratch("orbit_kick", "What the orbit has added to the closing kick", 3),
+        Scratch("same_host", "1 if the next step has the last one's host, or else 0"),
     )
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        return cls() if scene.reconstructs and scene.has_point_masses else None
+        return cls() if follows_orbits(scene) else None
 
     @ti.func
-    def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
-        turn = 0.5 * times.since**2 * f.state[row].jerk
-        f.working[slot].velocity = f.working[slot].velocity + turn
-        f.working[slot].gas_velocity = f.working[slot].gas_velocity + turn
+    def motion(self, state: State, times: Times) -> Effect:
+        """Without the jerk, the viscosity would see a jump between time bins, and exert a torque."""
+        arc = kepler.arc(state, times)
+        return ti.Struct(
+            travel=leapfrog.travel(state, times) + arc.bend,
+            velocity=leapfrog.velocity(state, times) + arc.swerve + 0.5 * times.since**2 * state.jerk,
+            turn=arc.turn,
+        )
 
     @ti.func
-    def relax(self, f: Store, par: Numbers, slot: int, row: int, duration: float) -> None:
-        state, since = f.state[row], f.working[slot].since
-        if since > 0:
-            f.state[row].jerk = (state.acceleration - state.last_acceleration) / since
-        f.state[row].last_acceleration = state.acceleration
+    def carried(self, turn: Vec3, vector: Vec3) -> Vec3:
+        return rotation.rotated(turn, vector)
+
+    @ti.func
+    def carried_tensor(self, turn: Vec3, tensor: Mat3) -> Mat3:
+        return rotation.rotated_tensor(turn, tensor)
+
+    @ti.func
+    def note_turn(self, f: Store, slot: int, turn: Vec3) -> None:
+        f.working[slot].turn = turn
+
+    @ti.func
+    def turn_of(self, own: Working) -> Vec3:
+        return own.turn
+
+    @ti.func
+    def top_speed(self, state: State, step: float) -> float:
+        """The greater of the speeds at the two ends, and what the orbit can add between them."""
+        arc = kepler.arc(state, ti.Struct(since=step, ahead=0.0))
+        start = state.velocity - 0.5 * step * state.acceleration
+        end = start + step * state.acceleration + arc.swerve
+        return ti.max(start.norm(), end.norm()) + 0.5 * arc.swerve.norm()
+
+    @ti.func
+    def follows(self, state: State, body: int) -> int:
+        return state.first_host <= body <= state.last_host
+
+    @ti.func
+    def conclude(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> None:
+        chosen, state = hosts.choose(f, par, f.points[slot].position), f.state[row]
+        if not state.status & HELD:
+            f.working[slot].same_host = chosen[0] == state.first_host and chosen[1] == state.last_host
+            f.state[row].first_host, f.state[row].last_host = chosen
+
+    @ti.func
+    def signal(self, f: Store, slot: int, seen: Seen) -> float:
+        """Compression counts in full, as in a shock. Shear must only not sweep neighbours past unseen."""
+        squeeze = f.model.kernel.support * f.working[slot].h * ti.max(-seen.divergence, 0.0)
+        compression = ti.min(seen.closest_approach, squeeze)
+        return ti.max(SOUND_WEIGHT * seen.signal_speed + compression, SHEAR_WEIGHT * seen.closest_approach)
+
+    @ti.func
+    def pace(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> float:
+        a, position, state = f.working[slot], f.points[slot].position, f.state[row]
+        host = hosts.host_of(f, par, state.first_host, state.last_host)
+        here = kepler.field(host.gm, host.softening, position - host.position)
+        turning = ti.max(ti.sqrt(here.frequency_sqr), (a.velocity - host.velocity).norm() * here.inverse)
+        tide, passing, felt_pull = -here.pull, 0.0, ti.max(FELT_PULL * here.pull.norm(), TINY)
+        for k in range(ti.cast(par.bodies, int)):
+            body = f.bodies[k]
+            gravity = plummer(par, body, position - body.position, 0.0)
+            weight = ti.min(gravity.acceleration.norm() / felt_pull, 1.0)
+            speed = (a.velocity - body.velocity).norm()
+            passing = ti.max(passing, weight * speed / ti.max(gravity.distance, TINY))
+            tide += self.follows(state, k) * gravity.acceleration
+        inner = hosts.inner_motion(f, par, state.first_host, state.last_host, here.inverse, FELT_TIDE)
+        forcing = ti.sqrt(tide.norm() * a.inverse_h) / self.force_scale
+        pace = ti.max(turning / ORBIT_ANGLE, passing / PASSING_ANGLE, inner / INNER_ANGLE, forcing)
+        return ti.select(state.status & HELD, 0.0, pace / par.force_factor)
+
+    @ti.func
+    def redirect(self, f: Store, par: Numbers, slot: int, row: int) -> None:
+        a, state = f.working[slot], f.state[row]
+        arc = kepler.arc(state, ti.Struct(since=a.since, ahead=0.0))
+        f.working[slot].orbit_kick = arc.kick
+        f.state[row].velocity = state.velocity + arc.kick
+
+        host = hosts.host_of(f, par, state.first_host, state.last_host)
+        offset = f.points[slot].position - host.position
+        here = kepler.field(host.gm, host.softening, offset)
+        f.state[row].host_gm, f.state[row].host_softening = host.gm, host.softening
+        f.state[row].host_offset = offset
+        f.state[row].host_velocity = host.velocity + 0.5 * a.next * host.acceleration
+
+        rest, jerk = state.acceleration - here.pull, state.jerk
+        if a.since > 0:
+            jerk = (rest - state.last_acceleration) / a.since
+        f.state[row].last_acceleration, f.state[row].jerk = rest, a.same_host * jerk
+
+        if ti.static(f.model.transport.has_inertia):
+            before = kepler.turning_rate(arc.angular_momentum, arc.end)
+            after = kepler.turning_rate(offset.cross(a.velocity - host.velocity), here)
+            self._turn_dust(f, slot, row, before + a.next / ti.max(a.since + a.next, TINY) * (after - before))
+
+    @ti.func
+    def _turn_dust(self, f: Store, slot: int, row: int, angular_velocity: Vec3) -> None:
+        """Δv turns with the frame, and so its rate of change there gains −ω × Δv."""
+        a = f.working[slot]
+        for j in range(f.species()):
+            dust, now = f.dust_state[row, j], f.dust[slot, j].drift + a.velocity - a.gas_velocity
+            f.dust_state[row, j].delta_v = rotation.rotated(a.turn, dust.delta_v)
+            f.dust_state[row, j].delta_v_rate = dust.delta_v_rate - angular_velocity.cross(now)
+
+    @ti.func
+    def recoil(self, f: Store, par: Numbers, slot: int, row: int, body: int) -> Vec3:
+        share = par.gravitational_constant * f.bodies[body].mass / ti.max(f.state[row].host_gm, TINY)
+        return self.follows(f.state[row], body) * share * f.working[slot].orbit_kick

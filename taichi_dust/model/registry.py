@@ -3,8 +3,9 @@
 from . import conduction, drag, eos, gradients, gravity, viscosity
 from .atmosphere import Stratified
 from .background import BackgroundPressure
+from .drift import StraightDrift
 from .navier_stokes import NavierStokes
-from .orbits import CurvedOrbits
+from .orbits import OrbitalDrift
 from .piece import Piece
 from .sources.cooling import Cooling
 from .sources.damping import Damping
@@ -24,7 +25,8 @@ PIECES: tuple[type[Piece], ...] = (
     eos.Adiabatic,
     Stratified,
     BackgroundPressure,
-    CurvedOrbits,
+    StraightDrift,
+    OrbitalDrift,
     gradients.KernelGradients,
     gradients.MatrixGradients,
     gradients.GasGradient,

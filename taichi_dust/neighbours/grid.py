@@ -2,7 +2,7 @@
 
 The cell size thus follows the particle spacing, however widely h ranges. Building the grid gives each
 particle a slot, and slots run along the Z-order curve. Between builds the particles stay in their
-cells, and a search allows for how far the fastest of each cell can have moved.
+cells. `refit` moves the box of each leaf after its particles, so a search slows only as they shear apart.
 """
 
 from ..device.annotations import Counts
@@ -16,6 +16,7 @@ from .ranking import NO_BIN, Ranking
 
 CELL_PARTICLES = 64  # a fuller cell is split
 MAX_DEPTH = 40  # coincident particles can never be separated
+MAX_SLACK = 0.3  # how far a leaf's particles may move from their anchors, in their reach
 NONE = -1
 
 # `reach` is how far a particle may interact until its next step, and is zero once it is gone.
@@ -23,6 +24,9 @@ ANCHOR = {"position": 3, "reach": float}
 BOX = {"low": 3, "high": 3, "reach": float, "speed": float}  # bounds on a cell's particles
 # Children come in eights. While a cell is filled, `offset` turns a rank in its octant into a slot.
 CELL = {"children": int, "first": int, "count": int, "parent": int, "offset": int, "centre": 3}
+# Times count from the build. `slack` bounds how far a leaf's particles are from their anchors, and `padding`
+# is how much of that its box allows for. `stamp` is the last at which one of them was active.
+FIT = {"time": float, "slack": float, "padding": float, "stamp": int}
 PLACE = {"position": 3, "reach": float, "speed": float, "cell": int}
 # The cells of the level that is next to be split, and the slots that this split moves.
 LEVEL = {"begin": int, "end": int, "next_end": int, "depth": int, "moving": int}
@@ -48,6 +52,7 @@ class Grid:
         self.locate, self.capacity = locate, capacity
         self.max_cells = capacity // 2 + 512
         self.cells = storage.records(CELL, self.max_cells)
+        self.fits = storage.records(FIT, self.max_cells)
         # In f32, rounded outwards, since Vulkan has no valid f64 atomic.
         self.boxes = storage.lanes(BOX, self.max_cells // 8 + 1, 8, single=True)
         self.anchors = storage.columns(ANCHOR, capacity + 8)  # by slot; a search reads past the end
@@ -86,6 +91,47 @@ class Grid:
         ):
             ti.atomic_max(self.boxes[box_of(cell)].reach, rounded(reach, 1.0))
             ti.atomic_max(self.boxes[box_of(cell)].speed, rounded(speed, 1.0))
+            cell = self.cells[cell].parent
+
+    @ti.func
+    def refit(self, position_of: Static, since_build: float, stamp: int) -> None:
+        """Make every box hold its particles as they are now. Call it outside any loop.
+
+        A leaf with this stamp gets new anchors, and so does one that has moved far. The rest are padded.
+        """
+        by_runs(8, self.capacity)
+        for cell in range(ti.select(since_build > 0, self.level[0].end, 0)):
+            if self.cells[cell].children == NONE and self.cells[cell].count > 0:
+                fit, box = self.fits[cell], self.boxes[box_of(cell)]
+                slack, most = box.speed * (since_build - fit.time), MAX_SLACK * box.reach
+                self.fits[cell].slack = slack
+                if fit.stamp == stamp or slack > most:
+                    self._anchor(position_of, cell)
+                    self.fits[cell] = ti.Struct(time=since_build, slack=0.0, padding=0.0, stamp=fit.stamp)
+                elif slack > fit.padding:
+                    self.fits[cell].padding = 2 * slack
+                    more = 2 * slack - fit.padding
+                    self._enclose_upwards(cell, box.low - more, box.high + more)
+
+    @ti.func
+    def _anchor(self, position_of: Static, leaf: int) -> None:
+        """The leaf's box shrinks to fit. Those above it only ever grow."""
+        low, high = ti.Vector([HUGE] * 3), ti.Vector([-HUGE] * 3)
+        self.boxes[box_of(leaf)].low = ti.cast(low, ti.f32)
+        self.boxes[box_of(leaf)].high = ti.cast(high, ti.f32)
+        first = self.cells[leaf].first
+        for slot in range(first, first + self.cells[leaf].count):
+            if self.anchors[slot].reach > 0:
+                position = position_of(self.row_of[slot])
+                self.anchors[slot].position = position
+                low, high = ti.min(low, position), ti.max(high, position)
+        self._enclose_upwards(leaf, low, high)
+
+    @ti.func
+    def _enclose_upwards(self, leaf: int, low: Vec3, high: Vec3) -> None:
+        cell = leaf
+        while cell != NONE:
+            self._enclose(cell, low, high)
             cell = self.cells[cell].parent
 
     @ti.func
@@ -213,7 +259,5 @@ class Grid:
             self.anchors[slot].position = place.position
             self.widen(row, place.reach, place.speed)
             low, high = ti.min(low, place.position), ti.max(high, place.position)
-        cell = leaf
-        while cell != NONE:
-            self._enclose(cell, low, high)
-            cell = self.cells[cell].parent
+        self.fits[leaf] = ti.Struct(time=0.0, slack=0.0, padding=0.0, stamp=0)
+        self._enclose_upwards(leaf, low, high)

@@ -123,7 +123,7 @@ class Lists(Search):
         self.spans[slot].count = 0
 
     @ti.func
-    def find(self, pool: Pool, packet: Packet, elapsed: float, least_stamp: int) -> None:
+    def find(self, pool: Pool, packet: Packet, least_stamp: int) -> None:
         """List all that may be within either particle's reach, and leave how many in the packet's `counts`.
 
         A list that outgrows its allotment is made again in a larger one. When the pool is full the
@@ -134,7 +134,7 @@ class Lists(Search):
             high=packet.high,
             reach=packet.reach,
             travel=0.0,
-            elapsed=elapsed,
+            elapsed=0.0,
             least_stamp=least_stamp,
         )
         output = ti.Struct(packet=packet, unlisted=(1 << packet.size) - 1, first=0, last=0, count=0, image=0)
@@ -167,7 +167,7 @@ class Lists(Search):
         for k in range(padded(output.packet.size, self.packet_size)):
             position = position_in(output.packet, k) - shift
             near |= may_touch(box, position, position, output.packet.spheres[3, k], query) << k
-        near &= output.unlisted
+        near &= ti.select(self.grid.fits[leaf].stamp >= query.least_stamp, output.unlisted, 0)
         while near != 0:
             k = lowest_bit(near)
             near &= near - 1

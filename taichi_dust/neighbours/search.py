@@ -45,7 +45,7 @@ class Search:
     def search(self, array: Pool, query: Query, output: Finds) -> None:
         """Visit the leaves that may interact with a query of some `reach`, between `low` and `high`.
 
-        The query may also `travel`, and the grid's particles move for the time `elapsed`.
+        The query may also `travel`, and the grid's particles move on for the time `elapsed`.
         """
         if ti.static(self.periodic):
             period, root = self.period(), self.grid.boxes[0, 0]
@@ -93,7 +93,9 @@ class Search:
         They are tested in batches, each giving one bit, in a loop that vectorises.
         """
         first, left = self.grid.cells[leaf].first, self.grid.cells[leaf].count
-        slack = self.grid.boxes[box_of(leaf)].speed * query.elapsed + query.travel
+        slack = (
+            self.grid.fits[leaf].slack + self.grid.boxes[box_of(leaf)].speed * query.elapsed + query.travel
+        )
         while left > 0:
             batch, hits = ti.min(left, BATCH), 0
             for k in range((batch + 3) & BATCH):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..device.language import Static, ti
+from ..device.language import Static, Vec3, ti
 from .records import TINY
 
 LN2 = math.log(2)
@@ -26,6 +26,17 @@ def smaller(x: float, y: float) -> float:
 def anywhere(condition: int) -> int:
     """Lets the device skip a costly case with `if`, in a function that NumPy runs too."""
     return condition
+
+
+@ti.func_like(lambda a, b: (a * b).sum(axis=0))
+def dot(a: Vec3, b: Vec3) -> float:
+    """For a function that NumPy runs too, with the components along the first axis."""
+    return a.dot(b)
+
+
+@ti.func_like(lambda a, b: np.cross(a, b, axis=0))
+def cross(a: Vec3, b: Vec3) -> Vec3:
+    return a.cross(b)
 
 
 @ti.func

@@ -12,11 +12,6 @@ def travel(state: State, times: Times) -> Vec3:
 
 
 @ti.func
-def position(state: State, times: Times) -> Vec3:
-    return state.position + travel(state, times)
-
-
-@ti.func
 def velocity(state: State, times: Times) -> Vec3:
     return state.velocity + times.past_middle * state.acceleration
 

@@ -111,6 +111,8 @@ class Grain(Record):
 
 class Body(Record):
     position: Vec3
+    velocity: Vec3
+    acceleration: Vec3  # by the other bodies
     mass: float
     softening: float
     accretion_radius: float

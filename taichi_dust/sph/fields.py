@@ -23,7 +23,8 @@ from ..scene.constants import MAX_BODIES
 
 POINT: Members = {"position": 3, "mass": float}
 GRAIN: Members = {"size": float, "density": float, "coefficient": float, "trace": float}
-BODY: Members = {"position": 3, "mass": float, "softening": float, "accretion_radius": float}
+BODY: Members = {"position": 3, "velocity": 3, "acceleration": 3}
+BODY |= {"mass": float, "softening": float, "accretion_radius": float}
 CLOCK: Members = {"tick": int, "tick_time": float, "time": float, "since_build": float}
 COUNTS: Members = {"lanes": int, "species": int}  # constants that a compiler must not see
 

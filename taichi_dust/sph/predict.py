@@ -26,8 +26,8 @@ class Predictor:
 
     @ti.func
     def position(self, row: int) -> Vec3:
-        times = self.times(row)
-        return leapfrog.position(self.state[row], times)
+        times, state = self.times(row), self.state[row]
+        return state.position + self.model.drift.motion(state, times).travel
 
     @ti.func
     def bounds(self, row: int) -> Place:
@@ -39,7 +39,7 @@ class Predictor:
         )
         return ti.Struct(
             reach=ti.select(state.status & ACCRETED, 0.0, reach),
-            speed=state.velocity.norm() + 0.5 * step * state.acceleration.norm(),
+            speed=self.model.drift.top_speed(state, step),
         )
 
     @ti.func
@@ -71,7 +71,9 @@ class Predictor:
     def predict(self, par: Numbers, slot: int, row: int) -> None:
         """Everything that does not wait for the density."""
         times, state = self.times(row), self.state[row]
-        position, velocity = leapfrog.position(state, times), leapfrog.velocity(state, times)
+        motion = self.model.drift.motion(state, times)
+        position, velocity = state.position + motion.travel, motion.velocity
+        self.model.drift.note_turn(self.fields, slot, motion.turn)
         energy, growth = leapfrog.energy(state, times), leapfrog.growth_of_h(state, times)
         self.fields.points[slot] = ti.Struct(position=position, mass=state.mass)
         self.working[slot].velocity = velocity

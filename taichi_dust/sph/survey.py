@@ -57,7 +57,8 @@ class Survey:
                     piece.survey(par, a, b, pair, seen)
                 interacts = pair.weight > 0
                 approach = larger((b.gas_velocity - a.gas_velocity).dot(pair.unit), 0.0)
-                signal = self._signal_speed(par, a, b, pair, approach)
+                counted = 0.0 if ti.static(self.model.drift.ignores_shear) else approach
+                signal = self._signal_speed(par, a, b, pair, counted)
                 closest = ti.max(closest, rank_of(ti.select(interacts, approach, 0.0)))
                 fastest = ti.max(fastest, rank_of(ti.select(interacts, signal, 0.0)))
                 strictest = ti.min(strictest, rank_of(ti.select(interacts, b.step_limit, HUGE)))
@@ -69,6 +70,7 @@ class Survey:
         seen.signal_speed = ranked(fastest)
         seen.closest_approach = ranked(closest)
         seen.step_limit = ranked(strictest)
+        seen.signal_speed = self.model.drift.signal(self.fields, slot, seen)
         self.working[slot].total_weight = seen.total_weight
         return seen
 

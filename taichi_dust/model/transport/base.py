@@ -135,7 +135,9 @@ def predict_drifts(f: Store, slot: int, row: int, times: Times) -> None:
     """Each phase's velocity, from the Δv_j and the fractions (eq:vgas, eq:vdustj)."""
     a, gas_drift = f.working[slot], ti.Vector.zero(float, 3)
     for j in range(f.species()):
-        delta_v = leapfrog.delta_v(f.dust_state[row, j], times)
+        delta_v = f.model.drift.carried(
+            f.model.drift.turn_of(a), leapfrog.delta_v(f.dust_state[row, j], times)
+        )
         f.dust[slot, j].drift = delta_v
         gas_drift -= f.dust[slot, j].fraction * delta_v
     fastest = gas_drift.norm_sqr()
