@@ -22,7 +22,8 @@ def carried_tensor(f: Store, slot: int, tensor: Mat3) -> Mat3:
 class Drift(Piece):
     """`motion` and `carried` also run on the host."""
 
-    ignores_shear: ClassVar[bool]  # whether the signal speed leaves out the approach of neighbours
+    ignores_shear: ClassVar[bool]  # whether the signal speed leaves out neighbours' approach and drift
+    crossing_factor: ClassVar[float]  # on a species' drift speed. It keeps the bound on fluxes idle.
     force_scale: ClassVar[float]  # on `time.force_factor`, for every force but gravity
 
     if TYPE_CHECKING:
@@ -60,6 +61,7 @@ class StraightDrift(Drift):
     """The plain leapfrog's."""
 
     ignores_shear = False
+    crossing_factor = 2.5
     force_scale = 1.0
 
     @classmethod

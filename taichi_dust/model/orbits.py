@@ -30,6 +30,7 @@ class OrbitalDrift(Drift):
     """
 
     ignores_shear = True
+    crossing_factor = 3.0
     force_scale = 2.0
 
     fields = (

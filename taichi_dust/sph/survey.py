@@ -99,7 +99,9 @@ class Survey:
 
     @ti.func
     def _signal_speed(self, par: Numbers, a: Working, b: Working, pair: Pair, approach: float) -> float:
-        speed = larger(larger(a.sound_speed, b.sound_speed) + approach, 0.5 * b.transport_speed)
+        speed = larger(a.sound_speed, b.sound_speed) + approach
+        if ti.static(not self.model.drift.ignores_shear):
+            speed = larger(speed, 0.5 * b.transport_speed)
         for piece in ti.static(self.model.having("signal_speed")):
             speed = larger(speed, piece.signal_speed(par, a, b, pair, approach))
         return speed

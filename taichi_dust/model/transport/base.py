@@ -24,7 +24,6 @@ from ...physics.records import (
 from ...scene.model import Scene
 from ..piece import Declared, Piece, Scratch
 
-CROSSING_FACTOR = 2.5  # keeps the bound on dust fluxes idle in smooth flow
 DRIFT = Scratch("drift", "w_j, the species' velocity relative to its particle", 3, per_species=True)
 BUDGETS = (
     Scratch("gas_budget", "The gas that may make way for dust, per unit of pair weight"),
@@ -148,7 +147,7 @@ def predict_drifts(f: Store, slot: int, row: int, times: Times) -> None:
             fastest = ti.max(fastest, drift.norm_sqr())
     f.working[slot].gas_velocity = a.velocity + gas_drift
     f.working[slot].transport_speed = ti.max(
-        CROSSING_FACTOR * ti.sqrt(fastest), a.sound_speed + gas_drift.norm()
+        f.model.drift.crossing_factor * ti.sqrt(fastest), a.sound_speed + gas_drift.norm()
     )
 
 

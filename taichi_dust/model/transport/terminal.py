@@ -8,7 +8,7 @@ from ...physics import dissipation, terminal_velocity
 from ...physics.records import TINY, DustSums, Effect, GasSums, Lane, Link, Numbers, Store, Times, Working
 from ...scene.model import Scene
 from ..piece import Scratch
-from .base import CROSSING_FACTOR, Bounded, drag_target, predict_fractions
+from .base import Bounded, drag_target, predict_fractions
 
 DIFFUSION_FACTOR = 1 / 0.3  # with a Courant factor of 0.3, Δt < 0.09 h²/diffusivity
 
@@ -46,7 +46,7 @@ class Terminal(Bounded):
         for j in range(f.species()):
             f.dust[slot, j].mobility = f.dust[slot, j].mobility - f.dust[slot, j].fraction * mean_time
         diffusion = DIFFUSION_FACTOR * mean_time * a.sound_speed**2 / ti.max(a.h, TINY)
-        f.working[slot].transport_speed = ti.max(diffusion, CROSSING_FACTOR * ti.sqrt(fastest))
+        f.working[slot].transport_speed = ti.max(diffusion, f.model.drift.crossing_factor * ti.sqrt(fastest))
 
     @ti.func
     def zero_sums(self) -> Effect:
