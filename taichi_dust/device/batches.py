@@ -2,32 +2,46 @@
 
 from collections.abc import Mapping
 
+from .backend import on_cpu
 from .language import Local, Record, Static, ti
 
-SIMD_WIDTH = 4
+REGISTER_BYTES = 32
 
 
-def count_mask(most: int) -> int:
-    """Leaves any multiple of the SIMD width up to `most` as it is."""
-    return (1 << most.bit_length()) - SIMD_WIDTH
+def simd_width() -> int:
+    """How many floats fill a register of the CPU."""
+    return REGISTER_BYTES // (8 if ti.lang.impl.get_runtime().default_fp == ti.f64 else 4)
+
+
+def batch_size(most: int) -> int:
+    """Whole registers on the CPU. A GPU's thread takes one at a time."""
+    return most - most % simd_width() if on_cpu() else 1
 
 
 @ti.func
 def padded(count: int, most: Static) -> int:
-    """Rounded up to whole SIMD registers, in the form that LLVM vectorises (see Fields.lanes)."""
-    return (count + SIMD_WIDTH - 1) & ti.static(count_mask(most)) if ti.static(most > 1) else 1
+    """Rounded up to whole registers, in the one form for which LLVM vectorises a short loop.
+
+    It leaves a constant count below 16 scalar. The mask tells it that this count is small and fills whole
+    registers.
+    """
+    width = ti.static(simd_width())
+    return (count + width - 1) & ti.static((1 << most.bit_length()) - width) if ti.static(most > 1) else 1
 
 
 class Batch:
     """Each member is an array of its own, so one that nobody reads costs nothing."""
 
-    def __init__(self, lengths: Mapping[str, int], size: int) -> None:
-        self.lengths, self.size = list(lengths.items()), size
+    def __init__(self, lengths: Mapping[str, int], size: int, kind: type = float) -> None:
+        self.lengths, self.size, self.kind = list(lengths.items()), size, kind
 
     @ti.func
     def blank(self) -> Local:
         return ti.Struct(
-            **{name: ti.Vector.zero(float, length * self.size) for name, length in ti.static(self.lengths)}
+            **{
+                name: ti.Vector.zero(self.kind, length * self.size)
+                for name, length in ti.static(self.lengths)
+            }
         )
 
     @ti.func

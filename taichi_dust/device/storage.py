@@ -59,7 +59,9 @@ class Storage:
 
     def _place(self, field: Any, shape: tuple[int, ...]) -> Any:
         """Vulkan's layout has no padding, and an f64 that is not aligned overwrites the int before it."""
-        node = self._builder.dense(ti.ij if len(shape) == 2 else ti.i, shape)
+        node = self._builder.dense(ti.i, shape[0])
+        if len(shape) == 2:  # nested, since a gather then finds each address with one multiplication
+            node = node.dense(ti.j, shape[1])
         node.place(field)
         length, sizes = math.prod(shape), _sizes(field)
         if sum(sizes) % 8 and 8 in sizes:

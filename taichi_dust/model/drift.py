@@ -53,8 +53,10 @@ class Drift(Piece):
         def redirect(self, f: Store, par: Numbers, slot: int, row: int) -> None:
             """End one drift and begin the next, once the acceleration is known and before the kick."""
 
-        def recoil(self, f: Store, par: Numbers, slot: int, row: int, body: int) -> Vec3:
-            """The change of velocity that `redirect` has just put down to this body."""
+    @ti.func
+    def recoil(self, f: Store, par: Numbers, slot: int, row: int, body: int) -> Vec3:
+        """The change of velocity that `redirect` has just put down to a live body."""
+        return ti.Vector.zero(float, 3)
 
 
 class StraightDrift(Drift):
@@ -104,7 +106,3 @@ class StraightDrift(Drift):
     @ti.func
     def redirect(self, f: Store, par: Numbers, slot: int, row: int) -> None:
         pass
-
-    @ti.func
-    def recoil(self, f: Store, par: Numbers, slot: int, row: int, body: int) -> Vec3:
-        return ti.Vector.zero(float, 3)

@@ -1,13 +1,11 @@
 """The pieces that a scene chooses, and what follows from their declarations."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ..base.errors import InputError
 from ..base.kernels import Kernel
-from ..device.batches import SIMD_WIDTH
 from ..scene.model import Scene
 from . import core, registry
 from .drag import DragLaw, UsersDrag
@@ -84,11 +82,6 @@ class Model:
     def gravity(self) -> Gravity | None:
         return next(iter(self._all(Gravity)), None)
 
-    @property
-    def lanes(self) -> int:
-        """The species, padded with empty ones to fill whole SIMD registers."""
-        return SIMD_WIDTH * max(math.ceil(self.species / SIMD_WIDTH), 1)
-
     def having(self, hook: str, without: str = "") -> tuple[Piece, ...]:
         return tuple(each for each in self.pieces if hasattr(each, hook) and not hasattr(each, without))
 
@@ -119,13 +112,10 @@ class Model:
         }
 
     def bytes_per_particle(self, kind: type[Stored | Scratch]) -> int:
-        word, columns = 8 if self.precision == "f64" else 4, self.species if kind is Stored else self.lanes
+        word = 8 if self.precision == "f64" else 4
         tables = [(self.members(kind, per_species=False), 1)]
         if self.species:
-            tables += [
-                (self.members(kind, True), columns),
-                (self.members(kind, True, surveyed=True), self.lanes),
-            ]
+            tables += [(self.members(kind, True, surveyed), self.species) for surveyed in (False, True)]
         return sum(
             (4 if shape is int else word * (shape if isinstance(shape, int) else 1)) * copies
             for members, copies in tables

@@ -1,6 +1,6 @@
 """A drift along each particle's orbit, so that neither its host's pull nor the shear sets a short step."""
 
-from typing import Self
+from typing import ClassVar, Self
 
 from ..device.language import Mat3, Vec3, ti
 from ..physics import kepler, leapfrog, rotation
@@ -10,7 +10,7 @@ from ..scene.model import Scene
 from . import hosts
 from .core import ACCELERATION, HELD, SPEED
 from .drift import Drift, follows_orbits
-from .piece import Scratch, Stored
+from .piece import Declared, Scratch, Stored
 
 # The angles through which a step may turn, in units of `time.force_factor`.
 ORBIT_ANGLE = 1.6  # about the host
@@ -33,7 +33,7 @@ class OrbitalDrift(Drift):
     crossing_factor = 3.0
     force_scale = 2.0
 
-    fields = (
+    fields: ClassVar[Declared] = (
         Stored("first_host", "1", "The first of the bodies that it orbits", int, default=0),
         Stored("last_host", "1", "The last of them", int, default=-1),
         Stored("host_gm", "length**3/time**2", "G times their mass", default=0.0),
@@ -43,13 +43,11 @@ class OrbitalDrift(Drift):
         Stored("last_acceleration", ACCELERATION, "All but the host's pull, at the start", 3, default=0.0),
         Stored("jerk", "length/time**3", "Its rate of change over the step before", 3, default=0.0),
         Scratch("turn", "The rotation of the frame since the start of the step", 3),
-        Scratch("orbit_kick", "What the orbit has added to the closing kick", 3),
-        Scratch("same_host", "1 if the next step has the last one's host, or else 0"),
     )
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        return cls() if follows_orbits(scene) else None
+        return cls() if follows_orbits(scene) and not scene.has_live_bodies else None
 
     @ti.func
     def motion(self, state: State, times: Times) -> Effect:
@@ -91,9 +89,8 @@ class OrbitalDrift(Drift):
 
     @ti.func
     def conclude(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> None:
-        chosen, state = hosts.choose(f, par, f.points[slot].position), f.state[row]
-        if not state.status & HELD:
-            f.working[slot].same_host = chosen[0] == state.first_host and chosen[1] == state.last_host
+        chosen = hosts.choose(f, par, f.points[slot].position)
+        if not f.state[row].status & HELD:
             f.state[row].first_host, f.state[row].last_host = chosen
 
     @ti.func
@@ -126,7 +123,7 @@ class OrbitalDrift(Drift):
     def redirect(self, f: Store, par: Numbers, slot: int, row: int) -> None:
         a, state = f.working[slot], f.state[row]
         arc = kepler.arc(state, ti.Struct(since=a.since, ahead=0.0))
-        f.working[slot].orbit_kick = arc.kick
+        self._note_kick(f, slot, arc.kick)
         f.state[row].velocity = state.velocity + arc.kick
 
         host = hosts.host_of(f, par, state.first_host, state.last_host)
@@ -136,10 +133,10 @@ class OrbitalDrift(Drift):
         f.state[row].host_offset = offset
         f.state[row].host_velocity = host.velocity + 0.5 * a.next * host.acceleration
 
-        rest, jerk = state.acceleration - here.pull, state.jerk
         if a.since > 0:
-            jerk = (rest - state.last_acceleration) / a.since
-        f.state[row].last_acceleration, f.state[row].jerk = rest, a.same_host * jerk
+            jerk = (state.acceleration - arc.end.pull - state.last_acceleration) / a.since
+            f.state[row].jerk = ti.select(state.host_gm > 0, jerk, 0.0)
+        f.state[row].last_acceleration = state.acceleration - here.pull
 
         if ti.static(f.model.transport.has_inertia):
             before = kepler.turning_rate(arc.angular_momentum, arc.end)
@@ -154,6 +151,24 @@ class OrbitalDrift(Drift):
             dust, now = f.dust_state[row, j], f.dust[slot, j].drift + a.velocity - a.gas_velocity
             f.dust_state[row, j].delta_v = rotation.rotated(a.turn, dust.delta_v)
             f.dust_state[row, j].delta_v_rate = dust.delta_v_rate - angular_velocity.cross(now)
+
+    @ti.func
+    def _note_kick(self, f: Store, slot: int, kick: Vec3) -> None:
+        pass
+
+
+class LiveOrbitalDrift(OrbitalDrift):
+    """The hosts recoil from the particles that orbit them."""
+
+    fields = (*OrbitalDrift.fields, Scratch("orbit_kick", "What the orbit has added to the closing kick", 3))
+
+    @classmethod
+    def chosen(cls, scene: Scene) -> Self | None:
+        return cls() if follows_orbits(scene) and scene.has_live_bodies else None
+
+    @ti.func
+    def _note_kick(self, f: Store, slot: int, kick: Vec3) -> None:
+        f.working[slot].orbit_kick = kick
 
     @ti.func
     def recoil(self, f: Store, par: Numbers, slot: int, row: int, body: int) -> Vec3:

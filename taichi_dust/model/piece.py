@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from ..device.language import Local, Vec3
-from ..physics.records import GasSums, Numbers, Pair, Seen, Store, Times, Working
+from ..physics.records import Effect, GasSums, Numbers, Pair, Seen, Store, Times, Working
 from ..scene.model import Scene
 from ..scene.values import Section
 
@@ -94,8 +94,8 @@ class Piece:
         def survey(self, par: Numbers, a: Working, b: Working, pair: Pair, seen: Seen) -> None:
             """Add one neighbour to the `survey_sums`."""
 
-        def survey_species(self, f: Store, slot: int, other: int, slope: Vec3, j: int, sums: Local) -> None:
-            """Add one neighbour to column j of 3 × lanes `sums`. `slope` is its g_a r̂."""
+        def survey_species(self, f: Store, slot: int, other: int, found: Effect, j: int, sums: Local) -> None:
+            """Add one neighbour to column j of `sums`. `found` has its `density`, and g_a r̂ as `slope`."""
 
         def signal_speed(self, par: Numbers, a: Working, b: Working, pair: Pair, approach: float) -> float:
             """How fast it carries news from one neighbour."""

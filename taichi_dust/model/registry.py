@@ -5,7 +5,7 @@ from .atmosphere import Stratified
 from .background import BackgroundPressure
 from .drift import StraightDrift
 from .navier_stokes import NavierStokes
-from .orbits import OrbitalDrift
+from .orbits import LiveOrbitalDrift, OrbitalDrift
 from .piece import Piece
 from .sources.cooling import Cooling
 from .sources.damping import Damping
@@ -27,6 +27,7 @@ PIECES: tuple[type[Piece], ...] = (
     BackgroundPressure,
     StraightDrift,
     OrbitalDrift,
+    LiveOrbitalDrift,
     gradients.KernelGradients,
     gradients.MatrixGradients,
     gradients.GasGradient,

@@ -10,7 +10,7 @@ from ..base.errors import InputError
 from ..device.arrays import add_to_column, column
 from ..device.language import Local, Vec3, ti
 from ..physics.elementary import larger, logarithm, smaller
-from ..physics.records import TINY, Numbers, Seen, Store
+from ..physics.records import TINY, Effect, Numbers, Seen, Store
 from ..scene.model import Scene
 from ..scene.values import Frequency, NonNegative, Number, Positive, Section
 from .piece import Piece, Scratch
@@ -78,10 +78,10 @@ class Turbulence(Piece):
             f.dust[slot, j].log_loading = logarithm(f.dust[slot, j].fraction / a.gas_fraction)
 
     @ti.func
-    def survey_species(self, f: Store, slot: int, other: int, slope: Vec3, j: int, sums: Local) -> None:
+    def survey_species(self, f: Store, slot: int, other: int, found: Effect, j: int, sums: Local) -> None:
         """Differences of the logarithm are exact for a Gaussian layer."""
         step = f.dust[slot, j].log_loading - f.dust[other, j].log_loading
-        add_to_column(sums, j, smaller(larger(step, -STEEPEST), STEEPEST) * slope)
+        add_to_column(sums, j, smaller(larger(step, -STEEPEST), STEEPEST) * found.slope)
 
     @ti.func
     def conclude_species(self, f: Store, par: Numbers, slot: int, row: int, sums: Local) -> None:

@@ -10,17 +10,16 @@ from ..base.errors import SimulationError
 from ..device.annotations import Array
 from ..device.atomics import Counters
 from ..device.backend import light_block, on_cpu
-from ..device.batches import padded
+from ..device.batches import batch_size, padded
 from ..device.language import Static, Vec3, ti
 from ..device.launching import launched_often
 from ..device.storage import Storage
 from ..physics.records import HUGE
 from .grid import Grid, box_of
 from .records import Finds, Packet, Pool, Query
-from .search import BATCH, IMAGE_BITS, IMAGE_ZERO, Search, lowest_bit, may_touch
+from .search import IMAGE_BITS, IMAGE_ZERO, MOST_BITS, Search, lowest_bit, may_touch
 
 MAX_ENTRIES = 2**31 - 2**20
-CPU_PACKET = BATCH  # each particle is a bit of a mask
 GRANULE = 32  # entries; the pool is handed out in these, which keeps its counter small
 SPAN = {"first": int, "count": int}
 
@@ -39,8 +38,7 @@ def allotment(expected: int) -> int:
 class Lists(Search):
     def __init__(self, storage: Storage, capacity: int, grid: Grid, periodic: bool, period: Static) -> None:
         super().__init__(grid, periodic, period)
-        # A GPU wants a thread for each particle.
-        self.packet_size = CPU_PACKET if on_cpu() else 1
+        self.packet_size = batch_size(MOST_BITS)  # each particle is a bit of a mask
         self.width = 2 if periodic else 1
         self.spans = storage.records(SPAN, capacity)  # by slot
         self.used = Counters(storage, 1)  # granules

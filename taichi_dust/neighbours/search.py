@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from ..device.batches import padded, simd_width
 from ..device.language import Static, Vec3, ti
 from ..physics.elementary import larger
 from .grid import MAX_DEPTH, NONE, Grid, box_of
@@ -9,7 +10,7 @@ from .records import Box, Finds, Pool, Query
 
 IMAGE_BITS = 10
 IMAGE_ZERO = 1 << (IMAGE_BITS - 1)
-BATCH = 28  # a multiple of four that fits the bits of an int, and is also the mask for such counts
+MOST_BITS = 28  # of a mask in an int
 
 
 @ti.func
@@ -32,6 +33,7 @@ class Search:
 
     def __init__(self, grid: Grid, periodic: bool, period: Static) -> None:
         self.grid, self.periodic, self.period = grid, periodic, period
+        self.batch = MOST_BITS - MOST_BITS % simd_width()
 
     if TYPE_CHECKING:
 
@@ -79,7 +81,7 @@ class Search:
                     stack[depth] = (siblings << 5) | pending  # siblings is a multiple of 8
                     depth += 1
                 siblings, pending = children, 0
-                for octant in range(self.grid.octants[0] & BATCH):  # see Fields.lanes
+                for octant in range(self.grid.octants[0] & 24):  # see `padded`
                     box = self.grid.boxes[children >> 3, octant]
                     pending |= may_touch(box, low, high, query.reach, query) << octant
             if pending == 0 and depth > 0:
@@ -97,8 +99,8 @@ class Search:
             self.grid.fits[leaf].slack + self.grid.boxes[box_of(leaf)].speed * query.elapsed + query.travel
         )
         while left > 0:
-            batch, hits = ti.min(left, BATCH), 0
-            for k in range((batch + 3) & BATCH):
+            batch, hits = ti.min(left, self.batch), 0
+            for k in range(padded(batch, self.batch)):
                 anchor, stamp = self.grid.anchors[first + k], self.grid.stamps[first + k]
                 near = (anchor.position - position).norm_sqr() < (larger(reach, anchor.reach) + slack) ** 2
                 wanted = ti.cast(anchor.reach > 0, int) & ti.cast(stamp >= query.least_stamp, int)

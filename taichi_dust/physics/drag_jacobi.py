@@ -84,19 +84,45 @@ def rotate(matrix: Local, p: int, q: int) -> None:
 
 
 @ti.func
+def rotate_border(matrix: Local, p: int, q: int) -> None:
+    """A rotation through an angle whose square is negligible. It would not change the eigenvalues."""
+    angle = matrix[p, q] / (matrix[q, q] - matrix[p, p])
+    for k in range(matrix.n, matrix.m):
+        row_p, row_q = matrix[p, k], matrix[q, k]
+        matrix[p, k], matrix[q, k] = row_p - angle * row_q, row_q + angle * row_p
+
+
+@ti.func
+def is_negligible(matrix: Local, p: int, q: int, tolerance: float) -> int:
+    """An element is judged against its own two diagonals: the matrix norm would hide slow modes."""
+    return matrix[p, q] ** 2 <= tolerance**2 * matrix[p, p] * matrix[q, q] + TINY
+
+
+@ti.func
+def needs_rotation(matrix: Local, p: int, q: int, tolerance: float) -> int:
+    """Whether `rotate_border` would leave more than the tolerance, in a term of second order."""
+    first, second = matrix[p, p], matrix[q, q]
+    allowed = tolerance * smaller(first * second, (second - first) ** 2)
+    return matrix[p, q] ** 2 > larger(allowed, tolerance**2 * first * second) + TINY
+
+
+@ti.func
 def diagonalise(matrix: Local, tolerance: float) -> None:
-    """Each element is judged against its own two diagonals: the matrix norm would hide slow modes."""
+    """Leaves the eigenvalues on the diagonal, and the border in the eigenbasis."""
     for _ in range(MAX_SWEEPS):
         rotations = 0
         # Along diagonals, successive rotations seldom share a row, so the processor overlaps them.
         for stride in range(1, matrix.n):
             for p in range(matrix.n - stride):
-                q = p + stride
-                if matrix[p, q] ** 2 > tolerance**2 * matrix[p, p] * matrix[q, q] + TINY:
-                    rotate(matrix, p, q)
+                if needs_rotation(matrix, p, p + stride, tolerance):
+                    rotate(matrix, p, p + stride)
                     rotations += 1
         if rotations == 0:
             break
+    for stride in range(1, matrix.n):
+        for p in range(matrix.n - stride):
+            if not is_negligible(matrix, p, p + stride, tolerance):
+                rotate_border(matrix, p, p + stride)
 
 
 @ti.func

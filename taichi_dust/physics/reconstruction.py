@@ -56,29 +56,41 @@ def gas_supply(donor: Working, other: Working) -> float:
 
 
 @ti.func
-def face(link: Link, dust_a: Lane, dust_b: Lane) -> Effect:
+def sides(link: Link, dust_a: Lane, dust_b: Lane) -> Effect:
+    """A species' `central` flux, and its density on either side, in units of the pair's mean ρ.
+
+    From the `donor` to the other particle the density changes by `step`. Its slope would give `rise`.
+    """
+    own, other = link.density_share * dust_a.fraction, (2 - link.density_share) * dust_b.fraction
+    from_a = dust_a.fraction * dust_a.drift.dot(link.area_a)
+    from_b = dust_b.fraction * dust_b.drift.dot(link.area_b)
+    inwards = from_a + from_b > 0
+    return ti.Struct(
+        central=ti.select(inwards, link.supply_a, link.supply_b) * (from_a + from_b),
+        crossing=ti.abs(from_a) + ti.abs(from_b),
+        donor=ti.select(inwards, other, own),
+        step=ti.select(inwards, own - other, other - own),
+        rise=ti.select(inwards, dust_b.slope, -dust_a.slope).dot(link.unit) * link.span,
+        total=own + other,
+    )
+
+
+@ti.func
+def face(link: Link, sides: Effect) -> Effect:
     """A species at the midpoint: its `flux` and its `roughness`.
 
     The paper's flux (eq:final_dustfrac) takes the mean of the two densities. This one takes the parabola
     from the donor's side instead (Leonard 1979), or at an edge the donor's own density. Sheared flow keeps
     the parabola, since there any diffusion across the shear would spread a ring.
     """
-    own, other = link.density_share * dust_a.fraction, (2 - link.density_share) * dust_b.fraction
-    from_a = dust_a.fraction * dust_a.drift.dot(link.area_a)
-    from_b = dust_b.fraction * dust_b.drift.dot(link.area_b)
-    central = from_a + from_b
-    inwards = central > 0
-    donor, step = ti.select(inwards, other, own), ti.select(inwards, own - other, other - own)
-    rise = ti.select(inwards, dust_b.slope.dot(link.unit), -dust_a.slope.dot(link.unit)) * link.span
-    scale = FULL_ROUGHNESS * (ti.abs(rise) + ti.abs(step) + NOISE_FLOOR * (own + other)) + TINY
-    roughness = smaller(ti.abs(rise - step) / scale, 1.0) ** 2
-    density = donor + 0.25 * (rise + step) * (1 - roughness * (1 - link.swirl))
-    inverse_mean = 2 / (own + other + TINY)
-    supply = ti.select(inwards, link.supply_a, link.supply_b)
+    rise, step, inverse_mean = sides.rise, sides.step, 2 / (sides.total + TINY)
+    scale = FULL_ROUGHNESS * (ti.abs(rise) + ti.abs(step) + NOISE_FLOOR * sides.total) + TINY
+    roughness = smaller(((rise - step) / scale) ** 2, 1.0)
+    density = sides.donor + 0.25 * (rise + step) * (1 - roughness * (1 - link.swirl))
     return ti.Struct(
-        flux=supply * central * inverse_mean * smaller(larger(density, 0.0), FACE_LIMIT * donor),
+        flux=sides.central * inverse_mean * smaller(larger(density, 0.0), FACE_LIMIT * sides.donor),
         roughness=roughness,
-        crossing=(ti.abs(from_a) + ti.abs(from_b)) * inverse_mean,
+        crossing=sides.crossing * inverse_mean,
     )
 
 

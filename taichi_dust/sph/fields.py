@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from ..device.annotations import Array
 from ..device.backend import on_cpu
-from ..device.batches import count_mask
 from ..device.language import Vec3, ti
 from ..device.launching import launched_often
 from ..device.storage import Members, Mirror, Storage
@@ -26,7 +25,7 @@ GRAIN: Members = {"size": float, "density": float, "coefficient": float, "trace"
 BODY: Members = {"position": 3, "velocity": 3, "acceleration": 3}
 BODY |= {"mass": float, "softening": float, "accretion_radius": float}
 CLOCK: Members = {"tick": int, "tick_time": float, "time": float, "since_build": float}
-COUNTS: Members = {"lanes": int, "species": int}  # constants that a compiler must not see
+COUNTS: Members = {"species": int}  # a constant that a compiler must not see
 
 
 @launched_often
@@ -39,11 +38,14 @@ class Fields(Store):
         self.model, self.capacity = model, capacity
         self.real = np.float64 if model.precision == "f64" else np.float32
         state, dust_state = model.members(Stored, per_species=False), model.members(Stored, per_species=True)
-        # These come first, so that they start on a cache line.
-        lanes = model.members(Scratch, per_species=True)
-        self.dust = storage.lanes(lanes, capacity if model.species else 16, model.lanes)
+        rows, columns = capacity if model.species else 1, max(model.species, 1)
+        self.dust = storage.records(model.members(Scratch, per_species=True), rows, columns)
         surveyed = model.members(Stored, per_species=True, surveyed=True)
-        self.surveyed: Any = storage.lanes(surveyed, capacity, model.lanes) if surveyed else None
+        self.surveyed: Any = storage.records(surveyed, rows, columns) if surveyed else None
+        self.lane_members = {
+            name: shape if isinstance(shape, int) else 1
+            for name, shape in (model.members(Scratch, per_species=True) | surveyed).items()
+        }
         self.points = storage.records(POINT, capacity)
         self.working = storage.records(model.members(Scratch, per_species=False), capacity)
         self.values: dict[str, float] = {}
@@ -51,14 +53,12 @@ class Fields(Store):
         self._parameters = storage.array(float, len(parameter_names))
         self.clock = storage.records(CLOCK | COUNTS, 1)
         self.state = storage.records(state, capacity)
-        self.dust_state = storage.records(dust_state, capacity if model.species else 1, max(model.species, 1))
-        self.grains = storage.records(GRAIN, model.lanes)
+        self.dust_state = storage.records(dust_state, rows, columns)
+        self.grains = storage.records(GRAIN, columns)
         self.bodies = storage.records(BODY, MAX_BODIES)
         self.state_mirror = Mirror(self.state, state, self.real)
         self.dust_mirrors = [Mirror(self.dust_state, dust_state, self.real)] if model.species else []
-        self.surveyed_mirrors = (
-            [Mirror(self.surveyed, surveyed, self.real, model.species)] if surveyed else []
-        )
+        self.surveyed_mirrors = [Mirror(self.surveyed, surveyed, self.real)] if surveyed else []
         self.grain_mirror = Mirror(self.grains, GRAIN, self.real)
         self.body_mirror = Mirror(self.bodies, BODY, self.real)
 
@@ -80,7 +80,7 @@ class Fields(Store):
 
     @ti.kernel
     def _upload(self, values: Array) -> None:
-        self.clock[0].lanes, self.clock[0].species = self.model.lanes, self.model.species
+        self.clock[0].species = self.model.species
         for i in range(values.shape[0]):
             self._parameters[i] = values[i]
 
@@ -114,15 +114,6 @@ class Fields(Store):
     @ti.func
     def _triple(self, first: int) -> Vec3:
         return ti.Vector([self._parameters[first + axis] for axis in ti.static(range(3))])
-
-    @ti.func
-    def lanes(self) -> int:
-        """The number of lanes, in the one form for which LLVM vectorises a short loop.
-
-        It leaves a constant count below 16 scalar, and an unknown count too. The mask tells it
-        that the count is small and fills whole registers.
-        """
-        return self.clock[0].lanes & ti.static(count_mask(self.model.lanes))
 
     @ti.func
     def species(self) -> int:

@@ -1,6 +1,6 @@
 """What all the phases of a pair share."""
 
-from ..device.language import ti
+from ..device.language import Record, ti
 from ..neighbours.lists import Lists
 from ..neighbours.records import Pool
 from ..physics.elementary import larger, smaller
@@ -11,6 +11,19 @@ from .fields import Fields
 PAIR = {"unit": 3, "normal_a": 3, "normal_b": 3}
 PAIR |= dict.fromkeys(("distance", "inverse_distance", "weight_a", "weight_b", "weight"), 1)
 TIMES = {"closing": 1, "whole": 1}
+
+
+class Run(Record):
+    """Some entries of a list, with batches of what has been worked out for each."""
+
+    first: int
+    count: int
+
+
+@ti.func
+def entry_of(run: Run, k: int) -> int:
+    """The padding repeats the last entry, and must be given no weight."""
+    return run.first + ti.min(k, run.count - 1)
 
 
 @ti.func

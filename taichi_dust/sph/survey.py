@@ -1,17 +1,16 @@
 """The pass between density and forces: what a particle must know before it can exchange anything."""
 
 from ..device.arrays import arrays
-from ..device.backend import on_cpu
-from ..device.batches import Batch
+from ..device.batches import Batch, batch_size, padded
 from ..device.language import Local, Static, ti
 from ..neighbours.lists import Lists
 from ..neighbours.records import Pool
 from ..physics.elementary import larger, rank_of, ranked
 from ..physics.records import HUGE, Numbers, Pair, Seen, Working
 from .fields import Fields
-from .links import Links
+from .links import Links, Run, entry_of
 
-CPU_BATCH = 24
+CPU_BATCH = 40
 
 
 @ti.func
@@ -26,14 +25,15 @@ class Survey:
         self.sums = [each for piece in self.model.pieces for each in piece.survey_sums.items()]
         self.by_species = [(type(piece).__name__, piece) for piece in self.model.having("survey_species")]
         self.species_sums = {name: 3 for name, _ in self.by_species}
-        self.slopes = Batch({"slope": 3}, CPU_BATCH if on_cpu() else 1)
+        self.found = Batch({"slope": 3, "weight": 1, "density": 1}, batch_size(CPU_BATCH))
+        self.others = Batch({"slot": 1}, self.found.size, int)
 
     @ti.func
     def look_around(self, par: Numbers, pool: Pool, slot: int, active: int) -> Seen:
-        """Sum what the pieces and the step size need."""
+        """Sum what the pieces and the step size need, and drop from the list all that do not interact."""
         a, span = self.working[slot], self.lists.spans[slot]
         seen = arrays(
-            self.model.lanes,
+            self.model.species,
             self.species_sums,
             signal_speed=0.0,
             closest_approach=0.0,
@@ -43,14 +43,13 @@ class Survey:
             **{name: _zeros(shape) for name, shape in ti.static(self.sums)},
         )
         fastest, closest, strictest = rank_of(ti.max(a.sound_speed, a.transport_speed)), 0, rank_of(HUGE)
-        slopes, left = self.slopes.blank(), span.count
-        while left > 0:
-            first, count = span.first + span.count - left, ti.min(left, self.slopes.size)
-            for k in range(count):  # which vectorises across neighbours
-                b, pair = (
-                    self.working[self.lists.slot(pool, first + k)],
-                    self.links.pair(pool, first + k, slot, 1),
-                )
+        run = ti.Struct(first=span.first, count=0, others=self.others.blank(), found=self.found.blank())
+        end, kept = span.first + span.count, span.first
+        while run.first < end:
+            run.count = ti.min(end - run.first, self.found.size)
+            for k in range(padded(run.count, self.found.size)):  # which vectorises across neighbours
+                other = self.lists.slot(pool, entry_of(run, k))
+                b, pair = self.working[other], self.links.pair(pool, entry_of(run, k), slot, k < run.count)
                 seen.total_weight += pair.weight
                 seen.divergence += pair.weight_a * (a.velocity - b.velocity).dot(pair.unit)
                 for piece in ti.static(self.model.having("survey")):
@@ -62,11 +61,16 @@ class Survey:
                 closest = ti.max(closest, rank_of(ti.select(interacts, approach, 0.0)))
                 fastest = ti.max(fastest, rank_of(ti.select(interacts, signal, 0.0)))
                 strictest = ti.min(strictest, rank_of(ti.select(interacts, b.step_limit, HUGE)))
-                if ti.static(len(self.by_species)):
-                    self.slopes.put(slopes, k, ti.Struct(slope=pair.weight_a * pair.unit))
+                found = ti.Struct(slope=pair.weight_a * pair.unit, weight=pair.weight, density=b.density)
+                self.found.put(run.found, k, found)
+                self.others.put(run.others, k, ti.Struct(slot=other))
             if active:
-                self._survey_species(pool, slot, first, count, slopes, seen)
-            left -= self.slopes.size
+                self._survey_species(slot, run, seen)
+            for k in range(run.count):
+                self.lists.move(pool, run.first + k, kept)
+                kept += ti.cast(self.found.get(run.found, k).weight > 0, int)
+            run.first += self.found.size
+        self.lists.spans[slot].count = kept - span.first
         seen.signal_speed = ranked(fastest)
         seen.closest_approach = ranked(closest)
         seen.step_limit = ranked(strictest)
@@ -88,14 +92,12 @@ class Survey:
             piece.ration(self.fields, slot, row)
 
     @ti.func
-    def _survey_species(
-        self, pool: Pool, slot: int, first: int, count: int, slopes: Local, seen: Seen
-    ) -> None:
+    def _survey_species(self, slot: int, run: Run, seen: Seen) -> None:
         for name, piece in ti.static(self.by_species):
-            for k in range(count):
-                slope, other = self.slopes.get(slopes, k).slope, self.lists.slot(pool, first + k)
-                for j in range(self.fields.lanes()):
-                    piece.survey_species(self.fields, slot, other, slope, j, seen[name])
+            for j in range(self.fields.species()):
+                for k in range(padded(run.count, self.found.size)):
+                    other, found = self.others.get(run.others, k).slot, self.found.get(run.found, k)
+                    piece.survey_species(self.fields, slot, other, found, j, seen[name])
 
     @ti.func
     def _signal_speed(self, par: Numbers, a: Working, b: Working, pair: Pair, approach: float) -> float:

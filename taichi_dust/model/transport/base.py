@@ -44,6 +44,8 @@ class Transport(Piece):
     """A species' `stock` changes only by fluxes, which both particles of a pair book alike."""
 
     shared: ClassVar[dict[str, int]] = {}  # the members of `share`, with their lengths
+    sided: ClassVar[dict[str, int]] = {"nothing": 1}  # the same, of `sides`
+    faced: ClassVar[dict[str, int]] = {"flux": 1}  # and of `face`
     species_sums: ClassVar[dict[str, int]] = {}  # the same, of the sums that have a column for each species
     has_inertia: ClassVar[bool] = True  # whether Δv evolves, and carries energy
     ignores_traces: ClassVar[bool] = True  # whether a trace's drift is left out of the step's limit
@@ -59,6 +61,16 @@ class Transport(Piece):
     def zero_sums(self) -> Effect:
         """The sums that belong to no species."""
         return ti.Struct(gas=ti.Struct(force=ti.Vector.zero(float, 3), stiffness=0.0, heat=0.0))
+
+    @ti.func
+    def sides(self, link: Link, dust_a: Lane, dust_b: Lane) -> Effect:
+        """The first part of a `face` that takes long to work out."""
+        return ti.Struct(nothing=0.0)
+
+    @ti.func
+    def face(self, a: Working, b: Working, link: Link, dust_a: Lane, dust_b: Lane, sides: Effect) -> Effect:
+        """The `flux`, and whatever `add_species` needs with it."""
+        return ti.Struct(flux=self.flux(a, b, link, dust_a, dust_b))
 
     if TYPE_CHECKING:
 
@@ -76,7 +88,7 @@ class Transport(Piece):
             link: Link,
             dust_a: Lane,
             dust_b: Lane,
-            flux: float,
+            face: Effect,
             j: int,
             sums: DustSums,
         ) -> Local:

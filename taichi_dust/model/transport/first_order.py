@@ -66,7 +66,7 @@ class FirstOrder(Bounded):
         link: Link,
         dust_a: Lane,
         dust_b: Lane,
-        flux: float,
+        face: Effect,
         j: int,
         sums: DustSums,
     ) -> Local:
@@ -76,8 +76,8 @@ class FirstOrder(Bounded):
             + dust_a.drift.dot(link.unit)
             - dust_b.drift.dot(link.unit)
         )
-        mixing = larger(dust_a.switch, dust_b.switch) * ti.abs(flux)
-        carried = phases.carriage(flux, mixing, velocity_ab)
+        mixing = larger(dust_a.switch, dust_b.switch) * ti.abs(face.flux)
+        carried = phases.carriage(face.flux, mixing, velocity_ab)
         friction = dissipation.friction(
             par, link, 0.5 * (a.sound_speed + b.sound_speed), recession, dust_a, dust_b
         )
@@ -88,7 +88,7 @@ class FirstOrder(Bounded):
         jump = link.weight * dissipation.density_jump(link.density_share, dust_a, dust_b)
         sums.net_jump[j] += jump
         sums.gross_jump[j] += ti.abs(jump)
-        return ti.Vector([flux, mixing])
+        return ti.Vector([face.flux, mixing])
 
     @ti.func
     def add_gas(self, a: Working, b: Working, link: Link, totals: Local, sums: DustSums) -> None:

@@ -96,14 +96,14 @@ class PaperFractions(PapersEquations, Bounded):
         link: Link,
         dust_a: Lane,
         dust_b: Lane,
-        flux: float,
+        face: Effect,
         j: int,
         sums: DustSums,
     ) -> Local:
         advection = phases.advection(link, a.velocity - b.velocity, dust_a.drift, dust_b.drift)
         smoothing = paper_dissipation.momentum_smoothing(par, link, a, b, dust_a, dust_b)
         add_to_column(sums.acceleration, j, advection + smoothing.acceleration)
-        withheld = flux - phases.central_flux(link, dust_a, dust_b)
+        withheld = face.flux - phases.central_flux(link, dust_a, dust_b)
         velocity_ab = a.velocity - b.velocity + dust_a.drift - dust_b.drift
         carried = phases.carriage(withheld, ti.abs(withheld), velocity_ab)
         add_to_column(sums.force, j, carried.force)
@@ -169,7 +169,7 @@ class PaperRoots(PapersEquations):
         link: Link,
         dust_a: Lane,
         dust_b: Lane,
-        flux: float,
+        face: Effect,
         j: int,
         sums: DustSums,
     ) -> Local:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Self
 
 from ...device.arrays import add_to_column, column
-from ...device.language import Local, Vec3, ti
+from ...device.language import Local, ti
 from ...physics import dissipation, reconstruction
 from ...physics.elementary import smaller
 from ...physics.records import (
@@ -34,9 +34,11 @@ class SecondOrder(Bounded):
         Stored("slope", "mass/length**4", "∇ρ_dj", 3, per_species=True, default=0.0, surveyed=True),
         *Bounded.fields,
     )
-    shared = Bounded.shared | dict.fromkeys(("area_a", "area_b", "smooth_flow"), 3)
+    shared = Bounded.shared | dict.fromkeys(("area_a", "area_b", "velocity_ab", "smooth_flow"), 3)
     shared |= dict.fromkeys(("density_share", "span", "follow", "swirl", "sonic", "quadratic"), 1)
     shared |= dict.fromkeys(("supply_a", "supply_b"), 1)
+    sided = dict.fromkeys(("central", "crossing", "donor", "step", "rise", "total"), 1)
+    faced = dict.fromkeys(("flux", "roughness", "crossing"), 1)
     species_sums = {"force": 3, "moved": 3, "stiffness": 1, "heat": 1}  # noqa: RUF012
 
     @classmethod
@@ -57,9 +59,9 @@ class SecondOrder(Bounded):
         predict_drifts(f, slot, row, times)
 
     @ti.func
-    def survey_species(self, f: Store, slot: int, other: int, slope: Vec3, j: int, sums: Local) -> None:
+    def survey_species(self, f: Store, slot: int, other: int, found: Effect, j: int, sums: Local) -> None:
         own = f.working[slot].density * f.dust[slot, j].fraction
-        add_to_column(sums, j, (own - f.working[other].density * f.dust[other, j].fraction) * slope)
+        add_to_column(sums, j, (own - found.density * f.dust[other, j].fraction) * found.slope)
 
     @ti.func
     def conclude_species(self, f: Store, par: Numbers, slot: int, row: int, sums: Local) -> None:
@@ -77,6 +79,7 @@ class SecondOrder(Bounded):
             area_b=pair.weight_b * pair.normal_b,
             supply_a=reconstruction.gas_supply(a, b),
             supply_b=reconstruction.gas_supply(b, a),
+            velocity_ab=a.velocity - b.velocity,
             smooth_flow=flow,
             follow=1 / (flow.norm_sqr() + TINY),
             swirl=smaller(a.swirl, b.swirl),
@@ -86,8 +89,14 @@ class SecondOrder(Bounded):
         )
 
     @ti.func
-    def flux(self, a: Working, b: Working, link: Link, dust_a: Lane, dust_b: Lane) -> float:
-        return dissipation.bounded(reconstruction.face(link, dust_a, dust_b).flux, link, dust_a, dust_b)
+    def sides(self, link: Link, dust_a: Lane, dust_b: Lane) -> Effect:
+        return reconstruction.sides(link, dust_a, dust_b)
+
+    @ti.func
+    def face(self, a: Working, b: Working, link: Link, dust_a: Lane, dust_b: Lane, sides: Effect) -> Effect:
+        face = reconstruction.face(link, sides)
+        face.flux = dissipation.bounded(face.flux, link, dust_a, dust_b)
+        return face
 
     @ti.func
     def add_species(
@@ -98,12 +107,11 @@ class SecondOrder(Bounded):
         link: Link,
         dust_a: Lane,
         dust_b: Lane,
-        flux: float,
+        face: Effect,
         j: int,
         sums: DustSums,
     ) -> Local:
-        face = reconstruction.face(link, dust_a, dust_b)
-        velocity_ab = (a.velocity - b.velocity) + (dust_a.drift - dust_b.drift)
+        flux, velocity_ab = face.flux, link.velocity_ab + (dust_a.drift - dust_b.drift)
         jump, mixing = reconstruction.velocity_jump(link, velocity_ab), face.roughness * ti.abs(flux)
         carried, recession = reconstruction.carriage(flux, mixing, velocity_ab, jump), jump.dot(link.unit)
         friction = reconstruction.friction(link, face, recession, dust_a, dust_b)

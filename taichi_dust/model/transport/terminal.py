@@ -68,11 +68,11 @@ class Terminal(Bounded):
         link: Link,
         dust_a: Lane,
         dust_b: Lane,
-        flux: float,
+        face: Effect,
         j: int,
         sums: DustSums,
     ) -> Local:
-        return ti.Vector([flux, 0.0])
+        return ti.Vector([face.flux, 0.0])
 
     @ti.func
     def add_gas(self, a: Working, b: Working, link: Link, totals: Local, sums: DustSums) -> None:
