@@ -23,7 +23,7 @@ from .passes import ACTIVE, ADVANCE, CLOSE, GROWN, PRIME, REGROWN, RESTING, STAL
 from .schedule import FRAME
 
 # A step ends, and the grid is rebuilt, before either limit is passed.
-REBUILD_SHARE = 1 / 4
+REBUILD_SHARE = 1 / 16
 REBUILD_UPDATES = 500  # about what a build costs in launches alone
 MAX_SUBSTEPS = 256
 SORT_AFTER = 30  # updates per particle

@@ -127,8 +127,8 @@ class Schedule:
         a, state = self.fields.working[slot], self.state[row]
         forcing = ti.select(state.status & HELD, 0.0, state.hydro_acceleration * a.inverse_h)
         signal = ti.max(seen.signal_speed * a.inverse_h, ti.abs(seen.divergence))
-        force_factor = self.fields.model.drift.force_scale * par.force_factor
-        pace = ti.max(signal / par.courant, ti.sqrt(forcing) / force_factor, TINY)
+        pace = ti.max(signal / par.courant, ti.sqrt(forcing) / par.force_factor, TINY)
+        pace /= self.fields.model.drift.step_scale
         for piece in ti.static(self.fields.model.having("pace")):
             pace = ti.max(pace, piece.pace(self.fields, par, slot, row, seen))
         limit = ti.min(1 / pace, NEIGHBOUR_RATIO * seen.step_limit, HUGE)

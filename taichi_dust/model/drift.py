@@ -24,7 +24,7 @@ class Drift(Piece):
 
     ignores_shear: ClassVar[bool]  # whether the signal speed leaves out neighbours' approach and drift
     crossing_factor: ClassVar[float]  # on a species' drift speed. It keeps the bound on fluxes idle.
-    force_scale: ClassVar[float]  # on `time.force_factor`, for every force but gravity
+    step_scale: ClassVar[float]  # on the Courant limit, and on that of every force but gravity
 
     if TYPE_CHECKING:
 
@@ -48,7 +48,7 @@ class Drift(Piece):
             """Whether the drift takes this body's pull into account."""
 
         def signal(self, f: Store, slot: int, seen: Seen) -> float:
-            """The speed that the Courant condition takes."""
+            """The gas's speed in the Courant condition."""
 
         def redirect(self, f: Store, par: Numbers, slot: int, row: int) -> None:
             """End one drift and begin the next, once the acceleration is known and before the kick."""
@@ -64,7 +64,7 @@ class StraightDrift(Drift):
 
     ignores_shear = False
     crossing_factor = 2.5
-    force_scale = 1.0
+    step_scale = 1.0
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:

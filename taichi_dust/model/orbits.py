@@ -18,9 +18,7 @@ PASSING_ANGLE = 3.2  # as seen from any body
 INNER_ANGLE = 5.0  # of a binary host's own orbit, whose tide a longer step would alias
 FELT_PULL = 1e-2  # the share of the pull from which a body's passing counts in full
 FELT_TIDE = 1e-3  # and a binary's tide
-# The weights of two speeds in the Courant condition. That of compression is 1.
-SOUND_WEIGHT = 0.6
-SHEAR_WEIGHT = 0.2
+SHEAR_WEIGHT = 0.4  # of the fastest approach, in the Courant condition
 
 
 class OrbitalDrift(Drift):
@@ -30,8 +28,8 @@ class OrbitalDrift(Drift):
     """
 
     ignores_shear = True
-    crossing_factor = 3.0
-    force_scale = 2.0
+    crossing_factor = 3.6
+    step_scale = 2.0
 
     fields: ClassVar[Declared] = (
         Stored("first_host", "1", "The first of the bodies that it orbits", int, default=0),
@@ -98,7 +96,7 @@ class OrbitalDrift(Drift):
         """Compression counts in full, as in a shock. Shear must only not sweep neighbours past unseen."""
         squeeze = f.model.kernel.support * f.working[slot].h * ti.max(-seen.divergence, 0.0)
         compression = ti.min(seen.closest_approach, squeeze)
-        return ti.max(SOUND_WEIGHT * seen.signal_speed + compression, SHEAR_WEIGHT * seen.closest_approach)
+        return ti.max(seen.signal_speed + compression, SHEAR_WEIGHT * seen.closest_approach)
 
     @ti.func
     def pace(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> float:
@@ -115,7 +113,7 @@ class OrbitalDrift(Drift):
             passing = ti.max(passing, weight * speed / ti.max(gravity.distance, TINY))
             tide += self.follows(state, k) * gravity.acceleration
         inner = hosts.inner_motion(f, par, state.first_host, state.last_host, here.inverse, FELT_TIDE)
-        forcing = ti.sqrt(tide.norm() * a.inverse_h) / self.force_scale
+        forcing = ti.sqrt(tide.norm() * a.inverse_h) / self.step_scale
         pace = ti.max(turning / ORBIT_ANGLE, passing / PASSING_ANGLE, inner / INNER_ANGLE, forcing)
         return ti.select(state.status & HELD, 0.0, pace / par.force_factor)
 

@@ -47,7 +47,8 @@ class ArtificialViscosity(Piece):
         """Shear brings neighbours together too, but only compression makes the β term stiff."""
         a = f.working[slot]
         shock = ti.min(seen.closest_approach, f.model.kernel.support * a.h * ti.max(-seen.divergence, 0.0))
-        return (seen.signal_speed + ti.max(par.beta - 1, 0.0) * shock) * a.inverse_h / par.courant
+        speed = seen.signal_speed + ti.max(par.beta - 1, 0.0) * shock
+        return speed * a.inverse_h / (f.model.drift.step_scale * par.courant)
 
     @ti.func
     def pair(self, par: Numbers, a: Working, b: Working, pair: Pair, sums: GasSums) -> None:

@@ -42,7 +42,7 @@ class Survey:
             divergence=0.0,
             **{name: _zeros(shape) for name, shape in ti.static(self.sums)},
         )
-        fastest, closest, strictest = rank_of(ti.max(a.sound_speed, a.transport_speed)), 0, rank_of(HUGE)
+        fastest, closest, strictest = rank_of(a.sound_speed), 0, rank_of(HUGE)
         run = ti.Struct(first=span.first, count=0, others=self.others.blank(), found=self.found.blank())
         end, kept = span.first + span.count, span.first
         while run.first < end:
@@ -74,7 +74,8 @@ class Survey:
         seen.signal_speed = ranked(fastest)
         seen.closest_approach = ranked(closest)
         seen.step_limit = ranked(strictest)
-        seen.signal_speed = self.model.drift.signal(self.fields, slot, seen)
+        of_gas = self.model.drift.signal(self.fields, slot, seen)
+        seen.signal_speed = ranked(ti.max(rank_of(of_gas), rank_of(a.transport_speed)))
         self.working[slot].total_weight = seen.total_weight
         return seen
 

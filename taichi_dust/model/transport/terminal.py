@@ -46,6 +46,7 @@ class Terminal(Bounded):
         for j in range(f.species()):
             f.dust[slot, j].mobility = f.dust[slot, j].mobility - f.dust[slot, j].fraction * mean_time
         diffusion = DIFFUSION_FACTOR * mean_time * a.sound_speed**2 / ti.max(a.h, TINY)
+        diffusion *= f.model.drift.step_scale  # which is for signals, and would make diffusion unstable
         f.working[slot].transport_speed = ti.max(diffusion, f.model.drift.crossing_factor * ti.sqrt(fastest))
 
     @ti.func
