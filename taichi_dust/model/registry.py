@@ -4,6 +4,7 @@ from . import conduction, drag, eos, gradients, gravity, viscosity
 from .atmosphere import Stratified
 from .background import BackgroundPressure
 from .drift import StraightDrift
+from .impulses import PairImpulses
 from .navier_stokes import NavierStokes
 from .orbits import LiveOrbitalDrift, OrbitalDrift
 from .piece import Piece
@@ -28,6 +29,7 @@ PIECES: tuple[type[Piece], ...] = (
     StraightDrift,
     OrbitalDrift,
     LiveOrbitalDrift,
+    PairImpulses,
     gradients.KernelGradients,
     gradients.MatrixGradients,
     gradients.GasGradient,

@@ -21,6 +21,12 @@ CPU_BATCH = 28
 TRANSFERS = {"rate": 1, "closing": 1, "whole": 1}  # each species' sum of fluxes, and what they book
 
 
+@ti.func
+def _no_force() -> GasSums:
+    zero = ti.Vector.zero(float, 3)
+    return ti.Struct(pressure=zero, viscosity=zero, heat=0.0, closing=zero, opening=zero)
+
+
 class Forces:
     """The CPU takes a run of neighbours through several short loops, each of which it vectorises.
 
@@ -37,25 +43,27 @@ class Forces:
         self.totals = Batch({"over_species": 2}, self.size)
         self.dust = Batch(fields.lane_members, self.size)
         self.sides, self.faces = (Batch(each, self.size) for each in (transport.sided, transport.faced))
+        self.impulses = self.model.having("add_impulse")
         self.species_sums = TRANSFERS | self.transport.species_sums
 
     @ti.func
     def evaluate(self, par: Numbers, pool: Pool, slot: int, row: int) -> None:
         """Write an active particle's rates into its state, and book its transfers."""
-        zero, span = ti.Vector.zero(float, 3), self.lists.spans[slot]
-        on_gas = ti.Struct(pressure=zero, viscosity=zero, heat=0.0)
+        on_gas, span = _no_force(), self.lists.spans[slot]
         sums = arrays(self.model.species, self.species_sums, **self.transport.zero_sums().entries)
         run = self._run_from(span.first)
         end = span.first + ti.select(self.state[row].status & HELD, 0, span.count)
         while run.first < end:
             run.count = ti.min(end - run.first, self.size)
             self._find_pairs(pool, slot, run)
-            self._add_gas_terms(par, slot, run, on_gas)
+            self._add_gas_terms(par, slot, run, 1, on_gas)
             if ti.static(self.model.species):
                 self._add_dust_terms(par, slot, row, run, sums)
             run.first += self.size
 
         acceleration, heat = on_gas.pressure + on_gas.viscosity, on_gas.heat
+        for piece in ti.static(self.impulses):
+            acceleration += piece.settle(self.fields, slot, row, on_gas)
         if ti.static(self.model.species):
             for j in range(self.fields.species()):
                 booked = self.dust_state[row, j].stock
@@ -73,19 +81,21 @@ class Forces:
     def book_passive(self, par: Numbers, pool: Pool, slot: int, row: int) -> float:
         """Book a resting particle's transfers with its active neighbours. Returns their shortest step."""
         span, shortest, sums = self.lists.spans[slot], rank_of(HUGE), arrays(self.model.species, TRANSFERS)
-        a, run, end = self.working[slot], self._run_from(span.first), span.first + span.count
+        on_gas, run, end = _no_force(), self._run_from(span.first), span.first + span.count
         while run.first < end:
             run.count = ti.min(end - run.first, self.size)
             self._find_pairs(pool, slot, run)
             for k in range(padded(run.count, self.size)):
                 b = self._neighbour(run, k)
                 shortest = ti.min(shortest, rank_of(ti.select(b.next > 0, b.next, HUGE)))
-                self._share(par, a, b, run, k)
+            self._add_gas_terms(par, slot, run, 0, on_gas)
             if ti.static(self.model.species):
                 for j in range(self.fields.species()):
                     self._find_fluxes(slot, row, run, j, sums)
             run.first += self.size
         if not self.state[row].status & HELD:
+            for piece in ti.static(self.impulses):
+                piece.defer(self.fields, slot, row, on_gas)
             for j in range(self.fields.species()):
                 self.dust_state[row, j].stock = self.dust_state[row, j].stock + sums.whole[j]
         return ranked(shortest)
@@ -126,14 +136,20 @@ class Forces:
             self.totals.put(run.totals, k, ti.Struct(over_species=ti.Vector.zero(float, 2)))
 
     @ti.func
-    def _add_gas_terms(self, par: Numbers, slot: int, run: Run, sums: GasSums) -> None:
+    def _add_gas_terms(self, par: Numbers, slot: int, run: Run, active: int, sums: GasSums) -> None:
         a = self.working[slot]
         for k in range(padded(run.count, self.size)):
             b, pair = self._neighbour(run, k), self.pairs.get(run.pairs, k)
             self._share(par, a, b, run, k)
-            sums.pressure += gas.pressure_force(a, b, pair)
+            one = _no_force()
+            one.pressure = gas.pressure_force(a, b, pair)
             for piece in ti.static(self.model.having("pair")):
-                piece.pair(par, a, b, pair, sums)
+                piece.pair(par, a, b, pair, one)
+            sums.pressure += one.pressure
+            sums.viscosity += one.viscosity
+            sums.heat += one.heat
+            for piece in ti.static(self.impulses):
+                piece.add_impulse(a, b, one.pressure + one.viscosity, active, sums)
 
     @ti.func
     def _find_fluxes(self, slot: int, row: int, run: Run, j: int, sums: DustSums) -> None:
