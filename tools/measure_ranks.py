@@ -34,11 +34,10 @@ def main() -> None:
         simulation.advance()
         elapsed, own = time.perf_counter() - began, len(engine.ids)
         working = sum(seconds for stage, seconds in engine.seconds.items() if stage not in SHARING)
-        sharing = sum(engine.seconds.values()) - working
         resident = psutil.Process().memory_info().rss
         lines = team.gather(
             f"rank {team.rank}: {own} particles, {engine.rows - own} ghosts, {working:.1f} s of work, "
-            f"{sharing:.1f} s of halos and messages, "
+            f"{engine.seconds.get('halo', 0):.1f} s of halos, {engine.seconds.get('exchange', 0):.1f} s of messages, "
             f"{engine.bytes_held / 1e6:.0f} MB of fields, {resident / 1e6:.0f} MB in all"
         )
         if team.leads:

@@ -15,7 +15,8 @@ from ..base.errors import InputError, SimulationError
 from ..base.particles import Bodies, Particles
 from ..device.backend import Device, Runtime
 from ..diagnostics.totals import Totals
-from ..integrate.state import State, convert_stocks
+from ..integrate.engine import Clock
+from ..integrate.state import State, convert_drift, convert_stocks
 from ..io.checkpoint import Checkpoint, is_checkpoint, read_checkpoint, write_checkpoint
 from ..io.files import read_particles
 from ..io.loading import SceneSource, load_scene
@@ -340,7 +341,9 @@ class Simulation:
         self._earlier_steps, count = notes["earlier_steps"], len(checkpoint.state["ids"])
         bodies = _resumed_bodies(snapshot.scene, self._scene, snapshot.particles.bodies)
         stage = self._new_stage(snapshot.domain, bodies, count)
-        stage.restore(convert_stocks(checkpoint.state, Model.of(snapshot.scene), stage.model), notes)
+        old = Model.of(snapshot.scene.without_dust() if self._relaxing else snapshot.scene)
+        state = convert_drift(checkpoint.state, Clock(**notes["clock"]), old, stage.model)
+        stage.restore(convert_stocks(state, old, stage.model), notes)
 
     def _checkpoint(self, **more_notes: Any) -> Checkpoint:
         notes = self._open.notes() | more_notes

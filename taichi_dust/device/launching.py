@@ -4,6 +4,7 @@ At every call Taichi looks for the kernel that suits the arguments' types, which
 sub-step's work. Our kernels always get the same types, so the first call's findings serve the rest.
 """
 
+import gc
 import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -58,7 +59,14 @@ class Launcher:
         return int(context.get_struct_ret_int((0,)))
 
     def _compile(self, arguments: tuple[Any, ...]) -> None:
-        self.kernel = self.taichis.compiled_kernels[self.taichis.ensure_compiled(self.owner, *arguments)]
+        collecting = gc.isenabled()
+        gc.disable()  # parsing makes a great many small objects
+        try:
+            key = self.taichis.ensure_compiled(self.owner, *arguments)
+        finally:
+            if collecting:
+                gc.enable()
+        self.kernel = self.taichis.compiled_kernels[key]
         self.program = program = ti.lang.impl.get_runtime().prog
         self.compiled = program.compile_kernel(program.config(), program.get_device_caps(), self.kernel)
 

@@ -1,7 +1,7 @@
-"""Three changes to Taichi's parser.
+"""Some changes to Taichi's parser.
 
-It runs at every start, however warm the kernel cache. It word-wraps the source of each expression, in case
-of an error, and looks up a function's source at each call. That is half of its time, and is cut out.
+It runs at every start, however warm the kernel cache. At each call of a function it looks up the source again,
+and lays out each expression in case of an error. Here both are done once.
 
 It also rejects `-> None` on a kernel, and waits for the device after a kernel with any other annotation.
 """
@@ -29,11 +29,27 @@ def _allowing_none(parse: Callable[..., Any]) -> Callable[..., Any]:
     return parse_plainly
 
 
+def _once_for_each_place(describe: Callable[[Any, Any], str]) -> Callable[[Any, Any], str]:
+    known: dict[tuple[Any, ...], str] = {}
+
+    def described(context: Any, node: Any) -> str:
+        span = (node.lineno, node.col_offset, node.end_lineno, node.end_col_offset)
+        if (place := (context.func.func.__code__, context.file, type(node), span)) not in known:
+            known[place] = describe(context, node)
+        return known[place]
+
+    return described
+
+
 def adapt_parser() -> None:
     from taichi.lang import kernel_impl
     from taichi.lang.ast import ast_transformer_utils
 
     if ast_transformer_utils.TextWrapper is not _Unwrapped:
         ast_transformer_utils.TextWrapper = _Unwrapped
-        kernel_impl.getsourcelines = functools.lru_cache(512)(kernel_impl.getsourcelines)
+        context = ast_transformer_utils.ASTTransformerContext
+        context.get_pos_info = _once_for_each_place(context.get_pos_info)
+        remembered = functools.lru_cache(1024)
+        kernel_impl.getsourcefile = remembered(kernel_impl.getsourcefile)
+        kernel_impl.getsourcelines = remembered(kernel_impl.getsourcelines)
         kernel_impl._get_tree_and_ctx = _allowing_none(kernel_impl._get_tree_and_ctx)

@@ -11,6 +11,7 @@ from ..base.errors import SimulationError
 from ..base.particles import Bodies
 from ..device.annotations import Array
 from ..device.language import Local, Static, Vec3, ti
+from ..device.launching import launched_often
 from ..device.storage import Storage
 from ..model.core import ACCRETED, GHOST, HELD
 from .passes import Passes
@@ -71,14 +72,19 @@ def drift(bodies: Bodies, duration: float, gravitational_constant: float, live: 
     return replace(bodies, position=position, velocity=velocity)
 
 
+def _cross(a: NDArray, b: NDArray) -> NDArray:
+    """Of rows. For so few, it takes a tenth of the time of NumPy's."""
+    return np.asarray(a[:, [1, 2, 0]] * b[:, [2, 0, 1]] - a[:, [2, 0, 1]] * b[:, [1, 2, 0]])
+
+
 def receive(bodies: Bodies, gifts: NDArray) -> Bodies:
     """Kick the bodies, and merge into each what it accreted. The merger's angular momentum becomes spin."""
     own, mass = bodies.mass[:, None], bodies.mass + gifts[:, MASS]
     momentum = own * bodies.velocity + gifts[:, IMPULSE]
-    total = np.cross(bodies.position, momentum) + gifts[:, ANGULAR_MOMENTUM]
+    total = _cross(bodies.position, momentum) + gifts[:, ANGULAR_MOMENTUM]
     position = (own * bodies.position + gifts[:, MOMENT]) / mass[:, None]
     momentum = momentum + gifts[:, MOMENTUM]
-    spin = bodies.spin + total - np.cross(position, momentum)
+    spin = bodies.spin + total - _cross(position, momentum)
     return replace(bodies, mass=mass, position=position, velocity=momentum / mass[:, None], spin=spin)
 
 
@@ -88,7 +94,7 @@ def _add(gifts: Local, place: Static, vector: Vec3) -> None:
         gifts[place.start + axis] += vector[axis]
 
 
-@ti.data_oriented
+@launched_often
 class Reaction:
     """Each kick of a particle is returned to the bodies at the same instant, in a fixed order."""
 

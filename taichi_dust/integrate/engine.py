@@ -181,7 +181,9 @@ class Engine:
         constant = self.fields.values["gravitational_constant"]
         values = point_masses.motions(self.bodies, constant, live=self.reaction is not None)
         values |= {name: getattr(self.bodies, name) for name in BODY.keys() - values.keys()}
-        self.fields.body_mirror.write(np.arange(len(self.bodies)), values)
+        table = np.column_stack([values[name] for name in BODY]).astype(self.fields.real)[:, None]
+        rows = np.arange(len(table), dtype=np.int32)
+        self.fields.body_mirror.write_tables(rows, (table, rows[:, None, None]))
 
     def _rebuild(self) -> None:
         with self._timed("grid"):

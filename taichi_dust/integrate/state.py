@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..base.particles import Particles
 from ..device.language import on_host
 from ..model import core
+from ..model.drift import StraightDrift
 from ..model.model import Model
 from ..model.piece import Stored
 from ..physics import leapfrog
@@ -26,6 +27,28 @@ def convert_stocks(state: State, old: Model, new: Model) -> State:
         return state
     stock = new.transport.stock_of(on_host(old.transport.fraction_of, state["dust_stock"]))
     return state | {"dust_stock": stock, "dust_initial": stock, "dust_rate": 0 * stock}
+
+
+def convert_drift(state: State, clock: Clock, old: Model, new: Model) -> State:
+    """Restate the open steps, when a resumed run changes to numerics that do not follow orbits.
+
+    Each particle goes on along the parabola that has its present position and velocity.
+    """
+    if "host_gm" not in state or not isinstance(new.drift, StraightDrift):
+        return state
+    now, times = particles_at(clock, old, state, state["ids"]), _times(clock, state)
+    velocity = now.velocity - times.past_middle[:, None] * state["acceleration"]
+    travel = times.since[:, None] * (velocity - 0.5 * times.ahead[:, None] * state["acceleration"])
+    changed = {"position": now.position - travel - state.get("position_rest", 0.0), "velocity": velocity}
+    if old.species:
+        changed["dust_delta_v"] = now.delta_v - times.past_middle[:, None, None] * state["dust_delta_v_rate"]
+    return state | changed
+
+
+def _times(clock: Clock, state: State) -> SimpleNamespace:
+    moving = clock.tick_time * ((state["status"] & core.ACCRETED) == 0)
+    since, ahead = moving * (clock.tick - state["start"]), moving * (state["planned"] - clock.tick)
+    return SimpleNamespace(since=since, ahead=ahead, past_middle=0.5 * (since - ahead))
 
 
 def initial_state(model: Model, scene: Scene, particles: Particles, domain: Domain) -> State:
@@ -57,10 +80,8 @@ def initial_state(model: Model, scene: Scene, particles: Particles, domain: Doma
 
 def particles_at(clock: Clock, model: Model, state: State, ids: NDArray) -> Particles:
     """Every row, accreted ones as they were when they left. Between outputs this is a prediction."""
-    moving = clock.tick_time * ((state["status"] & core.ACCRETED) == 0)
-    since, ahead = moving * (clock.tick - state["start"]), moving * (state["planned"] - clock.tick)
     # With the particles along the last axis, each one's times broadcast over its vectors and species.
-    times = SimpleNamespace(since=since, ahead=ahead, past_middle=0.5 * (since - ahead))
+    times = _times(clock, state)
     rows = SimpleNamespace(**{name.removeprefix("dust_"): values.T for name, values in state.items()})
     growth, dusty = on_host(leapfrog.growth_of_h, rows, times), bool(model.species)
     motion = on_host(model.drift.motion, rows, times)

@@ -16,7 +16,7 @@ from ..neighbours.records import Finds, Pool, Query
 from ..neighbours.search import Search
 from ..ranks.team import Team
 
-TRAVEL = 0.4  # how far the mean particle moves while a halo lasts, in its own reaches
+TRAVEL = 1.0  # how far the mean particle moves while a halo lasts, in its own reaches
 MOST_STEPS = 16  # of a typical particle, while a halo lasts
 LEAST_ALLOWANCE, MOST_ALLOWANCE = 1.2, 2.0
 MET = -1  # a stamp that later searches pass over

@@ -11,11 +11,12 @@ from taichi_dust.device.language import Vec3, ti
 from taichi_dust.model import registry
 from taichi_dust.model.model import Model
 from taichi_dust.scene.model import Scene
+from taichi_dust.scene.setups import DiscSetup
 
 DEFAULT = "disc"  # the plumbing is compiled with it alone
 PLANTED = "planted"
 SCENES: dict[str, tuple[str, dict[str, Any]]] = {
-    DEFAULT: ("dustydisc", {}),
+    DEFAULT: ("dustydisc", {"star.motion": "live"}),
     "growth": (
         "growth",
         {
@@ -56,7 +57,7 @@ def scene_and_model(name: str, precision: str) -> tuple[Scene, Model]:
     scene = load_scene(*SCENES[name])
     scene = scene.without_dust() if name == "relaxing" else scene
     extensions: dict[str, Any] = {"external_force": _force, "drag_law": _drag} if name == "users" else {}
-    return scene, Model.of(scene, not scene.discs, precision, **extensions)
+    return scene, Model.of(scene, not isinstance(scene.setup, DiscSetup), precision, **extensions)
 
 
 def kernels_left_out(compiled: Iterable[str]) -> list[str]:
