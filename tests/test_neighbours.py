@@ -92,12 +92,15 @@ def test_too_few_particles_for_any_h(count):
         np.testing.assert_allclose(simulation.particles().position[:, 0].mean(), 1.5 * (count - 1) + 1)
 
 
-def test_no_neighbour_is_lost_between_rebuilds():
+@pytest.mark.parametrize("star", [{}, {"star": {"mass": 3000, "accretion_radius": 1e-3, "softening": 0.05}}])
+def test_no_neighbour_is_lost_between_rebuilds(star):
     """Resting particles have moved since the grid was built, and each sub-step must still find them."""
     rng = np.random.default_rng(2)
     position = rng.normal(size=(600, 3)) * np.geomspace(0.02, 1, 600)[:, None]
     start = Particles(position, 3 * rng.normal(size=(600, 3)) + [20, 0, 0], 1)
-    with Simulation({"time": {"end": 0.02, "snapshot_interval": 0.02}}, start, backend="cpu") as simulation:
+    with Simulation(
+        star | {"time": {"end": 0.02, "snapshot_interval": 0.02}}, start, backend="cpu"
+    ) as simulation:
         engine, checked = simulation._open.engine, []
         after_plan = engine._after_plan
 

@@ -34,10 +34,11 @@ def main() -> None:
         simulation.advance()
         elapsed, own = time.perf_counter() - began, len(engine.ids)
         working = sum(seconds for stage, seconds in engine.seconds.items() if stage not in SHARING)
+        halos, messages = (engine.seconds.get(stage, 0.0) for stage in SHARING)
         resident = psutil.Process().memory_info().rss
         lines = team.gather(
             f"rank {team.rank}: {own} particles, {engine.rows - own} ghosts, {working:.1f} s of work, "
-            f"{engine.seconds.get('halo', 0):.1f} s of halos, {engine.seconds.get('exchange', 0):.1f} s of messages, "
+            f"{halos:.1f} s of halos, {messages:.1f} s of messages, "
             f"{engine.bytes_held / 1e6:.0f} MB of fields, {resident / 1e6:.0f} MB in all"
         )
         if team.leads:

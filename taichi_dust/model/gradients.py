@@ -72,7 +72,7 @@ class MatrixGradients(Gradients):
 
     @ti.func
     def predict(self, f: Store, par: Numbers, slot: int, row: int, times: Times) -> None:
-        """C turns with the flow. One that lagged would exert a torque between time bins."""
+        """C turns with the flow, so a resting particle extrapolates it."""
         predicted = f.state[row].correction + times.since * f.state[row].correction_rate
         f.working[slot].correction = self._carried(f, slot, predicted)
 

@@ -49,7 +49,7 @@ class OrbitalDrift(Drift):
 
     @ti.func
     def motion(self, state: State, times: Times) -> Effect:
-        """Without the jerk, the viscosity would see a jump between time bins, and exert a torque."""
+        """Without the jerk, the viscosity would see a jump between time bins."""
         arc = kepler.arc(state, times)
         return ti.Struct(
             travel=leapfrog.travel(state, times) + arc.bend,

@@ -115,6 +115,15 @@ class Piece:
         def pair(self, par: Numbers, a: Working, b: Working, pair: Pair, sums: GasSums) -> None:
             """Add what one neighbour does to the gas."""
 
+        def add_impulse(self, a: Working, b: Working, force: Vec3, active: int, sums: GasSums) -> None:
+            """Book a pair's whole force on the gas. A piece with this hook also has the next two."""
+
+        def settle(self, f: Store, slot: int, row: int, sums: GasSums) -> Vec3:
+            """What that adds to an active particle's acceleration."""
+
+        def defer(self, f: Store, slot: int, row: int, sums: GasSums) -> None:
+            """Keep it for a resting one."""
+
         def source(self, f: Store, par: Numbers, slot: int, row: int) -> Vec3:
             """An acceleration of the barycentre. It limits the step, unless the piece sets its own `pace`."""
 

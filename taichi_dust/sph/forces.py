@@ -79,7 +79,7 @@ class Forces:
 
     @ti.func
     def book_passive(self, par: Numbers, pool: Pool, slot: int, row: int) -> float:
-        """Book a resting particle's transfers with its active neighbours. Returns their shortest step."""
+        """Book what a resting particle exchanges with its active neighbours. Returns their shortest step."""
         span, shortest, sums = self.lists.spans[slot], rank_of(HUGE), arrays(self.model.species, TRANSFERS)
         on_gas, run, end = _no_force(), self._run_from(span.first), span.first + span.count
         while run.first < end:

@@ -20,6 +20,7 @@ FITTED = np.arange(12, 141, 8.0)  # the edges of rings, which go further so that
 AVERAGED = 10  # the last so many snapshots span 400 yr
 # By phase. The small grains follow the gas, whose flow in the mid-plane is slow and falls short of theory's.
 AVERAGED_BOUNDS = (0.6,) * 6 + (0.8, 0.3) + (0.1,) * 3
+SETTLED = 10.0  # au. Nearer in, a density depends on the moment at which a neighbour is accreted.
 BEYOND_TURNOVER = 2.0  # a Stokes number
 
 
@@ -131,6 +132,7 @@ def discsteps(trial: Trial) -> None:
 
     def run(stepping: str, courant: float = 0.3) -> Outcome:
         changes = {
+            "setup.particles": 6000,
             "time.end": 15 if trial.quick else 50,
             "time.stepping": stepping,
             "time.courant": courant,
@@ -139,7 +141,7 @@ def discsteps(trial: Trial) -> None:
         return trial.run("dustydisc", changes)
 
     individual, together, halved = run("individual"), run("global"), run("individual", 0.15)
-    difference, truncation = density_difference(individual, together), density_difference(individual, halved)
+    difference, truncation = (density_difference(individual, each, SETTLED) for each in (together, halved))
     trial.check(
         "individual against global steps: rms of density", difference, 0.0023 if trial.quick else 0.01
     )

@@ -133,7 +133,9 @@ def dustyblast(trial: Trial) -> None:
     trial.check("global against halved steps: rms of density", density_difference(series[1], outcome))
 
 
-def density_difference(first: Outcome, second: Outcome) -> float:
-    """Particle by particle."""
+def density_difference(first: Outcome, second: Outcome, beyond: float = 0.0) -> float:
+    """Particle by particle, `beyond` a distance from the origin."""
     _, here, there = np.intersect1d(first.particles.ids, second.particles.ids, return_indices=True)
-    return float(np.sqrt(np.mean((first.particles.density[here] / second.particles.density[there] - 1) ** 2)))
+    ratio = first.particles.density[here] / second.particles.density[there]
+    counted = np.linalg.norm(second.particles.position[there], axis=1) >= beyond
+    return float(np.sqrt(np.mean((ratio[counted] - 1) ** 2)))
