@@ -5,7 +5,8 @@
 
 Supply a Phantom that was built for that stepping, and the .in file of a one-fluid dusty disc with its
 starting dump beside it. Both codes start from that dump, and neither's start-up is counted. The files
-are copied, and left as they are. taichi-dust takes its own default for a disc's viscosity.
+are copied, and left as they are. taichi-dust takes the kernel that goes with the dump's hfact, and its own
+default for a disc's viscosity.
 It needs the `phantom` extra.
 """
 

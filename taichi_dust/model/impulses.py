@@ -12,7 +12,7 @@ from .piece import Piece, Stored
 
 
 @ti.func
-def _pair_times(a: Working, b: Working) -> Local:
+def _shared_times(a: Working, b: Working) -> Local:
     """The times for which a pair's force acts now: before this moment, and after it."""
     before = smaller(a.since, b.since) - smaller(a.ahead, b.ahead)
     return 0.5 * ti.Vector([before, smaller(a.next, b.next)])
@@ -36,7 +36,7 @@ class PairImpulses(Piece):
     @ti.func
     def add_impulse(self, a: Working, b: Working, force: Vec3, active: int, sums: GasSums) -> None:
         """What the pair's own leapfrog gives, beyond the particle's kick."""
-        before, after = _pair_times(a, b) - active * _pair_times(a, a)
+        before, after = _shared_times(a, b) - active * _shared_times(a, a)
         sums.closing += before * force
         sums.opening += after * force
 

@@ -70,6 +70,9 @@ class GasSums(Record):
     pressure: Vec3
     viscosity: Vec3
     heat: float
+    # The impulses that its own kick leaves out, from before now and after. See `model/impulses.py`.
+    closing: Vec3
+    opening: Vec3
 
 
 class DustSums(Record):

@@ -334,6 +334,6 @@ class TimeSection(Section):
     courant: Annotated[Number, Field(gt=0, le=1)] = 0.3
     """The factor on [the limits](method.md#time-steps) from speeds."""
     force_factor: Annotated[Number, Field(gt=0, le=1)] = 0.25
-    """The factor on the limit from forces."""
+    """The factor on the limits from forces and orbits."""
     checkpoint_seconds: Annotated[Number, Positive] = 600.0
     """Wall-clock time between checkpoints."""
