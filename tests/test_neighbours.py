@@ -43,7 +43,7 @@ def true_pairs(position, h, period):
     for image in itertools.product(*laps):
         for a, found in enumerate(tree.query_ball_point(position - np.multiply(image, period), 2 * h)):
             pairs |= {(a, b, *image) for b in found} | {(b, a, *(-n for n in image)) for b in found}
-    return pairs
+    return pairs - {(a, a, 0, 0, 0) for a in range(len(h))}
 
 
 def check_lists(position, domain=None):
@@ -53,8 +53,8 @@ def check_lists(position, domain=None):
             engine.fields.working.h.to_numpy()[:count],
             engine.fields.points.position.to_numpy()[:count],
         )
-        assert listed_pairs(engine, range(count)) == true_pairs(placed, h, simulation.domain.period)
-        return h, engine.passes.lists.spans.count.to_numpy()[:count]
+        assert not listed_pairs(engine, range(count)) ^ true_pairs(placed, h, simulation.domain.period)
+        return h, engine.state()["candidates"]
 
 
 @settings(max_examples=4)
@@ -113,7 +113,7 @@ def test_no_neighbour_is_lost_between_rebuilds(star):
                 h = 0.98 * now.smoothing_length
                 h[active] = 0.999 * engine.fields.working.h.to_numpy()[active]
                 wanted = {pair for pair in true_pairs(now.position, h, np.zeros(3)) if pair[0] in set(active)}
-                assert wanted <= listed_pairs(engine, active)
+                assert not wanted - listed_pairs(engine, active)
                 checked.append(len(active))
 
         engine._after_plan = check

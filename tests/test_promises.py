@@ -14,7 +14,8 @@ from taichi_dust.diagnostics.agreement import largest_difference
 
 RELEASES = sorted((Path(__file__).parent / "data").glob("version*"))
 # In format 2's release, dust that crossed a shear had the wrong angular momentum. So that end has moved.
-CORRECTED = {("version2", "disc"): 6e-5}
+# Its discs go on with steps along orbits, which in one of 183 particles soon part from the old ones.
+CORRECTED = {("version2", "disc"): 6e-5, ("version2", "tva-limited"): 6e-5, ("version2", "growth"): 0.1}
 RUNS = [run for release in RELEASES for run in sorted(release.glob("runs/*"))]
 
 

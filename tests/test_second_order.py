@@ -30,13 +30,16 @@ SCENE = {
 
 
 def primed(start, changes=None):
-    """The state with its rates, less gravity."""
+    """The state with its rates, less gravity, in a frame that does not turn."""
     with Simulation(SCENE, start, overrides=changes) as simulation:
         engine = simulation._open.engine
         engine.prime(engine.state())
         state = {name: values[np.argsort(engine.ids)] for name, values in engine.state().items()}
     offset = start.position - STAR
     state["acceleration"] += offset / np.linalg.norm(offset, axis=1)[:, None] ** 3
+    # The rate of Δv is kept in the frame that turns with the particle.
+    turning = np.cross(offset, start.velocity) / (offset**2).sum(axis=1)[:, None]
+    state["dust_delta_v_rate"] += np.cross(turning[:, None], start.delta_v)
     return state
 
 

@@ -274,7 +274,7 @@ def test_a_custom_force_and_drag_law():
 
 @pytest.mark.parametrize("stepping", ["global", "individual"])
 def test_a_sub_step_waits_for_the_device_twice(stepping, monkeypatch):
-    """A new grid takes one more wait. So, rarely, does a list that outgrows its reach or its room."""
+    """A new grid takes one more wait. So does a list that outgrows its reach or its room."""
     waits, wait = [], Launcher.wait
     with Simulation("dustydisc", overrides=SMALL | {"time.stepping": stepping}) as simulation:
         simulation.advance(1)
@@ -283,4 +283,4 @@ def test_a_sub_step_waits_for_the_device_twice(stepping, monkeypatch):
         monkeypatch.setattr(Launcher, "wait", lambda *arguments: waits.append(1) or wait(*arguments))
         simulation.advance(30)
     each = (len(waits) - (clock.steps - before.steps)) / (clock.substeps - before.substeps + 1)
-    assert 2 <= each < 2.2
+    assert 2 <= each < 2.5

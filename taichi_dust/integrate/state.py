@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from ..base.particles import Particles
 from ..device.language import on_host
 from ..model import core
-from ..model.drift import StraightDrift
 from ..model.model import Model
 from ..model.piece import Stored
 from ..physics import leapfrog
@@ -34,7 +33,7 @@ def convert_drift(state: State, clock: Clock, old: Model, new: Model) -> State:
 
     Each particle goes on along the parabola that has its present position and velocity.
     """
-    if "host_gm" not in state or not isinstance(new.drift, StraightDrift):
+    if "host_gm" not in state or "host_gm" in {field.key for field in new.stored()}:
         return state
     now, times = particles_at(clock, old, state, state["ids"]), _times(clock, state)
     velocity = now.velocity - times.past_middle[:, None] * state["acceleration"]

@@ -46,6 +46,7 @@ class PairImpulses(Piece):
         a = f.working[slot]
         owed = f.model.drift.carried(f.model.drift.turn_of(a), f.state[row].impulse) + sums.closing
         f.state[row].impulse = sums.opening
+        owed *= f.state[row].host_gm > 0  # a step from a checkpoint without hosts has kept no account
         return 2 * owed / ti.max(a.since + a.next, TINY)
 
     @ti.func

@@ -142,13 +142,8 @@ def discsteps(trial: Trial) -> None:
 
     individual, together, halved = run("individual"), run("global"), run("individual", 0.15)
     difference, truncation = (density_difference(individual, each, SETTLED) for each in (together, halved))
-    trial.check(
-        "individual against global steps: rms of density", difference, 0.0023 if trial.quick else 0.01
-    )
-    trial.check(
-        "the same, over the change from halving the steps",
-        difference / truncation,
-        0.75 if trial.quick else 2,
-    )
+    trial.check("individual against global steps: rms of density", difference, 5e-4 if trial.quick else 0.01)
+    # Global steps are far shorter, so at second order this is 4/3.
+    trial.check("the same, over the change from halving the steps", difference / truncation, 2, 0.75)
     for name, outcome in (("individual", individual), ("halved", halved), ("global", together)):
         trial.check(f"drift in angular momentum with {name} steps", outcome.drifts["angular momentum"])

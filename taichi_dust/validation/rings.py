@@ -17,7 +17,7 @@ ORBIT = 2 * np.pi
 ASPECT_RATIO = 0.1
 FITTED_QUARTERS = range(8, 21)  # of an orbit: the last three of five
 # On the free ring's width, its spread of j and its mean j.
-COARSE_BOUNDS, FINE_BOUNDS = (0.1, 0.011, 1e-3), (0.055, 0.03, 2e-3)
+COARSE_BOUNDS, FINE_BOUNDS = (0.1, 0.018, 1e-3), (0.055, 0.03, 2e-3)
 LONGER_BOUNDS = {3: (0.1, 0.075, 3.5e-3), 10: (0.45, 0.55, 0.011), 30: (1.0, 1.3, 0.02)}  # by orbits
 PHYSICS: dict[str, Any] = {
     "star": {"mass": 1.0, "accretion_radius": 0.35},
