@@ -118,3 +118,16 @@ def test_a_change_to_first_order_in_mid_step_moves_nothing(tmp_path):
         after = simulation.particles()
     for name in ("position", "velocity", "delta_v"):
         np.testing.assert_allclose(getattr(after, name), getattr(before, name), atol=1e-12)
+
+
+@pytest.mark.parametrize(("damping_time", "most"), [("80 yr", 0.08), ("1e6 yr", 0.29)])
+def test_a_well_resolved_disc_stays_quiet_at_the_longest_steps(damping_time, most):
+    """With h = H/4, sound sets the step. Far shorter steps give 0.06 and 0.26, and unstable ones more."""
+    changes = {"setup.particles": 25_000, "setup.inner_radius": 100, "setup.mass": 0.013}
+    changes |= {"relax.duration": "600 yr", "relax.damping_time": damping_time, "time.max_step": 290}
+    with Simulation("dustydisc", overrides=changes) as simulation:
+        while simulation.time < 3500:
+            simulation.step()
+        gas = simulation.particles()
+    sound_speed = 0.05 * np.linalg.norm(gas.position, axis=1) ** -0.25
+    assert np.std(gas.velocity[:, 2] / sound_speed) < most

@@ -18,7 +18,9 @@ PASSING_ANGLE = 3.2  # as seen from any body
 INNER_ANGLE = 5.0  # of a binary host's own orbit, whose tide a longer step would alias
 FELT_PULL = 1e-2  # the share of the pull from which a body's passing counts in full
 FELT_TIDE = 1e-3  # and a binary's tide
-SHEAR_WEIGHT = 0.4  # of the fastest approach, in the Courant condition
+# Weights in the Courant condition, whose factor counts twice. That of compression is 1.
+SOUND_WEIGHT = 1.25  # at 1, the noise in a well resolved disc begins to grow
+SHEAR_WEIGHT = 0.4
 
 
 class OrbitalDrift(Drift):
@@ -96,7 +98,7 @@ class OrbitalDrift(Drift):
         """Compression counts in full, as in a shock. Shear must only not sweep neighbours past unseen."""
         squeeze = f.model.kernel.support * f.working[slot].h * ti.max(-seen.divergence, 0.0)
         compression = ti.min(seen.closest_approach, squeeze)
-        return ti.max(seen.signal_speed + compression, SHEAR_WEIGHT * seen.closest_approach)
+        return ti.max(SOUND_WEIGHT * seen.signal_speed + compression, SHEAR_WEIGHT * seen.closest_approach)
 
     @ti.func
     def pace(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> float:

@@ -25,7 +25,8 @@ class Damping(Piece):
 
     @ti.func
     def pace(self, f: Store, par: Numbers, slot: int, row: int, seen: Seen) -> float:
-        return par.damping_rate / par.courant
+        """It adds to the viscosity's stiffness, for which longer steps leave less room."""
+        return f.model.drift.step_scale * par.damping_rate / par.courant
 
     @ti.func
     def source(self, f: Store, par: Numbers, slot: int, row: int) -> Vec3:
