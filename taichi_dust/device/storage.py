@@ -99,10 +99,9 @@ def _scalars(field: Any) -> list[Any]:
 class Mirror:
     """Moves chosen rows of a field of records between the device and named NumPy arrays."""
 
-    def __init__(self, field: Any, members: Members, real: type, columns: int | None = None) -> None:
-        """With `columns`, the rest of each row is left alone."""
+    def __init__(self, field: Any, members: Members, real: type) -> None:
         self.members = members
-        self._inner = (columns,) if columns else tuple(field.shape[1:])
+        self._inner = tuple(field.shape[1:])
         self._real = real
         scalars = [
             (scalar, kind is int)

@@ -72,19 +72,14 @@ def drift(bodies: Bodies, duration: float, gravitational_constant: float, live: 
     return replace(bodies, position=position, velocity=velocity)
 
 
-def _cross(a: NDArray, b: NDArray) -> NDArray:
-    """Of rows. For so few, it takes a tenth of the time of NumPy's."""
-    return np.asarray(a[:, [1, 2, 0]] * b[:, [2, 0, 1]] - a[:, [2, 0, 1]] * b[:, [1, 2, 0]])
-
-
 def receive(bodies: Bodies, gifts: NDArray) -> Bodies:
     """Kick the bodies, and merge into each what it accreted. The merger's angular momentum becomes spin."""
     own, mass = bodies.mass[:, None], bodies.mass + gifts[:, MASS]
     momentum = own * bodies.velocity + gifts[:, IMPULSE]
-    total = _cross(bodies.position, momentum) + gifts[:, ANGULAR_MOMENTUM]
+    total = np.cross(bodies.position, momentum) + gifts[:, ANGULAR_MOMENTUM]
     position = (own * bodies.position + gifts[:, MOMENT]) / mass[:, None]
     momentum = momentum + gifts[:, MOMENTUM]
-    spin = bodies.spin + total - _cross(position, momentum)
+    spin = bodies.spin + total - np.cross(position, momentum)
     return replace(bodies, mass=mass, position=position, velocity=momentum / mass[:, None], spin=spin)
 
 

@@ -53,6 +53,5 @@ def arc(state: State, times: Times) -> Effect:
         kick=time / 3 * (2 * pull - first.pull - end.pull),
         turn=rotation.between(first.unit, end.unit),
         end=end,
-        launch=launch,
         angular_momentum=cross(start, launch),
     )
