@@ -8,12 +8,12 @@ import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .analysis.public import column_map, particle_table, radial_profiles, slice_map
-    from .api.simulation import Simulation
-    from .base.errors import InputError, SimulationError
-    from .base.particles import Particles
+    from .analysis.functions import column_map, particle_table, radial_profiles, slice_map
+    from .core.errors import InputError, SimulationError
+    from .core.particles import Particles
     from .io.loading import load_scene
     from .io.snapshot import read_snapshot
+    from .run.simulation import Simulation
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,13 +34,13 @@ os.environ.setdefault("ENABLE_TAICHI_HEADER_PRINT", "False")
 os.environ.setdefault("TI_SKIP_VERSION_CHECK", "ON")
 
 _HOMES = {
-    "InputError": ".base.errors",
-    "SimulationError": ".base.errors",
-    "Particles": ".base.particles",
-    "Simulation": ".api.simulation",
+    "InputError": ".core.errors",
+    "SimulationError": ".core.errors",
+    "Particles": ".core.particles",
+    "Simulation": ".run.simulation",
     "load_scene": ".io.loading",
     "read_snapshot": ".io.snapshot",
-    **dict.fromkeys(("column_map", "particle_table", "radial_profiles", "slice_map"), ".analysis.public"),
+    **dict.fromkeys(("column_map", "particle_table", "radial_profiles", "slice_map"), ".analysis.functions"),
 }
 
 

@@ -1,13 +1,87 @@
-"""Particles and comparisons that several test files use."""
+"""Commands, particles and comparisons that several test files use."""
+
+import functools
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import h5py
 import numpy as np
+import pytest
 
-from taichi_dust import Particles, read_snapshot
-from taichi_dust.base.particles import ARRAYS
-from taichi_dust.run.folder import RunFolder
+from taichi_dust import Particles, Simulation, read_snapshot
+from taichi_dust.cli.doctor import problem_with
+from taichi_dust.core.particles import ARRAYS
+from taichi_dust.io.run_folder import RunFolder
+from taichi_dust.physics.diagnostics.totals import drifts
+
+COMMAND = [sys.executable, "-m", "taichi_dust"]
+# One small scene serves most tests of the commands, so that its kernels are compiled once.
+SMALL_DISC = [
+    "dustydisc",
+    "--set",
+    "setup.particles=500",
+    "--set",
+    "time.end=60",
+    "--set",
+    "time.snapshot_interval=10",
+]
+
+SMALL = {"setup.particles": 500, "time.end": 60, "time.snapshot_interval": 30}
+
+TESTS = Path(__file__).parent
+ROOT, DATA = TESTS.parent, TESTS / "data"
+RELEASES = sorted(DATA.glob("version*"))
 
 UNIT_BOX = {"periodic": True, "min": [0, 0, 0], "max": [1, 1, 1]}
+
+
+def need(present, what):
+    """A user's machine may lack a device or a program. CI may not."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is not available")
+
+
+backend_problem = functools.cache(problem_with)  # each call starts a process
+
+
+def need_backend(name, precision):
+    if problem := backend_problem(name, precision):
+        if name == "vulkan":
+            need(False, f"vulkan in {precision} ({problem})")
+        pytest.skip(f"no {name} device in {precision}")
+
+
+def command(*arguments, status=0, **options):
+    result = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
+    )
+    assert result.returncode == status, result.stdout + result.stderr
+    assert "Traceback" not in result.stderr
+    return result
+
+
+def mpiexec(ranks):
+    found = shutil.which("mpiexec", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    need(found, "mpiexec")
+    return [found, "-n", str(ranks)]
+
+
+def run_on(ranks, *arguments, program=COMMAND, status=0):
+    result = subprocess.run(
+        [*mpiexec(ranks), *program, "run", *map(str, arguments)], capture_output=True, text=True, timeout=900
+    )
+    assert result.returncode == status, result.stdout + result.stderr
+    return result
+
+
+def evolved(scene, particles=None, **options):
+    with Simulation(scene, particles, **options) as simulation:
+        first = simulation.totals()
+        simulation.advance()
+        return simulation.particles(), drifts(simulation.scene, simulation.domain, first, simulation.totals())
 
 
 def random_particles(seed, count=150, species=3):

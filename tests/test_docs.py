@@ -9,12 +9,12 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from support import ROOT
 from typer.main import get_command
 
 from taichi_dust import load_scene
 from taichi_dust.cli.main import app
 
-ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PROSE = ("simulates", "solves")
 SMALL_DISC = ("setup.particles=500", "time.end=1.2", "time.snapshot_interval=0.1")
@@ -36,6 +36,7 @@ def run_script(code, folder):
     )
 
 
+@pytest.mark.slow
 def test_the_python_page(tmp_path):
     for code in blocks("python.md", "python"):
         run_script(code, tmp_path)
@@ -59,6 +60,7 @@ def made_small(words):
     return words + small
 
 
+@pytest.mark.slow
 def test_every_command_in_the_manual(cli):
     """`verify`, `bench` and `doctor` are run by their own tests, so here only their options are read."""
     pages = [ROOT / "README.md", DOCS / "tutorial.md"]

@@ -67,9 +67,9 @@ class Equations:
         self.vg = self.v - self.d
         self.pressure = (gamma - 1) * self.gas * self.rho * self.u
         self.cs = np.sqrt(gamma * (gamma - 1) * self.u)
-        self.recession = dot(minus(self.vg), self.unit)
-        closing = np.minimum(self.recession, 0)
-        linear = self.recession * h / self.apart if disc_viscosity else closing
+        self.v_dot_r = dot(minus(self.vg), self.unit)
+        closing = np.minimum(self.v_dot_r, 0)
+        linear = self.v_dot_r * h / self.apart if disc_viscosity else closing
         self.q_a = (
             -0.5
             * of_a(self.gas * self.rho)
@@ -166,12 +166,11 @@ class Equations:
         speed = np.minimum(np.abs(dot(of_a(self.w), unit)), np.abs(dot(of_b(self.w), unit)))
         mean_density = 0.5 * (of_a(self.rho) + of_b(self.rho))[..., None]
         flux = self.pair_flux() - weight * on * speed * minus(self.rho[:, None] * self.e) / mean_density
-        mixing, recession = on * np.abs(flux), dot(minus(vd), unit)
+        mixing, v_dot_r = on * np.abs(flux), dot(minus(vd), unit)
         signal = (
-            on * np.minimum(0.5 * (of_a(self.cs) + of_b(self.cs))[..., None], 4 * speed)
-            - self.beta * recession
+            on * np.minimum(0.5 * (of_a(self.cs) + of_b(self.cs))[..., None], 4 * speed) - self.beta * v_dot_r
         )
-        push = -weight * np.minimum(of_a(self.e), of_b(self.e)) * signal * np.minimum(recession, 0)
+        push = -weight * np.minimum(of_a(self.e), of_b(self.e)) * signal * np.minimum(v_dot_r, 0)
         gas_flux = -flux.sum(axis=2)
         gas_mixing = np.minimum(mixing.sum(axis=2), np.abs(gas_flux))
 
@@ -184,7 +183,7 @@ class Equations:
         gas_gain = gain(gas_flux[..., None], gas_mixing[..., None], self.vg) + self.gas_force()
         on_dust = (dust_gain - rate[..., None] * vd) / self.e[..., None]
         on_gas = (gas_gain - gas_rate[:, None] * self.vg) / self.gas[:, None]
-        heat = (0.25 * mixing * dot(minus(vd), minus(vd)) - 0.5 * push * recession).sum(axis=(1, 2))
+        heat = (0.25 * mixing * dot(minus(vd), minus(vd)) - 0.5 * push * v_dot_r).sum(axis=(1, 2))
         heat += (0.25 * gas_mixing * dot(minus(self.vg), minus(self.vg))).sum(axis=1)
         heat += gain(gas_flux, gas_mixing, self.u) - gas_rate * self.u
         return (

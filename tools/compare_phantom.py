@@ -22,7 +22,7 @@ from pathlib import Path
 from statistics import median
 
 from taichi_dust import Simulation
-from taichi_dust.base.machine import own_cores
+from taichi_dust.core.machine import own_cores
 
 
 def with_options(text: str, options: dict[str, float]) -> str:

@@ -18,7 +18,7 @@ from compare_phantom import run_phantom
 
 from taichi_dust import Simulation
 from taichi_dust.analysis.spreading import alpha_from_spreading
-from taichi_dust.base.machine import own_cores
+from taichi_dust.core.machine import own_cores
 from taichi_dust.io.phantom.exporting import write_dump
 from taichi_dust.io.phantom.importing import read_dump
 from taichi_dust.io.snapshot import Snapshot

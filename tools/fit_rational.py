@@ -1,4 +1,4 @@
-"""Print the pole tables of taichi_dust/physics/drag_rational.py.
+"""Print the pole tables of taichi_dust/physics/dust/drag/rational.py.
 
 The poles are those of the Caratheodory-Fejer approximation to exp on the negative real axis
 (Trefethen, Weideman & Schmelzer 2006). One set of weights is then fitted to all three functions

@@ -8,10 +8,10 @@ import time
 
 import psutil
 
-from taichi_dust import Simulation
-from taichi_dust.ranks.mpi import MpiTeam
+from taichi_dust.core.mpi import MpiCommunicator
+from taichi_dust.run.simulation import BatchSimulation
 
-SHARING = ("halo", "exchange")
+SHARING = ("halo", "messages")
 
 
 def main() -> None:
@@ -21,27 +21,27 @@ def main() -> None:
     parser.add_argument("--particles", type=int, default=200_000)
     parser.add_argument("--end", type=float, default=30.0, help="in code units")
     parser.add_argument("--stepping", choices=("individual", "global"), default="individual")
-    arguments, team = parser.parse_args(), MpiTeam()
+    arguments, comm = parser.parse_args(), MpiCommunicator()
     changes = {
         "setup.particles": arguments.particles,
         "time.end": arguments.end,
         "time.stepping": arguments.stepping,
     }
-    with team.guard(), Simulation("dustydisc", overrides=changes, threads=1, _team=team) as simulation:
+    with comm.guard(), BatchSimulation("dustydisc", overrides=changes, threads=1, comm=comm) as simulation:
         simulation.step()
-        engine, began = simulation._open.engine, time.perf_counter()
+        engine, began = simulation.engine, time.perf_counter()
         engine.seconds = {}
         simulation.advance()
         elapsed, own = time.perf_counter() - began, len(engine.ids)
         working = sum(seconds for stage, seconds in engine.seconds.items() if stage not in SHARING)
         halos, messages = (engine.seconds.get(stage, 0.0) for stage in SHARING)
         resident = psutil.Process().memory_info().rss
-        lines = team.gather(
-            f"rank {team.rank}: {own} particles, {engine.rows - own} ghosts, {working:.1f} s of work, "
+        lines = comm.allgather(
+            f"rank {comm.rank}: {own} particles, {engine.rows - own} ghosts, {working:.1f} s of work, "
             f"{halos:.1f} s of halos, {messages:.1f} s of messages, "
             f"{engine.bytes_held / 1e6:.0f} MB of fields, {resident / 1e6:.0f} MB in all"
         )
-        if team.leads:
+        if comm.is_root:
             print(
                 f"{elapsed:.1f} s for {simulation.updates} updates in {engine.clock.substeps} sub-steps",
                 *lines,

@@ -16,8 +16,8 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from taichi_dust.model.validate import sections
-from taichi_dust.scene.setups import ArraySetup, Setup
+from taichi_dust.io.validate import sections
+from taichi_dust.scene.setup_sections import ArraySetup, Setup
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenes.md"
 TABLE = re.compile(r"(<!-- keys: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)

@@ -1,1 +1,1 @@
-"""Profiles and maps of snapshots, as arrays."""
+"""From snapshots to profiles, maps, images and figures."""

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from scipy.signal import fftconvolve
 from scipy.spatial import KDTree
 
-from ..base.kernels import Kernel
-from ..base.particles import Particles
-from ..diagnostics.frames import DiscFrame, nearest_body_distance
+from ..core.particles import Particles
+from ..core.smoothing_kernels import Kernel
 from ..io.snapshot import Snapshot
+from ..physics.diagnostics.disc_frame import DiscFrame, nearest_body_distance
 
 H_STEP = 1.15  # particles whose h differ by less than this factor share one footprint
 

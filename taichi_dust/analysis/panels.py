@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.particles import Particles
-from ..scene.model import Scene
+from ..core.particles import Particles
+from ..scene.scene import Scene
 
 
 @dataclass(frozen=True)

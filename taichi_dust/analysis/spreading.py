@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..diagnostics.stokes import sound_speeds
 from ..io.snapshot import Snapshot
+from ..physics.diagnostics.quantities import sound_speeds
 
 
 def alpha_from_spreading(snapshots: Iterable[Snapshot]) -> float:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..base.errors import InputError, suggestion
-from ..base.machine import own_cores
-from ..validation.benchmark import METHODS, time_disc
+from ..core.errors import InputError, suggestion
+from ..core.machine import own_cores
+from ..validation.timing import METHODS, time_disc
 from .console import check_writable, write_json
 
 DEFAULTS: dict[str, list[Any]] = {

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import InputError, SimulationError, suggestion
+from ..core.errors import InputError, SimulationError, suggestion
 from ..validation.problems import PROBLEMS
 from ..validation.trial import Check, Trial
 from .console import check_writable, write_json

@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import InputError
-from ..ranks.launcher import launched_rank
+from ..core.errors import InputError
+from ..core.launcher import launched_rank
 
 
 class _Console(logging.Handler):

@@ -4,20 +4,20 @@ from ..scene.text import find_scene, parse_overrides, shipped_scenes
 
 
 def describe_scene(name: str, settings: list[str], backend: str, precision: str | None) -> None:
-    from ..api.sizing import check_size, demand_of, particles_in
+    from ..core.communicator import Communicator
     from ..device.backend import plan_device
     from ..io.loading import load_scene
-    from ..ranks.team import Team
     from ..run.report import report
+    from ..run.sizing import check_size, demand_of, particles_in
     from ..setups.build import build
     from ..setups.dusting import add_dust
 
-    scene, team = load_scene(name, parse_overrides(settings)), Team()
+    scene, comm = load_scene(name, parse_overrides(settings)), Communicator()
     count = particles_in(scene)
-    device = plan_device(backend, precision, None, demand_of(scene, count, team))
-    check_size(scene, count, device, team)
-    particles = build(scene, team)[0]
-    report(scene, particles if particles.species else add_dust(scene, particles, team), device, team)
+    device = plan_device(backend, precision, None, demand_of(scene, count, comm))
+    check_size(scene, count, device, comm)
+    particles = build(scene, comm)[0]
+    report(scene, particles if particles.species else add_dust(scene, particles, comm), device, comm)
 
 
 def show_scenes(name: str | None) -> None:

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 from .. import __version__
-from ..base.errors import InputError, SimulationError
+from ..core.errors import InputError, SimulationError
 from ..device.backend import BACKENDS, PRECISIONS, REMEDIES, Runtime, has_display, vulkan_draws
 from ..device.inventory import inventory
 

@@ -4,17 +4,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.errors import InputError
-from ..base.units import AU, SOLAR_MASS, YEAR
+from ..core.communicator import Communicator
+from ..core.constants import AU, SOLAR_MASS, YEAR
+from ..core.errors import InputError
 from ..io.files import name_losses, read_particles
 from ..io.phantom.exporting import write_dump
 from ..io.snapshot import write_snapshot
-from ..ranks.team import Team
 from .console import check_writable
 
 
 def show_file(path: Path) -> None:
-    snapshot = read_particles(path, Team())
+    snapshot = read_particles(path, Communicator())
     name_losses(path, snapshot)
     particles, scene, units = snapshot.particles, snapshot.scene, snapshot.units
     rows = {
@@ -63,7 +63,7 @@ def convert_file(source: Path, target: Path, overwrite: bool) -> None:
     check_writable(target)
     if target.exists() and not overwrite:
         raise InputError(f"{target} exists. Add --overwrite to replace it.")
-    snapshot = read_particles(source, Team())
+    snapshot = read_particles(source, Communicator())
     if snapshot.scene is None:
         raise InputError(f"{source} has no scene, so its physics is unknown. Run it, and convert a snapshot.")
     name_losses(source, snapshot)

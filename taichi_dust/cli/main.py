@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from ..base.errors import InputError, SimulationError
+from ..core.errors import InputError, SimulationError
 
 app = typer.Typer(
     help="SPH for gas mixed with many sizes of dust, at any drag strength. "
@@ -91,7 +91,7 @@ def run(
     ] = False,
 ) -> None:
     """Run a scene without a window, writing snapshots and checkpoints."""
-    from ..ranks.launcher import INDEPENDENT
+    from ..core.launcher import INDEPENDENT
     from ..run.stopping import StopRequests
     from .console import start_logging
 
@@ -100,7 +100,7 @@ def run(
         start_logging()
 
     with StopRequests(wall_time, max_steps) as stops:
-        from ..run.batch import RunOptions
+        from ..run.request import RunOptions
         from .running import run_scene
 
         options = RunOptions(backend, precision, threads, resume, overwrite, accept_changes)
@@ -160,7 +160,7 @@ def view(
     disc: Disc = 1,
 ) -> None:
     """Run a scene in a window, or replay a run."""
-    from ..run.batch import RunOptions
+    from ..run.request import RunOptions
     from ..viewer.launch import ViewOptions, launch
 
     options = RunOptions(backend, precision, threads, resume, overwrite, accept_changes)
@@ -210,7 +210,7 @@ def plot(
     dpi: Dpi = 150,
 ) -> None:
     """Draw the figures that suit a run."""
-    from ..figures.choose import draw_figures
+    from ..analysis.figures.run_figures import draw_figures
 
     for path in draw_figures(sources, out, disc, time, kind, dpi):
         print(path)
@@ -362,7 +362,7 @@ def doctor(
 
 
 def main() -> None:
-    from ..ranks.launcher import launched_rank
+    from ..core.launcher import launched_rank
     from .console import start_logging
 
     start_logging()

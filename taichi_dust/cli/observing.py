@@ -4,17 +4,17 @@ import math
 import sys
 from pathlib import Path
 
-from ..analysis.public import column_map, opened, radial_profiles, slice_map
-from ..base.errors import InputError
-from ..base.units import Units
-from ..figures.choose import snapshot_at
-from ..figures.drawing import save, time_label
-from ..figures.journal import map_figure, sky_figure
+from ..analysis.figures.drawing import save, time_label
+from ..analysis.figures.journal import map_figure, sky_figure
+from ..analysis.functions import column_map, radial_profiles, slice_map
+from ..analysis.loading import opened, snapshot_at
+from ..analysis.observing.image import Telescope, observe, write_fits
+from ..analysis.observing.opacity import opacity_of
+from ..analysis.observing.radmc import write_radmc
+from ..core.errors import InputError
+from ..core.units import Units
 from ..io.atomic import write_bytes
 from ..io.snapshot import Snapshot
-from ..observing.image import Telescope, observe, write_fits
-from ..observing.opacity import opacity_of
-from ..observing.radmc import write_radmc
 from .console import check_writable
 
 

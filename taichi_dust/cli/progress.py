@@ -8,8 +8,8 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from ..api.simulation import Simulation
-from ..base.units import YEAR
+from ..core.constants import YEAR
+from ..run.simulation import Simulation
 
 log = logging.getLogger("taichi_dust")
 LINE_SECONDS = 15

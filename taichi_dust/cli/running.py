@@ -4,10 +4,11 @@ import logging
 import shlex
 from pathlib import Path
 
-from ..base.errors import InputError
-from ..ranks.launcher import launched_rank
-from ..ranks.team import Team
-from ..run.batch import BatchRun, RunOptions, scene_and_folder
+from ..core.communicator import Communicator
+from ..core.errors import InputError
+from ..core.launcher import launched_rank
+from ..run.batch import BatchRun
+from ..run.request import RunOptions, scene_and_folder
 from ..run.stopping import StopRequests
 from .progress import Reporter
 
@@ -17,27 +18,27 @@ log = logging.getLogger("taichi_dust")
 def run_scene(
     name: str, settings: list[str], out: Path | None, options: RunOptions, stops: StopRequests, plot: bool
 ) -> None:
-    team = Team()
+    comm = Communicator()
     if launched_rank()[1] > 1:
-        from ..ranks.mpi import MpiTeam
+        from ..core.mpi import MpiCommunicator
 
-        team = MpiTeam()
-    with team.guard():
-        scene, folder = team.together(lambda: scene_and_folder(name, settings, out, options.resume))
-        if len(set(team.gather((scene.to_toml(), folder.path.resolve())))) > 1:
+        comm = MpiCommunicator()
+    with comm.guard():
+        scene, folder = comm.together(lambda: scene_and_folder(name, settings, out, options.resume))
+        if len(set(comm.allgather((scene.to_toml(), folder.path.resolve())))) > 1:
             raise InputError(
                 "The ranks were given different scenes or folders, but one mpiexec makes one run. For a "
                 "separate run in each process, add --independent."
             )
-        with BatchRun(scene, folder, options, team) as run:
-            with Reporter(run.simulation, team.leads) as reporter:
+        with BatchRun(scene, folder, options, comm) as run:
+            with Reporter(run.simulation, comm.is_root) as reporter:
                 reason = run.run(stops, reporter)
             if reporter.rate:
                 log.info("%s particle updates per second.", f"{reporter.rate:,.0f}")
             if reason:
-                log.info("To resume: %s", _resume_command(folder.scene, folder.path, team.size))
-    if not reason and plot and team.leads:
-        from ..figures.choose import draw_figures
+                log.info("To resume: %s", _resume_command(folder.scene, folder.path, comm.size))
+    if not reason and plot and comm.is_root:
+        from ..analysis.figures.run_figures import draw_figures
 
         for path in draw_figures([folder.path], None):
             print(path)

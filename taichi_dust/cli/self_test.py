@@ -7,10 +7,10 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from ..api.simulation import Simulation
-from ..base.errors import SimulationError
-from ..diagnostics.agreement import largest_difference
+from ..core.errors import SimulationError
 from ..io.snapshot import read_snapshot
+from ..physics.diagnostics.agreement import largest_difference
+from ..run.simulation import Simulation
 
 SMALL_DISC = {"setup.particles": 500, "time.end": 3, "time.snapshot_interval": 3}
 TOLERANCES = {"f64": 1e-8, "f32": 1e-3}
@@ -59,7 +59,7 @@ def compare_with_cpu(backends: dict[str, str]) -> None:
             passed, words = _verdict(runs[backend].result(), precision, files[backend], files["cpu"])
             print(f"{backend:<8} {'passes' if passed else 'FAILS'} in {precision}. {words}")
             failed += [backend] * (not passed)
-    print("To report on your GPU, send all of this output to the project's issue tracker.")
+    print("Keep all of this output for any report on your GPU.")
     if failed:
         raise SimulationError(f"The self-test fails on {', '.join(failed)}.")
 

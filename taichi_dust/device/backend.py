@@ -9,8 +9,8 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
-from ..base.errors import InputError, suggestion
-from ..base.machine import own_cores
+from ..core.errors import InputError, suggestion
+from ..core.machine import own_cores
 from .choosing import Demand, choose, precision_on
 from .inventory import USABLE_SHARE, Hardware, inventory, may_have_gpu
 from .parsing import adapt_parser

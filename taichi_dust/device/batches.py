@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from .backend import on_cpu
-from .language import Local, Record, Static, ti
+from .language import Local, Static, ti
 
 REGISTER_BYTES = 32
 
@@ -45,7 +45,7 @@ class Batch:
         )
 
     @ti.func
-    def put(self, batch: Local, k: int, record: Record) -> None:
+    def put(self, batch: Local, k: int, record: Local) -> None:
         for name, length in ti.static(self.lengths):
             if ti.static(length == 1):
                 batch[name][self._place(0, k)] = record[name]

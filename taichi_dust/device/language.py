@@ -2,7 +2,7 @@
 
 It differs from the real module in three ways.
 
-- Taichi loads on first use, so a piece of physics can be imported for its scene keys alone.
+- Taichi loads on first use, so a term can be imported for its scene keys alone.
 - A `ti.func` may be annotated with a `Record` class, which says what an argument holds.
 - `on_host` runs a `ti.func` on NumPy arrays, so long as it has no loop or branch on their values.
 """
@@ -30,7 +30,13 @@ _NUMPY = {
 
 
 class Record:
-    """Whatever a ti.func takes by reference: a struct, a local array or a compile-time constant."""
+    """A struct that a ti.func takes by reference. mypy checks each use against the members that it lists."""
+
+    entries: dict[str, Any]  # Taichi's own: all the members, by name
+
+
+class OpenRecord(Record):
+    """One whose members depend on the model. Taichi names a misspelt one when it compiles the kernel."""
 
     if TYPE_CHECKING:
 
@@ -54,10 +60,10 @@ else:
     class Mat3:
         """A 3 × 3 matrix, by value."""
 
-    class Local(Record):
+    class Local(OpenRecord):
         """A vector or matrix of the caller's, of any shape."""
 
-    class Static(Record):
+    class Static(OpenRecord):
         """A Python value, known when the kernel is compiled."""
 
 

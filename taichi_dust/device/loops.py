@@ -3,15 +3,15 @@
 from .backend import light_block, on_cpu
 from .language import Static, ti
 
-FEW_FOR_RUNS = 2**17  # particles
+FEW_FOR_BLOCKS = 2**17  # particles
 FEW = 2**14
 
 
 @ti.func
-def by_runs(length: Static, capacity: Static) -> None:
+def light_blocks(length: Static, capacity: Static) -> None:
     """Each turn does little to a run of particles."""
     ti.loop_config(
-        block_dim=ti.static(light_block(length)), serialize=ti.static(on_cpu() and capacity <= FEW_FOR_RUNS)
+        block_dim=ti.static(light_block(length)), serialize=ti.static(on_cpu() and capacity <= FEW_FOR_BLOCKS)
     )
 
 

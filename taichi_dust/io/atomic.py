@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from ..base.errors import SimulationError
+from ..core.errors import SimulationError
 
 PARTIAL = ".partial"
 

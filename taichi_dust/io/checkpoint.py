@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.errors import InputError
-from ..model.model import Model
-from ..ranks.team import Team
+from ..core.communicator import Communicator
+from ..core.errors import InputError
+from ..physics.model import Model
 from ..scene.text import flatten
 from . import hdf5
 from .migrations import implied_by
 from .snapshot import Snapshot, contents_of, read_rows
 
 GROUP = "Restart"
+# Fields that files know by another name.
+IN_FILES = {"dust_variable": "dust_stock", "velocity_gradient": "shear"}
 
 
 @dataclass(frozen=True)
@@ -26,27 +28,30 @@ class Checkpoint:
     notes: dict[str, Any]  # the clock, the stage, and whatever a batch run needs to go on
 
 
-def write_checkpoint(path: Path, checkpoint: Checkpoint, team: Team, keep_old_as: Path | None = None) -> None:
-    contents = contents_of(checkpoint.snapshot, team)
+def write_checkpoint(
+    path: Path, checkpoint: Checkpoint, comm: Communicator, keep_old_as: Path | None = None
+) -> None:
+    contents = contents_of(checkpoint.snapshot, comm)
     assert checkpoint.snapshot.scene
     labels = {
         each.key: (each.description, each.unit) for each in Model.of(checkpoint.snapshot.scene).stored()
     }
     for name, values in checkpoint.state.items():
         description, unit = labels.get(name, ("Identity" if name == "ids" else "Integrator state", "1"))
-        contents.rows[f"{GROUP}/State/{name}"] = values
-        contents.attributes[f"{GROUP}/State/{name}"] = {"Description": description, "Unit": unit}
+        dataset = f"{GROUP}/State/{IN_FILES.get(name, name)}"
+        contents.rows[dataset] = values
+        contents.attributes[dataset] = {"Description": description, "Unit": unit}
     contents.shared[f"{GROUP}/Notes"] = np.frombuffer(json.dumps(checkpoint.notes).encode(), np.uint8)
     contents.attributes[f"{GROUP}/Notes"] = {
         "Description": "The clock and the run's progress, as JSON",
         "Unit": "1",
     }
-    hdf5.write(path, contents, team, keep_old_as)
+    hdf5.write(path, contents, comm, keep_old_as)
 
 
 def begun_with(path: Path) -> dict[str, Any]:
     """A run's own values of the keys whose defaults have changed between releases."""
-    scene = read_rows(path, team=None).scene
+    scene = read_rows(path, comm=None).scene
     values = flatten(scene.resolved()) if scene else {}
     return {key: values[key] for key in implied_by(1) if key in values}
 
@@ -56,13 +61,14 @@ def is_checkpoint(path: Path) -> bool:
         return GROUP in file
 
 
-def read_checkpoint(path: Path, team: Team) -> Checkpoint:
+def read_checkpoint(path: Path, comm: Communicator) -> Checkpoint:
     """The checksums are verified as the data is read. The snapshot comes without its rows."""
-    snapshot = read_rows(path, team=None)
+    snapshot = read_rows(path, comm=None)
     with hdf5.reading(path) as file:
         if GROUP not in file or snapshot.scene is None:
             raise InputError(f"{path} is not a checkpoint.")
         table = file[GROUP]["State"]
-        span = team.span(len(table["ids"]))
-        state = hdf5.read_rows(path, file, dict(table), span)
+        span = comm.span(len(table["ids"]))
+        names = {stored: name for name, stored in IN_FILES.items()}
+        state = hdf5.read_rows(path, file, {names.get(key, key): table[key] for key in table}, span)
         return Checkpoint(snapshot, state, json.loads(file[GROUP]["Notes"][:].tobytes()))

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from ..base.errors import InputError
-from ..ranks.team import Team
+from ..core.communicator import Communicator
+from ..core.errors import InputError
 from . import snapshot
 from .phantom.dumps import is_dump
 from .phantom.importing import read_dump
@@ -15,16 +15,16 @@ from .snapshot import Snapshot
 log = logging.getLogger("taichi_dust")
 
 
-def read_particles(path: Path, team: Team | None, needs: Iterable[str] = ()) -> Snapshot:
-    """This process's share of a file, or with no team everything but the rows."""
+def read_particles(path: Path, comm: Communicator | None, needs: Iterable[str] = ()) -> Snapshot:
+    """This process's share of a file, or with no `comm` everything but the rows."""
     if not is_dump(path):
-        return snapshot.read_rows(path, team, needs)
-    if team is not None and team.size > 1:
+        return snapshot.read_rows(path, comm, needs)
+    if comm is not None and comm.size > 1:
         raise InputError(
             f"A Phantom dump cannot be read in parts. Run `taichi-dust convert {path} start.h5` first."
         )
     whole = read_dump(path)
-    return whole if team else replace(whole, particles=whole.particles.select(slice(0)))
+    return whole if comm else replace(whole, particles=whole.particles.select(slice(0)))
 
 
 def name_losses(path: Path | str, start: Snapshot) -> None:

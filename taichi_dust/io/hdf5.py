@@ -1,4 +1,4 @@
-"""HDF5 files whose rows are spread over a team, written atomically and read with clear errors."""
+"""HDF5 files whose rows are spread over ranks, written atomically and read with clear errors."""
 
 import errno
 import io
@@ -13,8 +13,8 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.errors import InputError
-from ..ranks.team import Team
+from ..core.communicator import Communicator
+from ..core.errors import InputError
 from .atomic import replacing
 
 CHUNK_ROWS = 4096
@@ -52,17 +52,19 @@ class _Disk(io.FileIO):
             return 0
 
 
-def write(path: Path, contents: Contents, team: Team, keep_old_as: Path | None = None) -> None:
-    """One whole file. The leader takes the ranks' rows in turn, so it never holds them all."""
-    lengths = team.gather({name: len(array) for name, array in contents.rows.items()})
+def write(path: Path, contents: Contents, comm: Communicator, keep_old_as: Path | None = None) -> None:
+    """One whole file. The root rank takes the ranks' rows in turn, so it never holds them all."""
+    lengths = comm.allgather({name: len(array) for name, array in contents.rows.items()})
     shares = (
-        team.swap([contents.rows if (team.rank, to) == (rank, 0) else None for to in range(team.size)])[rank]
-        for rank in range(team.size)
+        comm.alltoall([contents.rows if (comm.rank, to) == (rank, 0) else None for to in range(comm.size)])[
+            rank
+        ]
+        for rank in range(comm.size)
     )
 
     def store() -> None:
         try:
-            if team.leads:
+            if comm.is_root:
                 with replacing(path, keep_old_as) as partial, _Disk(partial, "w+") as disk:
                     try:
                         with h5py.File(disk, "w") as file:
@@ -71,10 +73,10 @@ def write(path: Path, contents: Contents, team: Team, keep_old_as: Path | None =
                         if disk.failure:
                             raise disk.failure
         finally:
-            for _ in shares:  # every rank takes part in every turn, even once the leader has failed
+            for _ in shares:  # every rank takes part in every turn, even once the root rank has failed
                 pass
 
-    team.together(store)
+    comm.together(store)
 
 
 def _fill(file: h5py.File, contents: Contents, lengths: list[dict[str, int]], shares: Iterator[Any]) -> None:
@@ -149,7 +151,7 @@ def read_rows(
         first += count
     if first < span.stop > span.start:
         raise InputError(f"{path} is damaged: its parts hold only {first} rows.")
-    return {name: np.concatenate(pieces) for name, pieces in found.items()}
+    return {name: np.concatenate(blocks) for name, blocks in found.items()}
 
 
 def _sources(path: Path, datasets: Iterable[h5py.Dataset]) -> list[Path]:

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError
-from ..model import registry
-from ..model.validate import validate
+from ..core.errors import InputError
+from ..physics import registry
 from ..scene.layout import NUMERICS
-from ..scene.model import Scene
 from ..scene.orbits import ramp_shares
 from ..scene.plausibility import doubts
 from ..scene.relevance import SELECTORS, idle_keys
+from ..scene.scene import Scene
 from ..scene.text import Table, find_scene, flatten, normalise, override, read_table
 from ..scene.values import plain_word
 from .files import name_losses, read_particles
 from .snapshot import Snapshot
+from .validate import validate
 
 log = logging.getLogger("taichi_dust")
 SceneSource = Scene | str | Path | Mapping[str, Any]
@@ -50,13 +50,13 @@ def load_scene(source: SceneSource, overrides: Mapping[str, Any] | None = None) 
         and plain_word(setup.get("kind")) == "file"
         and isinstance(setup.get("path"), str)
     ):
-        start = read_particles(Path(setup["path"]), team=None)
+        start = read_particles(Path(setup["path"]), comm=None)
     scene = validate(_merged(start, table) if start else table)
     if start:
         name_losses(getattr(scene.setup, "path", ""), start)
         _check_start(scene, start)
     for doubt in doubts(scene, flatten(table)) + [
-        each for piece in registry.PIECES for each in piece.doubts(scene)
+        each for term in registry.TERMS for each in term.doubts(scene)
     ]:
         log.warning(doubt)
 

@@ -11,17 +11,17 @@ import h5py
 import numpy as np
 
 from .. import __version__
-from ..base.errors import InputError
-from ..base.particles import BadArray, Bodies, Particles, check_physical
-from ..base.units import Units
-from ..model.model import Model
-from ..model.validate import validate
-from ..ranks.team import Team
-from ..scene.model import Scene
+from ..core.communicator import Communicator
+from ..core.errors import InputError
+from ..core.particles import BadArray, Bodies, Particles, check_physical
+from ..core.units import Units
+from ..physics.model import Model
+from ..scene.scene import Scene
 from ..scene.sections import Domain
 from ..scene.text import parse_table
 from . import hdf5
 from .migrations import FORMAT_VERSION, migrated
+from .validate import validate
 
 MIXTURE, POINT_MASSES = "PartType0", "PartType5"
 # Attribute of Particles: dataset, unit, description.
@@ -57,7 +57,7 @@ class Snapshot:
     record: dict[str, Any] = field(default_factory=dict)  # version, viscosity, accreted masses, live changes
 
 
-def contents_of(snapshot: Snapshot, team: Team) -> hdf5.Contents:
+def contents_of(snapshot: Snapshot, comm: Communicator) -> hdf5.Contents:
     particles, scene, domain, units = (
         snapshot.particles,
         snapshot.scene,
@@ -83,11 +83,11 @@ def contents_of(snapshot: Snapshot, team: Team) -> hdf5.Contents:
         if declared.dataset and declared.dataset in particles.extras:
             values = particles.extras[declared.dataset]
             add(contents.rows, f"{MIXTURE}/{declared.dataset}", values, declared.unit, declared.description)
-    bodies, count = particles.bodies, team.total(len(particles))
+    bodies, count = particles.bodies, comm.allreduce(len(particles))
     if len(bodies):
         for name, (dataset, *labels) in BODY_DATASETS.items():
             add(contents.shared, f"{POINT_MASSES}/{dataset}", getattr(bodies, name), *labels)
-        first_id = 1 + max(team.gather(int(particles.ids.max(initial=0))))
+        first_id = 1 + max(comm.allgather(int(particles.ids.max(initial=0))))
         add(
             contents.shared, f"{POINT_MASSES}/ParticleIDs", first_id + np.arange(len(bodies)), "1", "Identity"
         )
@@ -142,18 +142,18 @@ def contents_of(snapshot: Snapshot, team: Team) -> hdf5.Contents:
     return contents
 
 
-def write_snapshot(path: Path, snapshot: Snapshot, team: Team | None = None) -> None:
-    team = team or Team()
-    hdf5.write(path, contents_of(snapshot, team), team)
+def write_snapshot(path: Path, snapshot: Snapshot, comm: Communicator | None = None) -> None:
+    comm = comm or Communicator()
+    hdf5.write(path, contents_of(snapshot, comm), comm)
 
 
 def read_snapshot(path: str | Path) -> Snapshot:
     """Read a snapshot, a checkpoint or a user's own particle file."""
-    return read_rows(Path(path), Team())
+    return read_rows(Path(path), Communicator())
 
 
-def read_rows(path: Path, team: Team | None, needs: Iterable[str] = ()) -> Snapshot:
-    """This process's share of a file, or with no team everything but the rows."""
+def read_rows(path: Path, comm: Communicator | None, needs: Iterable[str] = ()) -> Snapshot:
+    """This process's share of a file, or with no `comm` everything but the rows."""
     with hdf5.reading(path) as file:
         header = dict(file["Header"].attrs) if "Header" in file else {}
         version = int(header.get("FormatVersion", FORMAT_VERSION))
@@ -171,10 +171,10 @@ def read_rows(path: Path, team: Team | None, needs: Iterable[str] = ()) -> Snaps
             else None
         )
         extras = [each.dataset for each in Model.of(scene).stored() if each.dataset] if scene else []
-        arrays = _read_arrays(path, file, team, ("Coordinates", "Velocities", "Masses", *needs), extras)
+        arrays = _read_arrays(path, file, comm, ("Coordinates", "Velocities", "Masses", *needs), extras)
         if scene is not None:
             arrays["smoothing_length"] = arrays.get("smoothing_length", 0) / scene.kernel.support
-        elif team is not None:  # another code's h and ρ mean nothing here
+        elif comm is not None:  # another code's h and ρ mean nothing here
             arrays["smoothing_length"] = arrays["density"] = None
         try:
             particles = Particles(
@@ -194,7 +194,7 @@ def count_rows(path: Path) -> int:
 
 
 def _read_arrays(
-    path: Path, file: h5py.File, team: Team | None, required: Iterable[str], extras: list[str]
+    path: Path, file: h5py.File, comm: Communicator | None, required: Iterable[str], extras: list[str]
 ) -> dict[str, Any]:
     if not isinstance(file.get(MIXTURE), h5py.Group):
         raise InputError(f"{path} has no /{MIXTURE} group. Put the particle datasets there.")
@@ -213,7 +213,7 @@ def _read_arrays(
                 f"{path}: /{MIXTURE}/{name} is not a known dataset. Did you mean {absent[meant]}?"
             )
     count = (found["Coordinates"].shape or (0,))[0]
-    span = team.span(count) if team else slice(0, 0)
+    span = comm.span(count) if comm else slice(0, 0)
     wanted = {name: found[name] for name in extras if name in found}
     for name, (dataset, *_) in DATASETS.items():
         if dataset in found:

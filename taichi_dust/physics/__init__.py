@@ -1,1 +1,1 @@
-"""Taichi functions for one particle or one pair. None of them loops over particles."""
+"""The terms of the equations, by subject. Each owns its fields, its scene keys and its formulae."""

@@ -1,66 +1,68 @@
-"""The records that ti.funcs pass to each other, and the numbers that guard against 0/0."""
+"""The records that ti.funcs pass to each other, with the argument names that they go by."""
 
-from ..device.language import Local, Record, Vec3
-
-# Both fit f32.
-TINY = 1e-30
-HUGE = 1e30
+from ..device.language import Local, OpenRecord, Record, Vec3
 
 
-class Numbers(Record):
-    """`par`: the run-time numbers of the engine and of every piece."""
+class Parameters(OpenRecord):
+    """`par`: the numbers that kernels read at run time, from `Term.parameters` and engine_fields.py."""
 
 
-class Store(Record):
-    """`f`: the fields of sph/fields.py. `working` and `dust` are by slot, and the rest by row."""
+class ParticleFields(OpenRecord):
+    """`f`: all the particles' fields. See solver/sph/fields.py.
+
+    `state` and `dust_state` are indexed by a particle's `row`, which it keeps. `points`, `predicted` and
+    `dust` are indexed by its `slot` in the grid, and hold it as it is now.
+    """
 
 
-class State(Record):
-    """What a particle keeps between its steps: the `Stored` fields of model/core.py and of the pieces."""
+class State(OpenRecord):
+    """What a particle keeps between its steps: every `Stored` field."""
 
 
-class Working(Record):
-    """`a` or `b`: a particle at the current time, with the `Scratch` fields."""
+class Predicted(OpenRecord):
+    """`a` or `b`: a particle as predicted to the current time, with every `Scratch` field."""
 
 
-class Lane(Record):
-    """`dust_a` or `dust_b`: one species of such a particle."""
+class Species(OpenRecord):
+    """`dust_a` or `dust_b`: one dust species of such a particle."""
 
 
 class Times(Record):
-    since: float  # from the start of a particle's step to now
+    """Where the current time lies in a particle's step."""
+
+    since: float  # from the start of the step to now
     ahead: float  # from now to its planned end
     past_middle: float
 
 
 class Pair(Record):
-    """Two particles, seen from a. See `smoothing.make_pair`."""
+    """The geometry of two neighbours, seen from a. See `make_pair` in hydro/kernel.py."""
 
-    unit: Vec3  # from b to a
+    unit: Vec3  # r̂, from b to a
     distance: float
     inverse_distance: float
-    weight_a: float
-    weight_b: float
-    weight: float
-    # In the pair loop, but not in the survey: r̂ as each side's gradients correct it.
+    weight_a: float  # g_a = −m_b F_ab(h_a)/(Ω_a ρ_a)
+    weight_b: float  # the same with b's h, Ω and ρ
+    weight: float  # G, their mean
+    # C r̂ for each side. These are known in the force loop only.
     normal_a: Vec3
     normal_b: Vec3
 
 
-class Link(Pair):
-    """A pair, with whatever else all its species share."""
+class Face(Pair, OpenRecord):
+    """A pair, with what all the dust species that cross between them share: `Transport.face_terms`."""
 
-    closing: float  # the time for which its fluxes are owed up to now
+    closing: float  # the time for which its fluxes have yet to act, up to now
     whole: float  # the same, up to halfway to its next visit
 
 
-class Seen(Record):
-    """A particle's survey of its neighbours. Pieces add sums of their own."""
+class GradientSums(OpenRecord):
+    """A particle's sums over its neighbours in the gradient pass. Terms add their `gradient_sums`."""
 
     signal_speed: float
-    closest_approach: float
+    closest_approach: float  # the greatest speed at which a neighbour's gas comes nearer
     step_limit: float  # the neighbours' shortest
-    total_weight: float
+    total_weight: float  # Σ_b G
     divergence: float  # of the barycentric velocity
 
 
@@ -70,17 +72,17 @@ class GasSums(Record):
     pressure: Vec3
     viscosity: Vec3
     heat: float
-    # The impulses that its own kick leaves out, from before now and after. See `model/impulses.py`.
+    # The impulses that its own kick leaves out, from before now and after. See motion/impulses.py.
     closing: Vec3
     opening: Vec3
 
 
-class DustSums(Record):
-    """A transport scheme's own sums over pairs."""
+class DustSums(OpenRecord):
+    """A transport scheme's own sums over pairs: its `species_sums` and `zero_sums`."""
 
 
-class Effect(Record):
-    """What one term adds. Its function says which members it has."""
+class Effect(OpenRecord):
+    """Several results of one function, whose docstring names them."""
 
 
 class Mixture(Record):
@@ -106,6 +108,8 @@ class Surroundings(Record):
 
 
 class Grain(Record):
+    """What is the same for a species in every particle."""
+
     size: float
     density: float
     coefficient: float  # of a constant drag law
@@ -113,6 +117,8 @@ class Grain(Record):
 
 
 class Body(Record):
+    """The star, or a planet."""
+
     position: Vec3
     velocity: Vec3
     acceleration: Vec3  # by the other bodies

@@ -1,1 +1,1 @@
-"""A batch run: its folder, its checkpoints and how it stops."""
+"""`Simulation`, and the batch run that steps one and writes its folder."""

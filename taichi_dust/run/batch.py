@@ -10,30 +10,28 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import __version__
-from ..api.simulation import Simulation, is_multiple
-from ..base.errors import InputError, SimulationError
-from ..base.particles import Particles
+from ..core.communicator import Communicator
+from ..core.errors import InputError, SimulationError
+from ..core.particles import Particles
 from ..device.loss import reporting_loss
-from ..diagnostics.bodies import body_rows
-from ..diagnostics.stokes import mean_sizes
-from ..diagnostics.totals import Totals, drifts
 from ..io.atomic import write_bytes
-from ..io.checkpoint import Checkpoint, begun_with, write_checkpoint
-from ..io.loading import load_scene
+from ..io.checkpoint import Checkpoint, write_checkpoint
+from ..io.run_folder import RunFolder
 from ..io.snapshot import write_snapshot
-from ..model.validate import validate
-from ..ranks.team import Team
-from ..scene.model import Scene
-from ..scene.text import Table, find_scene, flatten, override, parse_overrides, read_table
+from ..physics.diagnostics.body_table import body_rows
+from ..physics.diagnostics.quantities import mean_sizes
+from ..physics.diagnostics.totals import Totals, drifts
+from ..scene.scene import Scene
+from ..scene.text import flatten
 from ..setups.dusting import add_dust
-from .folder import RunFolder
 from .report import report
+from .request import RunOptions
+from .simulation import BatchSimulation, Simulation, is_multiple
 from .stopping import StopRequests
 from .watch import Watch
 
@@ -45,16 +43,6 @@ FREE_KEYS = (
     "time.checkpoint_seconds",
     "setup.path",
 )
-
-
-@dataclass(frozen=True)
-class RunOptions:
-    backend: str = "auto"
-    precision: str | None = None
-    threads: int | None = None
-    resume: bool = False
-    overwrite: bool = False
-    accept_changes: bool = False
 
 
 @dataclass
@@ -70,78 +58,51 @@ class Progress:
     warnings: list[str] = field(default_factory=list)
 
 
-def scene_and_folder(
-    name: str, settings: list[str], out: Path | None, resume: bool
-) -> tuple[Scene, RunFolder]:
-    """What the command line names. To resume, a run's folder or its scene.toml is enough."""
-    given, overrides = Path(name), parse_overrides(settings)
-    if resume and given.is_dir():
-        given = given / "scene.toml"
-    if resume and given.name == "scene.toml" and given.is_file():
-        folder = RunFolder(out or given.parent)
-        if folder.scene.exists() and folder.scene.samefile(given) and folder.results():
-            # It is complete as it stands, even if the particle file that it started from has gone.
-            table = read_table(given)
-            return validate(override(table, _kept(folder, table, overrides) | overrides)), folder
-    folder = RunFolder(out or Path("runs") / find_scene(given).stem)
-    kept = _kept(folder, read_table(find_scene(given)), overrides) if resume else {}
-    return load_scene(given, kept | overrides), folder
-
-
-def _kept(folder: RunFolder, table: Table, overrides: Table) -> Table:
-    """A run keeps the numerics that it began with, unless the scene names others."""
-    for path in (folder.checkpoint, folder.previous_checkpoint):
-        with suppress(InputError):
-            named = flatten(override(table, overrides))
-            return {key: value for key, value in begun_with(path).items() if key not in named}
-    return {}
-
-
 class BatchRun:
     """Use it in a `with` block, which holds the folder's lock."""
 
     def __init__(
-        self, scene: Scene, folder: RunFolder, options: RunOptions, team: Team | None = None
+        self, scene: Scene, folder: RunFolder, options: RunOptions, comm: Communicator | None = None
     ) -> None:
-        self.scene, self.folder, self.options, self.team = scene, folder, options, team or Team()
+        self.scene, self.folder, self.options, self.comm = scene, folder, options, comm or Communicator()
         self.progress = Progress()
         self._cleanup = ExitStack()
         self._checkpointed = (-1, time.monotonic())  # the step and the moment
-        self.simulation: Simulation
+        self.simulation: BatchSimulation
 
     def __enter__(self) -> "BatchRun":
         with ExitStack() as cleanup:
-            folder, options, team = self.folder, self.options, self.team
+            folder, options, comm = self.folder, self.options, self.comm
             if options.resume and options.overwrite:
                 raise InputError("Choose --resume or --overwrite, not both.")
             if options.accept_changes and not options.resume:
                 raise InputError("--accept-changes goes with --resume.")
-            team.by_leader(folder.lock)
+            comm.on_root(folder.lock)
             cleanup.callback(folder.unlock)
-            if not (options.resume or options.overwrite) and team.by_leader(folder.results):
+            if not (options.resume or options.overwrite) and comm.on_root(folder.results):
                 raise InputError(
                     f"{folder.path} already holds a run. Add --resume or --overwrite, or choose "
                     "another --out."
                 )
-            team.by_leader(lambda: folder.stop.unlink(missing_ok=True))
-            checkpoint = folder.newest_checkpoint(team) if options.resume else None
+            comm.on_root(lambda: folder.stop.unlink(missing_ok=True))
+            checkpoint = folder.newest_checkpoint(comm) if options.resume else None
             if checkpoint:
                 self._check_changes(checkpoint)
                 self.progress = Progress(**checkpoint.notes.get("progress", {}))
             # The old run is removed only once the new one is known to start.
             self.simulation = cleanup.enter_context(
-                Simulation(
+                BatchSimulation(
                     self.scene,
+                    comm,
+                    checkpoint,
                     backend=options.backend,
                     precision=options.precision or (checkpoint.notes["precision"] if checkpoint else None),
                     threads=options.threads,
-                    _checkpoint=checkpoint,
-                    _team=team,
                 )
             )
             cleanup.enter_context(reporting_loss(self.simulation.device, self._how_to_resume()))
-            team.by_leader(lambda: self._prepare(resumed=checkpoint is not None))
-            if team.leads:
+            comm.on_root(lambda: self._prepare(resumed=checkpoint is not None))
+            if comm.is_root:
                 cleanup.enter_context(_logging_to(folder))
             self._describe(resumed=checkpoint is not None)
             self._cleanup = cleanup.pop_all()
@@ -162,10 +123,10 @@ class BatchRun:
         try:
             self.write_what_is_due()
             while not simulation.finished:
-                reasons = self.team.gather(stops.reason(simulation.steps - first_step, self.folder.stop))
+                reasons = self.comm.allgather(stops.reason(simulation.steps - first_step, self.folder.stop))
                 if reason := next(filter(None, reasons), None):
                     self.write_checkpoint()
-                    self.team.by_leader(lambda: self.folder.stop.unlink(missing_ok=True))
+                    self.comm.on_root(lambda: self.folder.stop.unlink(missing_ok=True))
                     log.info(
                         "Stopped by %s at time %.6g, after step %d.",
                         reason,
@@ -239,7 +200,7 @@ class BatchRun:
 
     def _describe(self, resumed: bool) -> None:
         simulation, scene = self.simulation, self.scene
-        ranks = f", on each of {self.team.size} ranks" * (self.team.size > 1)
+        ranks = f", on each of {self.comm.size} ranks" * (self.comm.size > 1)
         log.info(
             "taichi-dust %s %s %s: %s particles, %d dust species (%s), %s%s.",
             __version__,
@@ -253,8 +214,8 @@ class BatchRun:
         )
         particles = simulation.particles()
         if simulation.relaxing:
-            particles = add_dust(scene, particles, self.team)
-        report(scene, particles, simulation.device, self.team)
+            particles = add_dust(scene, particles, self.comm)
+        report(scene, particles, simulation.device, self.comm)
         if scene.dissipation.alpha_ss is not None and scene.dissipation.enabled and not scene.reconstructs:
             alpha = simulation.snapshot().record["viscosity_alpha"]
             log.info(
@@ -265,7 +226,7 @@ class BatchRun:
         simulation, scene, progress = self.simulation, self.scene, self.progress
         now, wrote = simulation.time, False
         if simulation.relaxing and simulation.synchronised and now >= scene.relax.duration:
-            write_snapshot(self.folder.relaxed, simulation.snapshot(), self.team)
+            write_snapshot(self.folder.relaxed, simulation.snapshot(), self.comm)
             log.info(
                 "The gas is relaxed, and kept in %s. The clock restarts with the dust.", self.folder.relaxed
             )
@@ -279,7 +240,7 @@ class BatchRun:
             if wrote or is_multiple(now, scene.timeseries_interval):
                 self._write_outputs(with_snapshot=wrote)
         waited = time.monotonic() - self._checkpointed[1]
-        if wrote or not self.team.by_leader(
+        if wrote or not self.comm.on_root(
             lambda: waited < scene.time.checkpoint_seconds and self.folder.checkpoint.exists()
         ):
             self.write_checkpoint()
@@ -287,7 +248,7 @@ class BatchRun:
     def _write_outputs(self, with_snapshot: bool) -> None:
         progress, totals, snapshot = self.progress, self.simulation.totals(), self.simulation.snapshot()
         if with_snapshot:
-            write_snapshot(self.folder.snapshot(progress.next_snapshot), snapshot, self.team)
+            write_snapshot(self.folder.snapshot(progress.next_snapshot), snapshot, self.comm)
             log.debug("Wrote snapshot %d at time %.6g.", progress.next_snapshot, totals.time)
             progress.next_snapshot += 1
         if self.scene.has_point_masses:
@@ -297,12 +258,12 @@ class BatchRun:
         if self.scene.grows:
             columns["mean_size"] = float(mean_sizes(self.scene, totals.dust_mass))
         progress.timeseries = _with_rows(progress.timeseries, [columns])
-        self.team.by_leader(lambda: write_bytes(self.folder.timeseries, progress.timeseries.encode()))
+        self.comm.on_root(lambda: write_bytes(self.folder.timeseries, progress.timeseries.encode()))
         if progress.first_totals is None:
             progress.first_totals = {
                 name: np.asarray(value).tolist() for name, value in asdict(totals).items()
             }
-        watch = Watch(self.team, progress.warnings)
+        watch = Watch(self.comm, progress.warnings)
         watch.check(snapshot, self._first_totals(), totals)
         watch.check_round_off(snapshot.particles, self.simulation.device.precision)
         if not totals.particles and "empty" not in progress.warnings:
@@ -311,15 +272,15 @@ class BatchRun:
 
     def _write_bodies(self, particles: Particles) -> None:
         """Accretion rates are means since the output before."""
-        progress, accreted = self.progress, self.simulation._accreted_by_body()
+        progress, accreted = self.progress, self.simulation.accreted_by_body()
         rates = 0 * accreted
         if progress.accreted is not None and progress.last_output_time is not None:
             rates = (accreted - progress.accreted) / (particles.time - progress.last_output_time)
         progress.accreted = accreted.tolist()
         progress.bodies = _with_rows(
-            progress.bodies, body_rows(self.scene, particles, accreted, rates, self.team)
+            progress.bodies, body_rows(self.scene, particles, accreted, rates, self.comm)
         )
-        self.team.by_leader(lambda: write_bytes(self.folder.bodies, progress.bodies.encode()))
+        self.comm.on_root(lambda: write_bytes(self.folder.bodies, progress.bodies.encode()))
 
     def _first_totals(self) -> Totals:
         assert self.progress.first_totals is not None
@@ -332,8 +293,8 @@ class BatchRun:
     def write_checkpoint(self) -> None:
         folder = self.folder
         if self.simulation.steps != self._checkpointed[0]:
-            checkpoint = self.simulation._checkpoint(progress=asdict(self.progress))
-            write_checkpoint(folder.checkpoint, checkpoint, self.team, keep_old_as=folder.previous_checkpoint)
+            checkpoint = self.simulation.checkpoint(progress=asdict(self.progress))
+            write_checkpoint(folder.checkpoint, checkpoint, self.comm, keep_old_as=folder.previous_checkpoint)
         self._checkpointed = (self.simulation.steps, time.monotonic())
 
 

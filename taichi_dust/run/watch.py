@@ -4,11 +4,11 @@ import logging
 
 import numpy as np
 
-from ..base.particles import Particles
-from ..diagnostics.stokes import stokes_numbers
-from ..diagnostics.totals import Totals, drifts
+from ..core.communicator import Communicator
+from ..core.particles import Particles
 from ..io.snapshot import Snapshot
-from ..ranks.team import Team
+from ..physics.diagnostics.quantities import stokes_numbers
+from ..physics.diagnostics.totals import Totals, drifts
 
 log = logging.getLogger("taichi_dust")
 TVA_STOKES_LIMIT = 0.1
@@ -19,8 +19,8 @@ DRIFT_LIMITS = {"dust mass": 1e-4, "momentum": 1e-2, "angular momentum": 1e-2, "
 
 
 class Watch:
-    def __init__(self, team: Team, given: list[str]) -> None:
-        self.team, self.given = team, given
+    def __init__(self, comm: Communicator, given: list[str]) -> None:
+        self.comm, self.given = comm, given
 
     def check(self, snapshot: Snapshot, first: Totals, now: Totals) -> None:
         scene, particles = snapshot.scene, snapshot.particles
@@ -34,7 +34,7 @@ class Watch:
                 )
         if scene.dust.method != "full" and scene.species:
             dust = particles.mass[:, None] * particles.dust_fraction
-            beyond = self.team.total(
+            beyond = self.comm.allreduce(
                 (dust * (stokes_numbers(scene, particles) > TVA_STOKES_LIMIT)).sum(axis=0)
             )
             if (species := np.flatnonzero(beyond > NOTABLE_SHARE * now.dust_mass) + 1).size:
@@ -54,7 +54,7 @@ class Watch:
         # Dust that dominates from the start is the user's choice, not a clump.
         threshold = max(1.0, 10 * first.dust_mass.sum() / first.gas_mass)
         ratio = (1 - particles.gas_fraction) / particles.gas_fraction
-        if clumped := self.team.total(np.count_nonzero(ratio > threshold)):
+        if clumped := self.comm.allreduce(np.count_nonzero(ratio > threshold)):
             self._warn(
                 "clumps",
                 f"{clumped} particles are in dust-dominated clumps (dust-to-gas ratio above "
@@ -64,8 +64,8 @@ class Watch:
 
     def check_round_off(self, particles: Particles, precision: str) -> None:
         grain = np.finfo(precision.replace("f", "float")).eps * np.abs(particles.position).max(axis=1)
-        coarse = self.team.total(np.count_nonzero(grain > COARSE_POSITION * particles.smoothing_length))
-        if coarse > NOTABLE_SHARE * self.team.total(len(particles)):
+        coarse = self.comm.allreduce(np.count_nonzero(grain > COARSE_POSITION * particles.smoothing_length))
+        if coarse > NOTABLE_SHARE * self.comm.allreduce(len(particles)):
             self._warn(
                 "round-off",
                 f"{coarse} particles are so far from the origin that {precision} rounds their positions "

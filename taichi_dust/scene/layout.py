@@ -2,23 +2,24 @@
 
 import math
 from types import SimpleNamespace
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import ConfigDict, Field, model_validator
 
-from ..base.kernels import KERNELS, Kernel
-from ..base.particles import Bodies
-from ..base.units import Units
+from ..core.particles import Bodies
+from ..core.smoothing_kernels import KERNELS, Kernel
+from ..core.units import Units
 from ..device.language import on_host
-from ..physics.gas import power_law_sound_speed
-from .constants import AUTO_JACOBI_SPECIES, MAX_BODIES
+from .limits import AUTO_JACOBI_SPECIES, MAX_BODIES
 from .orbits import enclosed, place
 from .sections import Dissipation, Domain, Drag, Dust, Gas, Planet, Relax, Sph, Star, TimeSection, UnitSection
-from .setups import ArraySetup, Disc, Setup, ShockSetup
+from .setup_sections import ArraySetup, Disc, Setup, ShockSetup
+from .temperature import power_law_sound_speed
 from .values import Section, plain_word
 
+Keys = TypeVar("Keys", bound=Section)
 DEFAULT_DUST_TO_GAS = 0.01
 STELLAR_SHARE = 0.02  # of the star's mass, from which a companion counts as another star
 
@@ -31,7 +32,7 @@ NUMERICS: dict[str, dict[str, str]] = {
 
 
 class Layout(Section):
-    # The extras are the sections that pieces of physics bring, which model/validate.py has checked.
+    # The extras are the sections that terms bring, which io/validate.py has checked.
     model_config = ConfigDict(extra="allow")
 
     units: UnitSection
@@ -58,8 +59,23 @@ class Layout(Section):
                 table = table | {section: {name: value} | table.get(section, {})}
         return table
 
+    def has(self, section: str) -> bool:
+        """Whether it has one of the sections that terms bring, such as "cooling"."""
+        return (self.model_extra or {}).get(section) is not None
+
+    def find(self, kind: type[Keys]) -> Keys | None:
+        """The section of this kind that a term brings, if the scene has it."""
+        return next((each for each in (self.model_extra or {}).values() if isinstance(each, kind)), None)
+
+    def section(self, kind: type[Keys]) -> Keys:
+        """The same, where the scene must have it."""
+        keys = self.find(kind)
+        assert keys is not None, f"The scene has no {kind.__name__}."
+        return keys
+
     @property
     def reconstructs(self) -> bool:
+        """Whether values are reconstructed to each pair's midpoint, as the default numerics do."""
         return self.sph.numerics == "second_order"
 
     @property
@@ -110,7 +126,7 @@ class Layout(Section):
     @property
     def follows_stars(self) -> bool:
         """Whether the temperature, or that to which it cools, depends on the distance from them."""
-        return self.gas.eos == "locally_isothermal" or getattr(self, "cooling", None) is not None
+        return self.gas.eos == "locally_isothermal" or self.has("cooling")
 
     @property
     def sound_speed_index(self) -> float:
@@ -204,6 +220,22 @@ class Layout(Section):
         return ratio / (1 + ratio) * shares / (shares.sum() or 1.0)
 
     @property
+    def dust_to_gas_ratios(self) -> NDArray:
+        """The initial ρ_dj/ρ_g of a generated set-up."""
+        return self.dust_fractions / (1 - self.dust_fractions.sum())
+
+    @property
+    def column_scale_height(self) -> float:
+        """H of a settling column."""
+        assert self.star and self.star.column_radius
+        return float(self.sound_speed / self.orbital_frequency(self.star.column_radius))
+
+    @property
+    def list_length(self) -> float:
+        """The number of neighbours that a particle's list has room for, with its margin."""
+        return 5.3 * (1.04 * self.kernel.support * self.h_factor) ** 3
+
+    @property
     def drag_solver(self) -> str:
         automatic = "jacobi" if self.species <= AUTO_JACOBI_SPECIES else "rational"
         return automatic if self.drag.solver == "auto" else self.drag.solver
@@ -214,7 +246,7 @@ class Layout(Section):
 
     @property
     def grows(self) -> bool:
-        return getattr(getattr(self, "growth", None), "enabled", False)
+        return self.has("growth") and (self.model_extra or {})["growth"].enabled
 
     @property
     def has_live_bodies(self) -> bool:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
 
-from ..base.particles import Bodies
+from ..core.particles import Bodies
 from .sections import Planet, Star
 
 FLYBY_START = 8.0  # closest approaches away, by default
@@ -15,15 +16,10 @@ LEAST_RAMP = 1e-6  # of a planet's mass, so that it has an orbit from the start
 
 def turning(node: float, inclination: float | NDArray, periapsis: float = 0.0) -> NDArray:
     """The rotation from an orbit's own axes, for angles in degrees. Many inclinations give many matrices."""
-
-    def about(axis: int, degrees: float | NDArray) -> NDArray:
-        angle, matrix = np.radians(degrees), np.tile(np.eye(3), (*np.shape(degrees), 1, 1))
-        first, second = (axis + 1) % 3, (axis + 2) % 3
-        matrix[..., first, first] = matrix[..., second, second] = np.cos(angle)
-        matrix[..., second, first], matrix[..., first, second] = np.sin(angle), -np.sin(angle)
-        return matrix
-
-    return about(2, node) @ about(0, inclination) @ about(2, periapsis)
+    angles = np.stack(np.broadcast_arrays(node, inclination, periapsis), axis=-1)
+    if not angles.any():  # exactly, and for no inclinations at all
+        return np.tile(np.eye(3), (*angles.shape[:-1], 1, 1))
+    return Rotation.from_euler("ZXZ", angles, degrees=True).as_matrix()
 
 
 def _relative_phase(planet: Planet, attraction: float) -> NDArray:

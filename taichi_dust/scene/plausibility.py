@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..base.units import Units
+from ..core.units import Units
 from .layout import STELLAR_SHARE
-from .model import Scene
 from .orbits import apsides
+from .scene import Scene
 from .text import Table
 from .values import as_list
 

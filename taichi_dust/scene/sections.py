@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from ..base.units import GRAVITATIONAL_CONSTANT, Units
-from .constants import MAX_SPECIES
+from ..core.constants import GRAVITATIONAL_CONSTANT
+from ..core.units import Units
+from .limits import MAX_SPECIES
 from .values import (
     Angle,
     BodyNumbers,

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import InputError, suggestion
-from .constants import MAX_SCENE_BYTES
+from ..core.errors import InputError, suggestion
+from .limits import MAX_SCENE_BYTES
 from .toml_hints import hint, phantom_file
 from .values import plain_word
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
-from ..base.units import Units
+from ..core.units import Units
 
 
 class Section(BaseModel):

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..base.errors import InputError
-from ..base.particles import BadArray, Particles, check_physical
+from ..core.communicator import Communicator
+from ..core.errors import InputError
+from ..core.particles import BadArray, Particles, check_physical
 from ..io.files import read_particles
-from ..ranks.team import Team
-from ..scene.model import Scene
+from ..scene.scene import Scene
 from ..scene.sections import Domain
-from ..scene.setups import FileSetup
+from ..scene.setup_sections import FileSetup
 from ..scene.text import flatten
-from . import column, discs, shocks, streaming, uniform
+from . import column, discs, streaming_box, tubes, uniform
 from .dusting import add_dust, without_dust
 
 log = logging.getLogger("taichi_dust")
@@ -24,42 +24,42 @@ _BUILDERS: dict[str, Callable[..., tuple[Particles, Domain]]] = {
     "box": uniform.box,
     "wave": uniform.wave,
     "blast": uniform.blast,
-    "shock": shocks.shock,
-    "steady_shock": shocks.steady_shock,
+    "shock": tubes.shock,
+    "steady_shock": tubes.steady_shock,
     "settle": column.settle,
-    "streaming": streaming.streaming,
+    "streaming": streaming_box.streaming,
     "disc": discs.discs,
 }
 GUESS_NEIGHBOURS = 32
 
 
-def build(scene: Scene, team: Team) -> tuple[Particles, Domain]:
+def build(scene: Scene, comm: Communicator) -> tuple[Particles, Domain]:
     """This process's share. A scene that has yet to be relaxed gives gas alone."""
     setup = scene.setup
     if isinstance(setup, FileSetup):
         needs = ["DustFraction"] * (scene.species > 0 and not setup.replace_dust)
         needs += ["InternalEnergy"] * scene.gas.adiabatic
-        particles = team.together(lambda: read_particles(Path(setup.path), team, needs).particles)
+        particles = comm.together(lambda: read_particles(Path(setup.path), comm, needs).particles)
         particles = replace(particles, bodies=scene.bodies(particles.time))
         return add_dust(
-            scene, without_dust(particles), team
+            scene, without_dust(particles), comm
         ) if setup.replace_dust else particles, scene.domain
     if setup.kind not in _BUILDERS:
         raise InputError(
             f"setup.kind: the scene needs a [setup] section. Choose from: file, {', '.join(_BUILDERS)}."
         )
-    particles, domain = _BUILDERS[setup.kind](scene, setup, team)
+    particles, domain = _BUILDERS[setup.kind](scene, setup, comm)
     particles = replace(particles, bodies=scene.bodies())
     if scene.relax.path is not None:
-        particles = team.together(lambda: _relaxed_gas(scene, team))
+        particles = comm.together(lambda: _relaxed_gas(scene, comm))
     if setup.kind in ("disc", "settle") and (scene.relax.path is not None or not scene.is_staged):
-        particles = add_dust(scene, particles, team)
+        particles = add_dust(scene, particles, comm)
     return particles, domain
 
 
-def _relaxed_gas(scene: Scene, team: Team) -> Particles:
+def _relaxed_gas(scene: Scene, comm: Communicator) -> Particles:
     assert scene.relax.path
-    relaxed = read_particles(Path(scene.relax.path), team)
+    relaxed = read_particles(Path(scene.relax.path), comm)
     if relaxed.particles.species or relaxed.scene is None:
         raise InputError(f"relax.path: {scene.relax.path} is not the relaxed.h5 of an earlier run.")
     ours, theirs = flatten(scene.resolved()), flatten(relaxed.scene.resolved())
@@ -93,20 +93,20 @@ def adopt(scene: Scene, particles: Particles) -> Particles:
     return particles if len(particles.bodies) else replace(particles, bodies=bodies)
 
 
-def check_against_scene(scene: Scene, particles: Particles, species: int, team: Team) -> None:
-    if not team.total(len(particles)):
+def check_against_scene(scene: Scene, particles: Particles, species: int, comm: Communicator) -> None:
+    if not comm.allreduce(len(particles)):
         raise InputError("There are no particles.")
     if particles.species != species:
         raise InputError(
             f"The particles have {particles.species} dust species, but the scene describes {species}. "
             "Give drag.values, or dust.sizes, one entry per species."
         )
-    if scene.gas.adiabatic and not team.total(np.count_nonzero(particles.internal_energy)):
+    if scene.gas.adiabatic and not comm.allreduce(np.count_nonzero(particles.internal_energy)):
         raise BadArray("internal_energy", "is needed for an adiabatic gas, and is zero everywhere.")
     bodies, swallowed = particles.bodies, np.zeros(len(particles), bool)
     for centre, radius in zip(bodies.position, bodies.accretion_radius, strict=True):
         swallowed |= np.linalg.norm(particles.position - centre, axis=1) < radius
-    if not team.total(np.count_nonzero(~swallowed)):
+    if not comm.allreduce(np.count_nonzero(~swallowed)):
         raise InputError("star.accretion_radius swallows every particle. Make it smaller.")
     try:
         scene.check_duration(particles.time)

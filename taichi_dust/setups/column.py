@@ -3,29 +3,22 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.particles import Particles
-from ..base.stretching import stretch
-from ..ranks.team import Team
-from ..scene.model import Scene
+from ..core.communicator import Communicator
+from ..core.particles import Particles
+from ..core.stretching import stretch
+from ..scene.scene import Scene
 from ..scene.sections import Domain
-from ..scene.setups import SettleSetup
+from ..scene.setup_sections import COLUMN_HEIGHT, SettleSetup
 from .lattice import Lattice, jitter
 from .mixture import thermal_energy
 from .uniform import centred_box
 
-COLUMN_HEIGHT = 3  # scale heights on each side
 
-
-def column_scale_height(scene: Scene) -> float:
-    assert scene.star and scene.star.column_radius
-    return float(scene.sound_speed / scene.orbital_frequency(scene.star.column_radius))
-
-
-def settle(scene: Scene, setup: SettleSetup, team: Team) -> tuple[Particles, Domain]:
-    height, across = column_scale_height(scene), (round(setup.rows * 4 / 3), setup.rows)
+def settle(scene: Scene, setup: SettleSetup, comm: Communicator) -> tuple[Particles, Domain]:
+    height, across = scene.column_scale_height, (round(setup.rows * 4 / 3), setup.rows)
     lattice = Lattice((*across, 3 * max(round(setup.particles / np.prod(across) / 3), 2)))
     size = lattice.proportions * 2 * COLUMN_HEIGHT * height / lattice.proportions[2]
-    index = team.share(lattice.count)
+    index = comm.share(lattice.count)
     points = lattice.points(index)
     points[:, :2] += 0.1 * jitter(index)[:, :2] / across
 

@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import RegularGridInterpolator
+from scipy.optimize import newton
 from scipy.special import ndtr, ndtri
 
-from ..base.particles import ARRAYS, Particles
-from ..diagnostics.stokes import scene_sound_speeds
-from ..ranks.team import Team
-from ..scene.discs import DiscProfile, particle_counts
-from ..scene.model import Scene
+from ..core.communicator import Communicator
+from ..core.particles import ARRAYS, Particles
+from ..physics.diagnostics.quantities import scene_sound_speeds
+from ..scene.disc_profile import DiscProfile, particle_counts
+from ..scene.scene import Scene
 from ..scene.sections import Domain
-from ..scene.setups import DiscSetup
+from ..scene.setup_sections import DiscSetup
 from .lattice import scatter
 from .mixture import thermal_energy
 
@@ -29,8 +30,8 @@ def discs_among(scene: Scene, ids: NDArray) -> Iterator[tuple[DiscProfile, NDArr
         first += count
 
 
-def discs(scene: Scene, setup: DiscSetup, team: Team) -> tuple[Particles, Domain]:
-    ids, mass = team.share(sum(particle_counts(scene))), DiscProfile(scene, setup).mass / setup.particles
+def discs(scene: Scene, setup: DiscSetup, comm: Communicator) -> tuple[Particles, Domain]:
+    ids, mass = comm.share(sum(particle_counts(scene))), DiscProfile(scene, setup).mass / setup.particles
     parts = [
         _disc(profile, ids[inside] - first, count, mass)
         for profile, inside, first, count in discs_among(scene, ids)
@@ -49,7 +50,7 @@ def _disc(profile: DiscProfile, index: NDArray, count: int, mass: float) -> Part
     scene, radius = profile.scene, profile.radius_enclosing((index + 0.5) / count)
     turn, level = scatter(index, count, profile.disc.seed).T
     altitude, height = ndtri(level), profile.scale_height(radius)
-    balance = _stratified if getattr(scene, "atmosphere", None) else _isothermal
+    balance = _stratified if scene.has("atmosphere") else _isothermal
     z, density, lag = balance(profile, radius, altitude)
     position, velocity = _on_ellipses(profile.disc.eccentricity, 2 * np.pi * turn)
     position = radius[:, None] * position + np.outer(z, [0, 0, 1])
@@ -67,10 +68,13 @@ def _disc(profile: DiscProfile, index: NDArray, count: int, mass: float) -> Part
 
 def _on_ellipses(eccentricity: float, mean_anomaly: NDArray) -> tuple[NDArray, NDArray]:
     """Positions and velocities for a = GM = 1. Even steps of mean anomaly make the flow steady."""
-    anomaly = mean_anomaly.copy()
-    for _ in range(30 if eccentricity else 0):
-        anomaly -= (anomaly - eccentricity * np.sin(anomaly) - mean_anomaly) / (
-            1 - eccentricity * np.cos(anomaly)
+    anomaly = mean_anomaly
+    if eccentricity and len(anomaly):
+        anomaly = newton(  # Kepler's equation, which always converges from π
+            lambda x: x - eccentricity * np.sin(x) - mean_anomaly,
+            np.full_like(anomaly, np.pi),
+            lambda x: 1 - eccentricity * np.cos(x),
+            tol=1e-12,
         )
     cos, sin, minor = np.cos(anomaly), np.sin(anomaly), np.sqrt(1 - eccentricity**2)
     position = np.column_stack([cos - eccentricity, minor * sin, 0 * cos])

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.errors import InputError
-from ..base.particles import Particles
-from ..ranks.team import Team
-from ..scene.discs import DiscProfile
-from ..scene.model import Scene
+from ..core.communicator import Communicator
+from ..core.errors import InputError
+from ..core.particles import Particles
+from ..scene.disc_profile import DiscProfile
 from ..scene.orbits import centre_of
+from ..scene.scene import Scene
 from .discs import discs_among
-from .mixture import dust_to_gas
 
 
 def without_dust(particles: Particles) -> Particles:
@@ -27,13 +26,13 @@ def without_dust(particles: Particles) -> Particles:
     )
 
 
-def add_dust(scene: Scene, gas: Particles, team: Team) -> Particles:
+def add_dust(scene: Scene, gas: Particles, comm: Communicator) -> Particles:
     """The dust moves with the gas, which keeps its mass and its density."""
     weight = np.ones(len(gas))
     if scene.species and scene.all_discs:
         for profile, inside, _, _ in discs_among(scene, gas.ids):
-            weight[inside] = _weights(profile, gas.select(inside), team)
-    ratio = np.outer(weight, dust_to_gas(scene))
+            weight[inside] = _weights(profile, gas.select(inside), comm)
+    ratio = np.outer(weight, scene.dust_to_gas_ratios)
     loading = 1 + ratio.sum(axis=1)
     return replace(
         gas,
@@ -44,7 +43,7 @@ def add_dust(scene: Scene, gas: Particles, team: Team) -> Particles:
     )
 
 
-def _weights(profile: DiscProfile, gas: Particles, team: Team) -> NDArray:
+def _weights(profile: DiscProfile, gas: Particles, comm: Communicator) -> NDArray:
     """Each particle's dust-to-gas ratio over the scene's."""
     scene, disc = profile.scene, profile.disc
     place = gas.position - centre_of(gas.bodies, scene.hosts_of(disc))[0]
@@ -53,10 +52,10 @@ def _weights(profile: DiscProfile, gas: Particles, team: Team) -> NDArray:
     radius = latus / (1 - disc.eccentricity**2)  # the semi-major axis
     inside = (disc.dust_range[0] <= radius) & (radius <= disc.dust_range[1])
     weight = inside * profile.dust_shape(radius) / np.maximum(profile.gas_shape(radius), 1e-300)
-    if not team.total(np.sum(weight)) > 0:
+    if not comm.allreduce(np.sum(weight)) > 0:
         raise InputError("setup.dust_inner_radius to setup.dust_outer_radius holds no particle. Widen it.")
     if disc.table_dust and scene.dust.dust_to_gas is None and scene.dust.fractions is None:
-        return weight / profile.scale / dust_to_gas(scene).sum()
+        return weight / profile.scale / scene.dust_to_gas_ratios.sum()
     # A ratio is the whole disc's, and a table of fractions holds where there is dust.
     reference = gas.mass * (inside if scene.dust.fractions is not None else 1)
-    return weight * team.total(reference.sum()) / team.total(np.sum(weight * gas.mass))
+    return weight * comm.allreduce(reference.sum()) / comm.allreduce(np.sum(weight * gas.mass))

@@ -3,18 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..base.particles import Particles
-from ..scene.model import Scene
+from ..core.particles import Particles
+from ..scene.scene import Scene
 
 
 def thermal_energy(scene: Scene, sound_speed: ArrayLike) -> NDArray:
     """u for a sound speed. An isothermal gas reports that of a monatomic one, and never uses it."""
     gamma = scene.gas.gamma
     return np.square(sound_speed) * (1 / (gamma * (gamma - 1)) if scene.gas.adiabatic else 1.5)
-
-
-def dust_to_gas(scene: Scene) -> NDArray:
-    return scene.dust_fractions / (1 - scene.dust_fractions.sum())
 
 
 def mix(

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base.particles import Particles
-from ..base.stretching import stretch
-from ..ranks.team import Team
-from ..scene.model import Scene
+from ..core.communicator import Communicator
+from ..core.particles import Particles
+from ..core.stretching import stretch
+from ..scene.scene import Scene
 from ..scene.sections import Domain
-from ..scene.setups import BlastSetup, BoxSetup, WaveSetup
+from ..scene.setup_sections import BlastSetup, BoxSetup, WaveSetup
 from .lattice import Lattice
-from .mixture import dust_to_gas, mix, thermal_energy
+from .mixture import mix, thermal_energy
 
 BLAST_SPREAD = 2.0  # the energy is spread over a kernel this many times the particles' own
 
@@ -28,11 +28,11 @@ def _box_of(scene: Scene, default_size: NDArray) -> Domain:
 
 
 def _at_rest(
-    scene: Scene, setup: BoxSetup | BlastSetup, team: Team, close_packed: bool
+    scene: Scene, setup: BoxSetup | BlastSetup, comm: Communicator, close_packed: bool
 ) -> tuple[Particles, Domain]:
     domain = _box_of(scene, np.ones(3))
     lattice = Lattice.filling(domain.size, setup.particles, close_packed)
-    index, density = team.share(lattice.count), setup.gas_density / (1 - scene.dust_fractions.sum())
+    index, density = comm.share(lattice.count), setup.gas_density / (1 - scene.dust_fractions.sum())
     particles = Particles(
         domain.corner + domain.size * lattice.points(index),
         velocity=0.0,
@@ -45,35 +45,35 @@ def _at_rest(
     return particles, domain
 
 
-def box(scene: Scene, setup: BoxSetup, team: Team) -> tuple[Particles, Domain]:
-    particles, domain = _at_rest(scene, setup, team, close_packed=False)
+def box(scene: Scene, setup: BoxSetup, comm: Communicator) -> tuple[Particles, Domain]:
+    particles, domain = _at_rest(scene, setup, comm, close_packed=False)
     return replace(particles, delta_v=np.broadcast_to(setup.delta_v, particles.delta_v.shape)), domain
 
 
-def blast(scene: Scene, setup: BlastSetup, team: Team) -> tuple[Particles, Domain]:
-    particles, domain = _at_rest(scene, setup, team, close_packed=True)
+def blast(scene: Scene, setup: BlastSetup, comm: Communicator) -> tuple[Particles, Domain]:
+    particles, domain = _at_rest(scene, setup, comm, close_packed=True)
     spread = BLAST_SPREAD * scene.h_factor * (particles.mass / particles.density) ** (1 / 3)
     distance = np.linalg.norm(particles.position - (domain.corner + domain.size / 2), axis=1)
     weight = scene.kernel.value(distance / spread)
-    heat = setup.energy * weight / team.total(np.sum(weight * particles.mass * particles.gas_fraction))
+    heat = setup.energy * weight / comm.allreduce(np.sum(weight * particles.mass * particles.gas_fraction))
     return replace(particles, internal_energy=particles.internal_energy + heat), domain
 
 
-def wave(scene: Scene, setup: WaveSetup, team: Team) -> tuple[Particles, Domain]:
+def wave(scene: Scene, setup: WaveSetup, comm: Communicator) -> tuple[Particles, Domain]:
     """Every phase starts with the same sine in density and velocity."""
     sine = np.full(scene.species + 1, -1j * setup.amplitude)
-    return linear_wave(scene, setup, team, sine, sine * scene.sound_speed)
+    return linear_wave(scene, setup, comm, sine, sine * scene.sound_speed)
 
 
 def linear_wave(
-    scene: Scene, setup: WaveSetup, team: Team, compression: NDArray, velocity: NDArray
+    scene: Scene, setup: WaveSetup, comm: Communicator, compression: NDArray, velocity: NDArray
 ) -> tuple[Particles, Domain]:
     """One wavelength, from complex amplitudes of δρ/ρ and of v for each phase, gas first."""
     lattice = Lattice((max(round(setup.particles / setup.rows**2), 4), setup.rows, setup.rows))
     if scene.domain.min:
         lattice = Lattice.filling(scene.domain.size, setup.particles, close_packed=True)
-    domain, index = _box_of(scene, lattice.proportions), team.share(lattice.count)
-    background = setup.gas_density * np.concatenate([[1.0], dust_to_gas(scene)])
+    domain, index = _box_of(scene, lattice.proportions), comm.share(lattice.count)
+    background = setup.gas_density * np.concatenate([[1.0], scene.dust_to_gas_ratios])
 
     def mode(x: NDArray, amplitude: NDArray) -> NDArray:
         return (np.exp(2j * np.pi * x / domain.size[0])[:, None] * amplitude).real

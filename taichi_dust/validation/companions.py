@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..diagnostics.totals import drifts
+from ..physics.diagnostics.totals import drifts
 from ..scene.orbits import centre_of, elements
 from .trial import Trial
 

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis.figures.drawing import panel_figure
 from ..analysis.panels import Panel, Series
-from ..base.particles import Particles
-from ..base.stretching import stretch
+from ..core.particles import Particles
+from ..core.stretching import stretch
 from ..device.language import Vec3, ti
-from ..diagnostics.stokes import stokes_numbers
-from ..figures.drawing import panel_figure
-from ..setups.column import column_scale_height
+from ..physics.diagnostics.quantities import stokes_numbers
 from ..setups.lattice import Lattice
 from .trial import Trial
 
@@ -56,7 +55,7 @@ def _layer(trial: Trial, rows: int) -> tuple[Series, float]:
     changes |= {"relax.duration": "200 yr", "time.end": "2000 yr", "time.snapshot_interval": "2000 yr"}
     snapshot = trial.run("dustysettle", changes).snapshot
     assert snapshot.scene is not None
-    now, z = snapshot.particles, snapshot.particles.position[:, 2] / column_scale_height(snapshot.scene)
+    now, z = snapshot.particles, snapshot.particles.position[:, 2] / snapshot.scene.column_scale_height
     ratio = np.median(stokes_numbers(snapshot.scene, now)[np.abs(z) < 0.15]) / 0.02
 
     def exact(z: NDArray) -> NDArray:
@@ -64,7 +63,7 @@ def _layer(trial: Trial, rows: int) -> tuple[Series, float]:
 
     heights = np.linspace(-3, 3, 2001)
     mass = np.sum(now.mass * now.dust_fraction[:, 0]) / snapshot.domain.size[:2].prod()
-    centre = mass / (exact(heights).mean() * 6 * column_scale_height(snapshot.scene))
+    centre = mass / (exact(heights).mean() * 6 * snapshot.scene.column_scale_height)
     width_sqr = np.average(z**2, weights=now.dust_fraction[:, 0]) / np.average(
         heights**2, weights=exact(heights)
     )

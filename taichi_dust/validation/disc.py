@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analysis.disc import Rings, disc_panels, rings_of
+from ..analysis.figures.drawing import panel_figure, time_label
 from ..analysis.panels import phase_name
+from ..analysis.radial import Rings, disc_panels, rings_of
 from ..analysis.spreading import alpha_from_spreading
-from ..figures.drawing import panel_figure, time_label
+from ..io.run_folder import RunFolder
 from ..io.snapshot import Snapshot, read_snapshot
-from ..run.folder import RunFolder
 from .shocks import density_difference
 from .trial import Outcome, Trial
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analysis.disc import rings_of
+from ..analysis.figures.drawing import panel_figure, time_label
+from ..analysis.figures.galleries import surface_densities
 from ..analysis.panels import Panel, all_phases, phase_name
-from ..base.particles import Particles
-from ..figures.drawing import panel_figure, time_label
-from ..figures.images import surface_densities
+from ..analysis.radial import rings_of
+from ..core.particles import Particles
 from ..io.snapshot import Snapshot, read_snapshot
 from .trial import Trial
 

@@ -1,11 +1,11 @@
 """Every validation problem, by name."""
 
 from . import (
+    boxes,
     companions,
     diffusion,
     disc,
-    drag,
-    growth,
+    grain_sizes,
     planet,
     rings,
     settling,
@@ -18,8 +18,8 @@ from . import (
 PROBLEMS = {
     problem.__name__: problem
     for problem in (
-        drag.dustybox,
-        drag.collision,
+        boxes.dustybox,
+        boxes.collision,
         waves.dustywave,
         waves.dampedwave,
         waves.terminal,
@@ -39,7 +39,7 @@ PROBLEMS = {
         companions.precession,
         companions.flyby,
         diffusion.turbulence,
-        growth.growth,
+        grain_sizes.growth,
         streaming.streaming,
     )
 }

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
+from ..analysis.figures.drawing import panel_figure
 from ..analysis.panels import Panel, Series
 from ..analysis.spreading import alpha_from_spreading
-from ..base.particles import Particles
-from ..figures.drawing import panel_figure
+from ..core.particles import Particles
 from .trial import Trial
 
 ORBIT = 2 * np.pi

@@ -5,14 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis.exact_panels import profile_panels
+from ..analysis.figures.drawing import panel_figure, time_label
+from ..analysis.figures.galleries import vertical_sections
 from ..analysis.panels import Series, phase_name
-from ..analysis.profiles import profile_panels
-from ..base.units import AU, YEAR
-from ..exact.settling import settle
-from ..figures.drawing import panel_figure, time_label
-from ..figures.images import vertical_sections
+from ..core.constants import AU, YEAR
+from ..exact.settling_layers import settle
 from ..io.snapshot import Snapshot, write_snapshot
-from ..setups.column import column_scale_height
 from .trial import Trial
 
 YEARS = (35.35, 70.7)
@@ -25,7 +24,7 @@ def _error(snapshot: Snapshot, series: Series) -> float:
     """Within two scale heights, and behind the front."""
     scene = snapshot.scene
     assert scene is not None
-    layers, height = settle(scene, series.phase - 1, snapshot.particles.time), column_scale_height(scene)
+    layers, height = settle(scene, series.phase - 1, snapshot.particles.time), scene.column_scale_height
     top = min(2 * height, np.interp(FRONT * height, layers.start, layers.height))
     return series.error(np.abs(series.x) < top * scene.code_units.length / AU)
 
@@ -96,8 +95,8 @@ def dustysettle(trial: Trial) -> None:
     full, terminal = full.select(np.argsort(full.ids)), terminal.select(np.argsort(terminal.ids))
     scene = histories["full"][0].scene
     assert scene is not None
-    low = np.abs(full.position[:, 2]) < 1.5 * column_scale_height(
-        scene
+    low = (
+        np.abs(full.position[:, 2]) < 1.5 * scene.column_scale_height
     )  # where the three small species have St < 0.01
     for name, ours, theirs, bound in (
         ("fraction", full.dust_fraction[low, :3], terminal.dust_fraction[low, :3], 0.019),

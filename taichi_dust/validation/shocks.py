@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis.exact_panels import profile_panels
+from ..analysis.figures.drawing import panel_figure, time_label
 from ..analysis.panels import Series, phase_name
-from ..analysis.profiles import profile_panels
-from ..figures.drawing import panel_figure, time_label
 from .trial import Outcome, Trial
 
 FRONT, SLICE = 0.25, 0.25  # the steady shock is compared from this far behind its front, in slices this thick

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from ..api.simulation import Simulation
+from ..core.communicator import Communicator
 from ..device.language import Vec3, ti
-from ..diagnostics.totals import drifts
+from ..exact.streaming_modes import fastest_mode
 from ..io.loading import load_scene
-from ..ranks.team import Team
+from ..physics.diagnostics.totals import drifts
+from ..run.simulation import Simulation
 from ..setups.build import build
-from ..setups.streaming_theory import fastest_mode
 from .trial import Trial
 
 DIAGONAL = 0.5**0.5
@@ -89,7 +89,7 @@ def growth_in_square(trial: Trial, mode: Mode, cells: int) -> float:
 
 def growth_in_strip(trial: Trial, mode: Mode, cells: int) -> float:
     """The wave depends on x + z alone, so one row of the square's cells, wrapped along it, is the same."""
-    square, width = build(load_scene(mode.square(cells)), Team())[0], 2 * np.pi / mode.wavenumber
+    square, width = build(load_scene(mode.square(cells)), Communicator())[0], 2 * np.pi / mode.wavenumber
     assert square.ids is not None
     row = square.select(square.ids // 2 % cells == 0)
     size = width * np.array([DIAGONAL, 1 / cells, 2 * DIAGONAL / cells])

@@ -7,9 +7,9 @@ import numpy as np
 import taichi as ti
 from numpy.typing import NDArray
 
+from ..analysis.figures.drawing import panel_figure
 from ..analysis.panels import Panel, Series
-from ..base.particles import Particles
-from ..figures.drawing import panel_figure
+from ..core.particles import Particles
 from ..setups.lattice import Lattice
 from ..setups.mixture import mix
 from .trial import Outcome, Trial, finish

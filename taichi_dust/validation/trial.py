@@ -10,14 +10,15 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ..api.simulation import Simulation
-from ..base.particles import Particles
-from ..diagnostics.totals import drifts
-from ..figures.drawing import save
+from ..analysis.figures.drawing import save
+from ..core.particles import Particles
 from ..io.loading import SceneSource, load_scene
+from ..io.run_folder import RunFolder
 from ..io.snapshot import Snapshot
-from ..run.batch import BatchRun, RunOptions
-from ..run.folder import RunFolder
+from ..physics.diagnostics.totals import drifts
+from ..run.batch import BatchRun
+from ..run.request import RunOptions
+from ..run.simulation import Simulation
 from ..run.stopping import StopRequests
 
 F32_ROUND_OFF = 1e-5  # stands in for any tighter bound

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.exact_panels import profile_panels
+from ..analysis.figures.drawing import panel_figure
 from ..analysis.panels import Panel, all_phases, phase_densities, phase_name, phase_velocities
-from ..analysis.profiles import profile_panels
+from ..core.communicator import Communicator
 from ..exact.wave import evolve_mode
-from ..figures.drawing import panel_figure
 from ..io.loading import load_scene
-from ..ranks.team import Team
-from ..scene.setups import WaveSetup
+from ..scene.setup_sections import WaveSetup
 from ..setups.uniform import linear_wave
 from .trial import Trial
 
@@ -60,7 +60,11 @@ def dampedwave(trial: Trial) -> None:
     filled = load_scene(table, _thin(128) | {"setup.kind": "wave", "dust.dust_to_gas": 2.24})
     assert isinstance(filled.setup, WaveSetup)
     start, domain = linear_wave(
-        filled, filled.setup, Team(), amplitude * DAMPED_DENSITY / background, amplitude * DAMPED_VELOCITY
+        filled,
+        filled.setup,
+        Communicator(),
+        amplitude * DAMPED_DENSITY / background,
+        amplitude * DAMPED_VELOCITY,
     )
     particles = trial.run(table | {"domain": domain.model_dump(exclude_none=True)}, particles=start).particles
     x, density = particles.position[:, 0], phase_densities(particles)

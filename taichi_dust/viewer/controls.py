@@ -9,13 +9,13 @@ from typing import Any
 
 import imageio.v3 as imageio
 
+from ..analysis.figures.drawing import time_label
 from ..analysis.panels import phase_name
-from ..figures.drawing import time_label
+from .cloud import QUANTITIES
+from .look import COLOUR_MAPS, CUTS, SOLIDS, VIEWS, Look
 from .picture import Picture
-from .quantities import QUANTITIES
 from .raster import HEIGHT, WIDTH
 from .sources import Live, Replay, Source
-from .state import COLOUR_MAPS, CUTS, SOLIDS, VIEWS, Look
 
 PANEL = 288  # pixels
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from ..diagnostics.stokes import sound_speeds
 from ..io.snapshot import Snapshot
+from ..physics.diagnostics.quantities import sound_speeds
 
 
 @dataclass(frozen=True)

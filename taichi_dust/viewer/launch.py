@@ -6,20 +6,20 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..base.errors import InputError, suggestion
+from ..core.errors import InputError, suggestion
+from ..core.launcher import launched_rank
 from ..device.backend import REMEDIES, Runtime, has_display, plan_device, vulkan_draws
 from ..device.choosing import Demand
-from ..ranks.launcher import launched_rank
-from ..run.batch import RunOptions, scene_and_folder
+from ..run.request import RunOptions, scene_and_folder
 from ..run.stopping import StopRequests
-from ..scene.model import Scene
+from ..scene.scene import Scene
+from .cloud import QUANTITIES
 from .controls import PANEL, Controls
+from .look import VIEWS, Look
 from .picture import Picture
-from .quantities import QUANTITIES
 from .raster import HEIGHT, WIDTH
 from .recording import Recorder
 from .sources import Live, Replay, Source
-from .state import VIEWS, Look
 from .window import show_window
 from .worker import Job
 

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis.figures.drawing import time_label
 from ..analysis.maps import as_seen
 from ..analysis.panels import phase_name
-from ..base.units import AU
+from ..core.constants import AU
 from ..device.annotations import Array
+from ..device.elementary import HUGE
 from ..device.language import ti
 from ..device.storage import Storage
-from ..figures.drawing import time_label
-from ..physics.records import HUGE
-from ..scene.model import Scene
+from ..scene.scene import Scene
+from .cloud import QUANTITIES, Cloud
 from .frames import Frame
+from .look import CUTS, SLICES, Look, Stage
 from .overlay import BACKGROUND, Overlay, Scale, palette
 from .profile import ProfilePainter
-from .quantities import QUANTITIES, Cloud
 from .raster import HEIGHT, NOTHING, WIDTH, Raster
-from .state import CUTS, SLICES, Look, Stage
 
 MAX_TILES = 12
 DECADES = 4

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from numpy.typing import NDArray
 
-from ..analysis.disc import disc_panels
-from ..analysis.profiles import profile_panels
-from ..figures.drawing import panel_figure, time_label
+from ..analysis.exact_panels import profile_panels
+from ..analysis.figures.drawing import panel_figure, time_label
+from ..analysis.radial import disc_panels
 from ..io.snapshot import Snapshot
 from .raster import HEIGHT, WIDTH
 

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..base.kernels import Kernel
+from ..core.smoothing_kernels import Kernel
 from ..device.annotations import Point
 from ..device.atomics import NEVER, Minima
 from ..device.language import Local, Static, Vec3, ti
 from ..device.storage import Mirror, Storage
-from ..physics.smoothing import shape
-from .quantities import DUST_DENSITY, GAS_DENSITY, Cloud
+from ..physics.hydro.kernel import kernel_value
+from .cloud import DUST_DENSITY, GAS_DENSITY, Cloud
 
 WIDTH, HEIGHT = 992, 768
 LEVELS = 6  # a large particle is smoothed on a coarser copy of the map, each half the size of the last
@@ -120,7 +120,7 @@ class Raster:
         weight = 0.0
         if sliced:
             h = support / self.kernel.support
-            weight = shape(self.kernel, offset.norm() / h) / h**3
+            weight = kernel_value(self.kernel, offset.norm() / h) / h**3
         else:
             sample = ti.min(offset.xy.norm() / support, 1.0) * COLUMN_SAMPLES
             below = ti.min(int(sample), COLUMN_SAMPLES - 1)

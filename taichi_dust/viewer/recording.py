@@ -6,7 +6,7 @@ from typing import Any
 import imageio.v2 as imageio
 from numpy.typing import NDArray
 
-from ..base.errors import InputError
+from ..core.errors import InputError
 
 FRAME_RATE = 20
 

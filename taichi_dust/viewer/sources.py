@@ -12,9 +12,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..base.errors import InputError, SimulationError
+from ..core.errors import InputError, SimulationError
+from ..io.run_folder import RunFolder
 from ..io.snapshot import read_snapshot
-from ..run.folder import RunFolder
 from .frames import Frame
 from .worker import Job, serve
 

@@ -7,7 +7,7 @@ from contextlib import chdir
 
 import taichi as ti
 
-from ..base.errors import InputError
+from ..core.errors import InputError
 from ..device.backend import quiet
 from .controls import PANEL, Controls
 from .raster import HEIGHT, WIDTH

@@ -12,12 +12,13 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from ..api.simulation import Simulation
-from ..base.errors import InputError, SimulationError
-from ..diagnostics.totals import drifts
-from ..run.batch import BatchRun, RunOptions
-from ..run.folder import RunFolder
-from ..scene.model import Scene
+from ..core.errors import InputError, SimulationError
+from ..io.run_folder import RunFolder
+from ..physics.diagnostics.totals import drifts
+from ..run.batch import BatchRun
+from ..run.request import RunOptions
+from ..run.simulation import Simulation
+from ..scene.scene import Scene
 from .frames import Frame
 
 FRAME_SHARE = 0.15  # of the time, at most, goes into making frames

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from . import judges, planted
 from .devices import HERE, TARGETS, Target, build_stand_ins, surroundings
-from .models import DEFAULT, PLANTED, SCENES, kernels_left_out, pieces_left_out
+from .models import DEFAULT, PLANTED, SCENES, kernels_left_out, terms_left_out
 
 # The other models take every precision, and every set of features, but not in every pairing.
 EVERY_MODEL = ("vulkan-f64", "vulkan-f32-bare", "cuda-f64", "cuda-f32")
@@ -112,7 +112,7 @@ def main() -> None:
         name: asked.model or (list(SCENES) if name in EVERY_MODEL else [DEFAULT])
         for name in asked.target or TARGETS
     }
-    problems = [f"No model has the piece {name}." for name in pieces_left_out()]
+    problems = [f"No model has the term {name}." for name in terms_left_out()]
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         build_stand_ins(stand_ins := Path(scratch))
         running = {name: pool.submit(examine, name, models, stand_ins) for name, models in work.items()}

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from taichi_dust.core.communicator import Communicator
 from taichi_dust.device.annotations import Array, Point
 from taichi_dust.device.backend import Runtime
 from taichi_dust.device.language import ti
 from taichi_dust.io.snapshot import Snapshot
-from taichi_dust.parallel.engine import SharedEngine
-from taichi_dust.ranks.team import Team
 from taichi_dust.setups.build import build
+from taichi_dust.solver.parallel.shared_engine import SharedEngine
 from taichi_dust.viewer.frames import Frame
 from taichi_dust.viewer.picture import Picture
 
@@ -66,9 +66,11 @@ def _owners(name: str, precision: str) -> Iterator[Any]:
         yield Planted()
         return
     scene, model = scene_and_model(name, precision)
-    yield SharedEngine(model, (*model.numbers(scene), *DOMAIN), 1000, 2 * (name == DEFAULT), Team())
+    yield SharedEngine(
+        model, (*model.parameters(scene), *DOMAIN), 1000, 2 * (name == DEFAULT), Communicator()
+    )
     if name == DEFAULT and precision == "f32":
-        particles, domain = build(scene, Team())
+        particles, domain = build(scene, Communicator())
         yield Picture(
             scene, Frame(Snapshot(particles, scene, domain, scene.code_units, {}), np.ones(len(particles)))
         )

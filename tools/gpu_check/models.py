@@ -1,4 +1,4 @@
-"""A few models that hold every piece of physics between them."""
+"""A few models that hold every term between them."""
 
 import ast
 from collections.abc import Iterable
@@ -8,10 +8,10 @@ from typing import Any
 import taichi_dust
 from taichi_dust import load_scene
 from taichi_dust.device.language import Vec3, ti
-from taichi_dust.model import registry
-from taichi_dust.model.model import Model
-from taichi_dust.scene.model import Scene
-from taichi_dust.scene.setups import DiscSetup
+from taichi_dust.physics import registry
+from taichi_dust.physics.model import Model
+from taichi_dust.scene.scene import Scene
+from taichi_dust.scene.setup_sections import DiscSetup
 
 DEFAULT = "disc"  # the plumbing is compiled with it alone
 PLANTED = "planted"
@@ -74,6 +74,6 @@ def kernels_left_out(compiled: Iterable[str]) -> list[str]:
     return sorted(every - {name.split()[1] for name in compiled})
 
 
-def pieces_left_out() -> list[str]:
-    held = {type(piece) for name in SCENES for piece in scene_and_model(name, "f64")[1].pieces}
-    return [kind.__name__ for kind in registry.PIECES if kind not in held]
+def terms_left_out() -> list[str]:
+    held = {type(term) for name in SCENES for term in scene_and_model(name, "f32")[1].terms}
+    return [kind.__name__ for kind in registry.TERMS if kind not in held]

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 from numpy.typing import NDArray
 
-from ...base.errors import InputError
+from ...core.errors import InputError
 from .. import hdf5
 
 SIGNATURE = 60769  # the first integer of every binary dump

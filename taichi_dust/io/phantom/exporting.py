@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
-from ...base.errors import InputError
-from ...base.particles import Particles
-from ...base.units import Units
-from ...diagnostics.stokes import drag_rates, resolution
-from ...scene.model import Scene
+from ...core.errors import InputError
+from ...core.particles import Particles
+from ...core.units import Units
+from ...physics.diagnostics.quantities import drag_rates, resolution
+from ...physics.hydro.atmosphere import AtmosphereKeys
+from ...scene.scene import Scene
 from ..atomic import replacing
 from ..snapshot import Snapshot
 from . import dumps
@@ -106,7 +107,7 @@ def _sinks(particles: Particles, tick: float) -> Columns:
 
 
 def _equation_of_state(scene: Scene, tick: float) -> tuple[dict[str, int], dict[str, float]]:
-    gas, atmosphere = scene.gas, getattr(scene, "atmosphere", None)
+    gas, atmosphere = scene.gas, scene.find(AtmosphereKeys)
     number = {"isothermal": 1, "adiabatic": 2}.get(gas.eos)
     whole = {"ieos": number or {0: 3, 1: 6, 2: 14}.get(scene.heating_bodies, 13), "isink": 1}
     # Phantom's power laws are given at a radius of 1.

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.kernels import KERNELS
-from ...base.particles import BadArray, Bodies, Particles, check_physical
-from ...base.units import GRAVITATIONAL_CONSTANT
-from ...model.validate import validate
+from ...core.constants import GRAVITATIONAL_CONSTANT
+from ...core.errors import InputError
+from ...core.particles import BadArray, Bodies, Particles, check_physical
+from ...core.smoothing_kernels import KERNELS
 from ...scene.text import Table
 from ..snapshot import Snapshot
+from ..validate import validate
 from . import dumps
 from .dumps import SPLINE_OVER_PLUMMER, Dump, numbered, stacked
 from .options import Options

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ...base.errors import InputError
+from ...core.errors import InputError
 
 # They steer Phantom's own output or solver, or act only with something that is refused or named elsewhere.
 HARMLESS = """

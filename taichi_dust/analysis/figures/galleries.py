@@ -1,0 +1,104 @@
+"""Figures made of maps: a disc from above and in section, and a settling column."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from ...core.constants import AU
+from ...io.snapshot import Snapshot
+from ...scene.setup_sections import COLUMN_HEIGHT
+from ..maps import Window, cross_section, disc_extent, periodic_images, project
+from ..panels import phase_densities, phase_name
+from .drawing import draw_images, grid_of_axes, time_label
+
+Runs = Sequence[tuple[str, Snapshot]]
+MAX_PHASES = 12
+
+
+def _phases(runs: Runs) -> NDArray:
+    species = min(snapshot.particles.species for _, snapshot in runs)
+    return np.unique(np.linspace(0, species, min(species + 1, MAX_PHASES)).round().astype(int))
+
+
+def _images(snapshot: Snapshot, window: Window, projected: bool, phases: NDArray | slice) -> NDArray:
+    """In g/cm² or g/cm³."""
+    scene, particles = snapshot.scene, snapshot.particles
+    assert scene is not None
+    masses = (phase_densities(particles) * (particles.mass / particles.density)[:, None])[:, phases]
+    position, rows = periodic_images(particles, snapshot.domain.period, scene.kernel.support)
+    images = (project if projected else cross_section)(
+        window, position, particles.smoothing_length[rows], masses[rows], scene.kernel
+    )
+    return images * scene.code_units.in_cgs("surface density" if projected else "density")
+
+
+def _disc_radius(runs: Runs) -> float:
+    return 1.08 * max(disc_extent(each.particles, 0.95) for _, each in runs)
+
+
+def _gallery(
+    runs: Runs, window: Window, projected: bool, label: str, size: tuple[float, float], across: int
+) -> Figure:
+    """A cell for each phase, or with several runs a row for each phase."""
+    phases, scene = _phases(runs), runs[0][1].scene
+    assert scene is not None
+    images = np.array([_images(snapshot, window, projected, phases) for _, snapshot in runs])
+    groups = min(max(across // len(runs), 1), len(phases))
+    figure, grid = grid_of_axes(-(-len(phases) // groups), groups * len(runs), size, sharex=True, sharey=True)
+    cells, to_au = grid.reshape(-1, len(runs)), scene.code_units.length / AU
+    for index, (phase, cell) in enumerate(zip(phases, cells, strict=False)):
+        draw_images(cell, images[:, index], window.extent * to_au, label)
+        for axes, (name, snapshot) in zip(cell, runs, strict=True):
+            axes.set_title(phase_name(scene, phase) + f", {name}" * (len(runs) > 1), fontsize="medium")
+            if projected:
+                bodies = snapshot.particles.bodies.position * to_au
+                axes.plot(
+                    *bodies[:, list(window.axes)].T, "o", color="cyan", ms=3, scalex=False, scaley=False
+                )
+    for spare in cells[len(phases) :].ravel():
+        spare.remove()
+    figure.supxlabel(f"{'xyz'[window.axes[0]]} [au]")
+    figure.supylabel(f"{'xyz'[window.axes[1]]} [au]")
+    figure.suptitle(time_label(runs[0][1]))
+    return figure
+
+
+def surface_densities(runs: Runs) -> Figure:
+    width = 2 * _disc_radius(runs)
+    return _gallery(
+        runs,
+        Window.spanning((0, 1), np.zeros(3), (width, width)),
+        True,
+        "Σ [g/cm²]",
+        (3.5, 2.9),
+        4 + 2 * (len(runs) > 2),
+    )
+
+
+def vertical_sections(runs: Runs) -> Figure:
+    scene = runs[0][1].scene
+    assert scene and scene.star
+    if scene.star.column_radius:
+        size = (runs[0][1].domain.size[0], 2 * COLUMN_HEIGHT * scene.column_scale_height)
+        return _gallery(runs, Window.spanning((0, 2), np.zeros(3), size), False, "ρ [g/cm³]", (2.0, 4.5), 9)
+    radius = _disc_radius(runs)
+    window = Window.spanning((0, 2), np.array([radius / 2, 0, 0]), (radius, 0.6 * radius), 200)
+    return _gallery(runs, window, False, "ρ [g/cm³]", (3.7, 2.0), 4 + 2 * (len(runs) > 2))
+
+
+def midplane_dust_to_gas(runs: Runs) -> Figure:
+    scene, width = runs[0][1].scene, 2 * _disc_radius(runs)
+    assert scene is not None
+    window, ratios = Window.spanning((0, 1), np.zeros(3), (width, width), 200), []
+    for _, snapshot in runs:
+        gas, *dust = _images(snapshot, window, False, slice(None))
+        ratios.append(np.sum(dust, axis=0) / np.where(gas > 0, gas, np.inf))
+    figure, grid = grid_of_axes(1, len(runs), (4.4, 4.2), sharey=True)
+    draw_images(
+        grid[0], np.array(ratios), window.extent * scene.code_units.length / AU, "mid-plane dust-to-gas ratio"
+    )
+    for axes, (name, snapshot) in zip(grid[0], runs, strict=True):
+        axes.set(title=f"{name}, {time_label(snapshot)}", xlabel="x [au]", ylabel="y [au]")
+    return figure

@@ -1,0 +1,185 @@
+"""Radial profiles of a disc, and its drift beside the theory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.constants import AU
+from ..core.particles import Particles
+from ..exact.radial_drift import radial_velocities
+from ..io.snapshot import Snapshot
+from ..physics.diagnostics.disc_frame import FLAT, DiscFrame
+from ..physics.diagnostics.quantities import sound_speeds, stokes_numbers
+from ..scene.orbits import elements
+from .panels import Panel, all_phases, phase_densities, phase_velocities
+
+MIDPLANE = 0.3  # in scale heights, as in the paper
+
+
+@dataclass(frozen=True)
+class Rings:
+    """Averages over rings, in code units. Phases are columns, gas first. An empty ring holds NaN."""
+
+    radius: NDArray
+    particles: NDArray  # their count
+    surface_density: NDArray
+    scale_height: NDArray  # the rms height
+    tilt: NDArray  # of the ring's angular momentum to the scene's z axis, in degrees
+    twist: NDArray  # the longitude of its ascending node
+    eccentricity: NDArray
+    density: NDArray  # this and the rest are in the mid-plane
+    stokes: NDArray
+    sound_speed: NDArray
+    kepler_speed: NDArray
+    radial_velocity: NDArray
+    azimuthal_velocity: NDArray
+    predicted_velocity: NDArray
+    pressure_drift: NDArray
+
+
+def default_edges(radius: NDArray, rings: int | None = None) -> NDArray:
+    rings = rings or int(np.clip(np.sqrt(len(radius)) / 5, 4, 50))
+    return np.linspace(np.quantile(radius, 0.0005), np.quantile(radius, 0.97), rings + 1)
+
+
+def _normals(frame: DiscFrame, particles: Particles) -> NDArray:
+    """The disc's normal at each particle's distance, which follows a warp."""
+    place = particles.position - frame.origin
+    distance, spin = np.linalg.norm(place, axis=1), np.cross(place, particles.velocity - frame.velocity)
+    shells = np.array_split(np.argsort(distance), int(np.clip(len(distance) // 200, 1, 40)))
+    middles, spins = (
+        [distance[each].mean() for each in shells],
+        np.array([spin[each].sum(axis=0) for each in shells]),
+    )
+    spins /= np.linalg.norm(spins, axis=1, keepdims=True).clip(1e-300)
+    if (spins @ frame.axes[2]).min() > np.cos(4 * FLAT) or not spins.any():
+        return np.tile(frame.axes[2], (len(distance), 1))
+    normals = np.column_stack([np.interp(distance, middles, column) for column in spins.T])
+    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
+
+
+def rings_of(snapshot: Snapshot, edges: NDArray | int | None = None, disc: int = 1) -> Rings:
+    """`edges` are radii, or a number of rings. Rings follow the disc's centre and its local plane."""
+    scene = snapshot.scene
+    assert scene is not None
+    frame = DiscFrame.of(scene, snapshot.particles, disc)
+    particles = snapshot.particles.select(frame.members)
+    place, normal = particles.position - frame.origin, _normals(frame, particles)
+    height = np.einsum("nk,nk->n", place, normal)
+    outward = place - height[:, None] * normal
+    radius = np.linalg.norm(outward, axis=1).clip(1e-100)
+    outward /= radius[:, None]
+    bounds = edges if isinstance(edges, np.ndarray) else default_edges(radius, edges)
+    centres, sound = 0.5 * (bounds[1:] + bounds[:-1]), sound_speeds(scene, particles)
+    frequency = np.sqrt(frame.attraction / centres**3)
+    midplane = np.abs(height) < MIDPLANE * sound * np.sqrt(radius**3 / frame.attraction)
+    mass = particles.mass[:, None]
+    masses = mass * np.column_stack([particles.gas_fraction, particles.dust_fraction])
+
+    def total(values: NDArray) -> NDArray:
+        return np.column_stack([np.histogram(radius, bounds, weights=column)[0] for column in values.T])
+
+    def mean(values: NDArray, weights: NDArray, where: NDArray = midplane) -> NDArray:
+        with np.errstate(invalid="ignore"):
+            return total(values * weights * where[:, None]) / total(weights * where[:, None])
+
+    volume, everywhere = mass / particles.density[:, None], np.ones(len(particles), bool)
+    density = mean(phase_densities(particles), volume)
+    stokes = mean(stokes_numbers(scene, particles), masses[:, 1:]) if particles.species else density[:, 1:]
+    flow = phase_velocities(particles) - frame.velocity
+    velocity, rotation = (
+        mean(np.einsum("npk,nk->np", flow, each), masses) for each in (outward, np.cross(normal, outward))
+    )
+    speed = mean(sound[:, None], volume)[:, 0]
+    _, eccentricity, spin = elements(place, flow[:, 0], frame.attraction)
+    x, y, z = mean(spin, mass, everywhere).T
+
+    density_slope, sound_slope = _log_slope(centres, density[:, 0]), _log_slope(centres, speed)
+    pressure_slope = density_slope + 2 * sound_slope
+    pressure_drift = speed**2 / scene.gas.effective_gamma * pressure_slope / (centres * frequency)
+    # Dust-free gas flows in the mid-plane to balance the radial and vertical shear stresses.
+    viscosity, viscous = (
+        _viscosity_asked(snapshot, frequency, speed, mean(particles.smoothing_length[:, None], volume)[:, 0]),
+        0 * centres,
+    )
+    if np.nanmax(viscosity, initial=0) > 0:
+        stress_slope = density_slope + _log_slope(centres, viscosity)
+        viscous = -viscosity / centres * (3 * stress_slope + 1.5 - 2 * sound_slope)
+    loading = density[:, 1:] / density[:, :1]
+    predicted = radial_velocities(np.nan_to_num(stokes), loading, pressure_drift, viscous)
+    return Rings(
+        centres,
+        particles=np.histogram(radius, bounds)[0],
+        surface_density=total(masses) / (np.pi * np.diff(bounds**2))[:, None],
+        scale_height=np.sqrt(mean(height[:, None] ** 2, masses, everywhere)),
+        tilt=np.degrees(np.arctan2(np.hypot(x, y), z)),
+        twist=np.degrees(np.arctan2(x, -y)),
+        eccentricity=np.linalg.norm(mean(eccentricity, mass, everywhere), axis=1),
+        density=density,
+        stokes=stokes,
+        sound_speed=speed,
+        kepler_speed=centres * frequency,
+        radial_velocity=velocity,
+        azimuthal_velocity=rotation,
+        predicted_velocity=predicted,
+        pressure_drift=pressure_drift,
+    )
+
+
+def _viscosity_asked(snapshot: Snapshot, frequency: NDArray, sound_speed: NDArray, h: NDArray) -> NDArray:
+    """ν, from alpha_ss or else from a constant artificial α (Lodato & Price 2010)."""
+    scene = snapshot.scene
+    assert scene is not None
+    dissipation = scene.dissipation
+    if dissipation.alpha_ss is not None:
+        return dissipation.enabled * dissipation.alpha_ss * sound_speed**2 / frequency
+    return dissipation.enabled * dissipation.disc_viscosity * dissipation.alpha * sound_speed * h / 10
+
+
+def _log_slope(radius: NDArray, values: NDArray) -> NDArray:
+    """d ln(values)/d ln R, from a smooth fit: differences between rings are mostly noise."""
+    known = np.isfinite(values) & (values > 0)
+    if known.sum() < 2:
+        return np.full_like(radius, np.nan)
+    degree = min(max(int(known.sum()) // 8, 1), 5) + (known.sum() > 5)
+    return np.polynomial.Polynomial.fit(np.log(radius[known]), np.log(values[known]), degree).deriv()(
+        np.log(radius)
+    )
+
+
+def disc_panels(snapshot: Snapshot, disc: int = 1) -> dict[str, Panel]:
+    assert snapshot.scene is not None
+    scene, rings = snapshot.scene, rings_of(snapshot, disc=disc)
+    units, radius = scene.code_units, rings.radius * scene.code_units.length / AU
+    # The power-law headwind is the yardstick, since the measured one vanishes at a pressure bump.
+    headwind = 2.75 * rings.sound_speed**2 / rings.kepler_speed
+
+    def panel(label: str, values: NDArray, log_y: bool = True, theory: NDArray | None = None) -> Panel:
+        def exact(x: NDArray) -> NDArray:
+            assert theory is not None
+            return np.column_stack([np.interp(x, radius, column) for column in theory.T])
+
+        return Panel(
+            "R [au]", label, all_phases(radius, values, None if theory is None else exact), log_y, joined=True
+        )
+
+    no_gas = np.full((len(radius), 1), np.nan)
+    ratio = rings.density[:, 1:] / rings.density[:, :1]
+    return {
+        "surface": panel("surface density [g/cm²]", rings.surface_density * units.in_cgs("surface density")),
+        "midplane": panel("mid-plane density [g/cm³]", rings.density * units.in_cgs("density")),
+        "ratio": panel(
+            "mid-plane dust-to-gas ratio (black: total)", np.column_stack([ratio.sum(axis=1), ratio])
+        ),
+        "stokes": panel("mid-plane Stokes number", np.hstack([no_gas, rings.stokes])),
+        "tilt": panel("tilt [deg]", rings.tilt[:, None], log_y=False),
+        "twist": panel("twist [deg]", np.where(rings.tilt > 1, rings.twist, np.nan)[:, None], log_y=False),
+        "eccentricity": panel("eccentricity", rings.eccentricity[:, None], log_y=False),
+        "drift": panel(
+            "radial velocity / (2.75 c_s²/v_K)",
+            rings.radial_velocity / headwind[:, None],
+            log_y=False,
+            theory=rings.predicted_velocity / headwind[:, None],
+        ),
+    }

@@ -1,1 +1,0 @@
-"""The simulation that users hold, and the stages that it goes through."""

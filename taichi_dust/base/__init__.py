@@ -1,1 +1,0 @@
-"""Errors, units, smoothing kernels and particle arrays: what every other layer uses."""

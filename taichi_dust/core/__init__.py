@@ -1,0 +1,1 @@
+"""Errors, units, particle arrays and MPI: what every other package uses."""

@@ -1,0 +1,172 @@
+"""Particles and point masses on the host, as NumPy arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import InputError
+
+
+@dataclass(frozen=True)
+class Bodies:
+    """Point masses: the star, then any planets. `spin` is the angular momentum each has accreted."""
+
+    mass: NDArray = field(default_factory=lambda: np.zeros(0))
+    position: NDArray = field(default_factory=lambda: np.zeros((0, 3)))
+    velocity: NDArray = field(default_factory=lambda: np.zeros((0, 3)))
+    softening: NDArray = field(default_factory=lambda: np.zeros(0))
+    accretion_radius: NDArray = field(default_factory=lambda: np.zeros(0))
+    spin: NDArray = field(default_factory=lambda: np.zeros((0, 3)))
+
+    def __len__(self) -> int:
+        return len(self.mass)
+
+    def as_tables(self) -> list[dict[str, Any]]:
+        """Each body as the keys of [star] or [[planets]]."""
+        names = ("mass", "position", "velocity", "softening", "accretion_radius")
+        return [{name: getattr(self, name)[k].tolist() for name in names} for k in range(len(self))]
+
+
+@dataclass(frozen=True, init=False)
+class Particles:
+    """n particles of gas mixed with N species of dust, in code units.
+
+    Only the first three arrays are required. Zeros in `smoothing_length` and `density` mean
+    that the simulation has yet to find them.
+    """
+
+    position: NDArray  # n × 3
+    velocity: NDArray  # n × 3, barycentric
+    mass: NDArray  # n, gas plus dust
+    dust_fraction: NDArray  # n × N
+    delta_v: NDArray  # n × N × 3, dust minus gas
+    internal_energy: NDArray  # n, per unit gas mass
+    density: NDArray  # n, gas plus dust
+    smoothing_length: NDArray  # n, h itself, not the kernel's support radius
+    ids: NDArray  # n
+    time: float
+    bodies: Bodies
+    extras: dict[str, NDArray]  # what terms add to a snapshot, by dataset
+
+    def __init__(
+        self,
+        position: ArrayLike,
+        velocity: ArrayLike,
+        mass: ArrayLike,
+        dust_fraction: ArrayLike | None = None,
+        delta_v: ArrayLike | None = None,
+        internal_energy: ArrayLike | None = None,
+        density: ArrayLike | None = None,
+        smoothing_length: ArrayLike | None = None,
+        ids: ArrayLike | None = None,
+        time: float = 0.0,
+        bodies: Bodies | None = None,
+        extras: Mapping[str, NDArray] | None = None,
+    ) -> None:
+        count = len(np.atleast_2d(np.asarray(position)))
+        fraction = np.zeros((count, 0)) if dust_fraction is None else np.asarray(dust_fraction)
+        species = fraction.shape[-1] if fraction.ndim > 1 else 1
+        if fraction.ndim == 1:
+            fraction = fraction[:, None]
+        if species == 1 and np.shape(delta_v) == (count, 3):  # type: ignore[arg-type]
+            delta_v = np.asarray(delta_v)[:, None]
+        given: dict[str, tuple[Any, tuple[int, ...]]] = {
+            "position": (position, (count, 3)),
+            "velocity": (velocity, (count, 3)),
+            "mass": (mass, (count,)),
+            "dust_fraction": (fraction, (count, species)),
+            "delta_v": (delta_v, (count, species, 3)),
+            "internal_energy": (internal_energy, (count,)),
+            "density": (density, (count,)),
+            "smoothing_length": (smoothing_length, (count,)),
+            "ids": (np.arange(count) if ids is None else ids, (count,)),
+        }
+        for name, (values, shape) in given.items():
+            object.__setattr__(self, name, _as_array(name, values, shape))
+        object.__setattr__(self, "time", float(time))
+        object.__setattr__(self, "bodies", bodies or Bodies())
+        object.__setattr__(self, "extras", dict(extras or {}))
+
+    def __len__(self) -> int:
+        return len(self.mass)
+
+    @property
+    def species(self) -> int:
+        return int(self.dust_fraction.shape[1])
+
+    @property
+    def gas_fraction(self) -> NDArray:
+        return 1 - self.dust_fraction.sum(axis=1)
+
+    @property
+    def gas_density(self) -> NDArray:
+        return self.density * self.gas_fraction
+
+    @property
+    def dust_density(self) -> NDArray:
+        """n × N."""
+        return self.density[:, None] * self.dust_fraction
+
+    @property
+    def gas_velocity(self) -> NDArray:
+        return self.velocity - np.einsum("nj,njk->nk", self.dust_fraction, self.delta_v)
+
+    @property
+    def dust_velocity(self) -> NDArray:
+        """n × N × 3."""
+        return self.gas_velocity[:, None] + self.delta_v
+
+    def select(self, rows: NDArray | slice) -> "Particles":
+        """The particles picked by a mask, a slice or an array of rows."""
+        extras = {name: values[rows] for name, values in self.extras.items()}
+        return replace(self, extras=extras, **{name: getattr(self, name)[rows] for name in ARRAYS})
+
+
+ARRAYS = tuple(member.name for member in fields(Particles) if member.name not in ("time", "bodies", "extras"))
+
+
+class BadArray(InputError):
+    """Keeps the array's name apart, so that a file reader can give the dataset's instead."""
+
+    def __init__(self, name: str, problem: str) -> None:
+        super().__init__(f"{name} {problem}")
+        self.name, self.problem = name, problem
+
+
+def _as_array(name: str, values: Any, shape: tuple[int, ...]) -> NDArray:
+    """A copy of the right shape. One value, or one row, stands for all particles."""
+    array = np.asarray(0.0 if values is None else values)
+    if array.dtype.kind not in "fiu":
+        raise BadArray(name, f"must hold real numbers, not {array.dtype}.")
+    if len(shape) == 1 and array.shape == (*shape, 1):
+        array = array[:, 0]
+    one_for_all = name != "position" and array.shape in ((), (1, *shape[1:]), shape[1:])
+    if array.shape != shape and not one_for_all:
+        raise BadArray(name, f"has shape {array.shape}, but it should be {shape}.")
+    if name == "ids" and not np.array_equal(array, array // 1):
+        raise BadArray(name, "must hold whole numbers.")
+    kind = np.float64 if name != "ids" else np.uint64 if array.dtype.kind == "u" else np.int64
+    return np.array(np.broadcast_to(array, shape), dtype=kind, order="C")
+
+
+def check_physical(particles: Particles) -> None:
+    """Refuse values that no simulation can start from, naming the first bad row."""
+
+    def require(name: str, good: NDArray, demand: str) -> None:
+        if not good.all():
+            row = int(np.argwhere(~good)[0, 0])
+            raise BadArray(name, f"must {demand}, but row {row} holds {getattr(particles, name)[row]}.")
+
+    for name in ARRAYS:
+        require(name, np.isfinite(getattr(particles, name)), "be finite")
+    require("mass", particles.mass > 0, "be positive")
+    require("dust_fraction", particles.dust_fraction >= 0, "not be negative")
+    require("dust_fraction", particles.gas_fraction > 0, "sum to less than 1, to leave some gas")
+    require("internal_energy", particles.internal_energy >= 0, "not be negative")
+    require("smoothing_length", particles.smoothing_length >= 0, "not be negative")
+    first = np.zeros(len(particles), dtype=bool)
+    first[np.unique(particles.ids, return_index=True)[1]] = True
+    require("ids", first, "be unique")

@@ -1,1 +1,0 @@
-"""Totals, sound speeds and Stokes numbers of particles on the host."""

@@ -1,1 +1,0 @@
-"""The leapfrog: step sizes, kicks and the order of the passes."""

@@ -1,1 +1,0 @@
-"""The ways of moving dust between particles. A model has exactly one."""

@@ -1,1 +1,0 @@
-"""The nested grid and the neighbour lists drawn from it."""

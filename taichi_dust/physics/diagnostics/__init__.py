@@ -1,0 +1,1 @@
+"""Physical quantities of particles on the host: totals, temperatures, Stokes numbers and frames."""

@@ -1,0 +1,61 @@
+"""Each body's orbit, what it has accreted, and the disc's torque on it: the rows of bodies.csv."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.communicator import Communicator
+from ...core.particles import Particles
+from ...scene.orbits import centre_of, elements
+from ...scene.scene import Scene
+
+
+def _torque(scene: Scene, particles: Particles, k: int, comm: Communicator) -> NDArray:
+    """About the bodies' centre of mass."""
+    bodies = particles.bodies
+    offset = particles.position - bodies.position[k]
+    weight = particles.mass * ((offset**2).sum(axis=1) + bodies.softening[k] ** 2) ** -1.5
+    force = scene.code_units.gravitational_constant * bodies.mass[k] * comm.allreduce(weight @ offset)
+    return np.cross(bodies.position[k] - centre_of(bodies, range(len(bodies)))[0], force)
+
+
+def _orbit(scene: Scene, particles: Particles, k: int) -> list[float]:
+    """About the bodies that it was set to orbit. The star has none, and a flyby has a negative a."""
+    if k == 0:
+        return [np.nan] * 3
+    bodies = particles.bodies
+    position, velocity, mass = centre_of(bodies, scene.planets[k - 1].about)
+    attraction = scene.code_units.gravitational_constant * (mass + bodies.mass[k])
+    inverse_axis, vector, spin = elements(
+        bodies.position[k] - position, bodies.velocity[k] - velocity, attraction
+    )
+    axis = 1 / float(inverse_axis) if inverse_axis else np.inf
+    return [axis, float(np.linalg.norm(vector)), np.degrees(np.arctan2(np.hypot(*spin[:2]), spin[2]))]
+
+
+def body_rows(
+    scene: Scene, particles: Particles, accreted: NDArray, rates: NDArray, comm: Communicator
+) -> list[dict[str, float]]:
+    """`accreted` and `rates` have a row for each body, and a column for each phase."""
+    bodies, phases = particles.bodies, ["gas", *(f"dust_{j + 1}" for j in range(particles.species))]
+    names = [
+        "time",
+        "body",
+        "mass",
+        "x",
+        "y",
+        "z",
+        "vx",
+        "vy",
+        "vz",
+        "semi_major_axis",
+        "eccentricity",
+        "inclination",
+    ]
+    names += [f"torque_{axis}" for axis in "xyz"]
+    names += [f"{kind}_{phase}" for kind in ("accreted", "accretion_rate") for phase in phases]
+    rows = []
+    for k in range(len(bodies)):
+        values = [bodies.mass[k], *bodies.position[k], *bodies.velocity[k], *_orbit(scene, particles, k)]
+        values += [*_torque(scene, particles, k, comm), *accreted[k], *rates[k]]
+        rows.append(dict(zip(names, [particles.time, k, *map(float, values)], strict=True)))
+    return rows

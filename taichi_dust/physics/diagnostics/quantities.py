@@ -1,0 +1,90 @@
+"""Sound speeds, temperatures and Stokes numbers on the host. The drift speed is taken as small."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.constants import BOLTZMANN, PROTON_MASS
+from ...core.particles import Bodies, Particles
+from ...device.language import on_host
+from ...scene.scene import Scene
+from ..model import Model
+
+MOLECULAR_WEIGHT = 2.34
+
+
+def scene_sound_speeds(scene: Scene, position: NDArray, bodies: Bodies) -> NDArray:
+    """Those that the scene describes, which for an adiabatic gas are the initial ones."""
+    if scene.gas.adiabatic:
+        return scene.sound_speed_at(scene.heating_distance(position, bodies))
+    return _sound_speeds(scene, position, bodies, np.zeros(len(position)))
+
+
+def sound_speeds(scene: Scene, particles: Particles) -> NDArray:
+    return _sound_speeds(scene, particles.position, particles.bodies, particles.internal_energy)
+
+
+def _sound_speeds(scene: Scene, position: NDArray, bodies: Bodies, energy: NDArray) -> NDArray:
+    eos = Model.of(scene).eos
+    par, site = (
+        SimpleNamespace(**eos.parameters(scene)),
+        SimpleNamespace(**eos.sites(scene, position, bodies)),
+    )
+    return on_host(eos.sound_speed, par, site, energy) * np.ones(len(position))
+
+
+def temperatures(scene: Scene, particles: Particles) -> NDArray:
+    """In kelvin."""
+    speed = sound_speeds(scene, particles) * scene.code_units.in_cgs("speed")
+    return speed**2 / scene.gas.effective_gamma * MOLECULAR_WEIGHT * PROTON_MASS / BOLTZMANN
+
+
+def mean_sizes(scene: Scene, masses: NDArray) -> NDArray:
+    """Weighted by mass, which has the species along its last axis."""
+    return masses @ scene.grain_sizes / np.maximum(masses.sum(axis=-1), 1e-300)
+
+
+def orbital_frequencies(scene: Scene, particles: Particles) -> NDArray:
+    """Ω² = Σ GM/r³, as `Gravity.orbital_frequency` has it on the device."""
+    if scene.star and scene.star.column_radius:
+        return scene.orbital_frequency(np.full(len(particles), scene.star.column_radius))
+    bodies, squared = particles.bodies, np.zeros(len(particles))
+    for mass, position, softening in zip(bodies.mass, bodies.position, bodies.softening, strict=True):
+        squared += mass * (((particles.position - position) ** 2).sum(axis=1) + softening**2 + 1e-60) ** -1.5
+    return np.sqrt(scene.code_units.gravitational_constant * squared)
+
+
+def resolution(scene: Scene, particles: Particles) -> NDArray:
+    """h/H."""
+    h = scene.h_factor * (particles.mass / particles.density) ** (1 / 3)
+    return h * orbital_frequencies(scene, particles) / sound_speeds(scene, particles)
+
+
+def rates_in(scene: Scene, gas_density: NDArray, dust_density: Any, sound_speed: NDArray) -> NDArray:
+    """α_j = K_j/ρ_dj, as an n × N array."""
+    model = Model.of(scene)
+    par = SimpleNamespace(**model.eos.parameters(scene), **model.drag_law.parameters(scene))
+    at = SimpleNamespace(
+        gas_density=gas_density[:, None],
+        dust_density=dust_density,
+        sound_speed=sound_speed[:, None],
+        speed=0.0,
+    )
+    grains, species = SimpleNamespace(**model.drag_law.grains(scene)), np.arange(scene.species)
+    rates = on_host(model.drag_law.law, par, at, grains, species) if scene.species else 0.0
+    return np.full((len(gas_density), scene.species), par.drag_scale * rates)
+
+
+def drag_rates(scene: Scene, particles: Particles) -> NDArray:
+    return rates_in(scene, particles.gas_density, particles.dust_density, sound_speeds(scene, particles))
+
+
+def stokes_numbers(scene: Scene, particles: Particles) -> NDArray:
+    """Ω/α_j around a star. Without one, the stopping time over the time for sound to cross a particle."""
+    if scene.star is None:
+        frequency = sound_speeds(scene, particles) / particles.smoothing_length
+    else:
+        frequency = orbital_frequencies(scene, particles)
+    return frequency[:, None] / np.maximum(drag_rates(scene, particles), 1e-300)

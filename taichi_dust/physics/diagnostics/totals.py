@@ -1,0 +1,145 @@
+"""The conserved quantities of a run, accreted matter included."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.communicator import Communicator
+from ...core.particles import Bodies, Particles
+from ...scene.scene import Scene
+from ...scene.sections import Domain
+from ..model import Model
+
+
+@dataclass(frozen=True)
+class Totals:
+    time: float
+    particles: int  # those not accreted
+    gas_mass: float
+    dust_mass: NDArray
+    accreted_gas_mass: float
+    accreted_dust_mass: NDArray
+    momentum: NDArray
+    angular_momentum: NDArray
+    kinetic_energy: float
+    thermal_energy: float
+    potential_energy: float
+    # Sums of magnitudes, against which a drift is judged.
+    momentum_scale: float
+    angular_momentum_scale: float
+
+    @property
+    def energy(self) -> float:
+        return self.kinetic_energy + self.thermal_energy + self.potential_energy
+
+    def columns(self) -> dict[str, float]:
+        """One row of timeseries.csv."""
+        return {
+            "time": self.time,
+            "particles": self.particles,
+            "gas_mass": self.gas_mass,
+            **{f"dust_mass_{j}": float(mass) for j, mass in enumerate(self.dust_mass, start=1)},
+            "accreted_mass": self.accreted_gas_mass + float(self.accreted_dust_mass.sum()),
+            **{f"momentum_{axis}": float(value) for axis, value in zip("xyz", self.momentum, strict=True)},
+            **{
+                f"angular_momentum_{axis}": float(value)
+                for axis, value in zip("xyz", self.angular_momentum, strict=True)
+            },
+            "kinetic_energy": self.kinetic_energy,
+            "thermal_energy": self.thermal_energy,
+            "potential_energy": self.potential_energy,
+            "energy": self.energy,
+        }
+
+
+def _sum(values: NDArray) -> NDArray:
+    """Along the first axis, pairwise. NumPy does that only along a contiguous one."""
+    return np.ascontiguousarray(values.T).sum(axis=-1)
+
+
+def add_up(
+    scene: Scene, every: Particles, accreted: NDArray, potential: NDArray, bodies: Bodies, comm: Communicator
+) -> Totals:
+    """Live point masses carry the motion of what they accrete. Otherwise the accreted rows keep it."""
+    live = scene.has_live_bodies
+    mass = every.mass * ~(accreted & live)
+    gas_drift = every.velocity - every.gas_velocity
+    relative = np.einsum("nj,njk,njk->n", every.dust_fraction, every.delta_v, every.delta_v) - (
+        gas_drift**2
+    ).sum(axis=1)
+    speed = np.linalg.norm(every.velocity, axis=1)
+    phases = every.mass[:, None] * np.column_stack([every.gas_fraction, every.dust_fraction])
+    sound = np.sqrt(every.internal_energy) if scene.gas.adiabatic else 0.0
+    sums = {
+        "particles": int(np.count_nonzero(~accreted)),
+        "phases": _sum(phases),
+        "accreted": _sum(phases[accreted]),
+        "momentum": _sum(mass[:, None] * every.velocity),
+        "angular_momentum": _sum(mass[:, None] * np.cross(every.position, every.velocity)),
+        "kinetic_energy": 0.5 * np.sum(mass * (speed**2 + relative)),
+        "thermal_energy": np.sum(mass * every.gas_fraction * every.internal_energy) * scene.gas.adiabatic,
+        "potential_energy": np.sum(mass * potential),
+        "momentum_scale": np.sum(mass * (speed + np.sqrt(np.abs(relative)) + sound)),
+        "angular_momentum_scale": np.sum(mass * speed * np.linalg.norm(every.position, axis=1)),
+    }
+    shares = comm.allgather(sums)
+    total: dict[str, Any] = {name: sum(share[name] for share in shares) for name in sums}
+    if live:
+        momentum = bodies.mass[:, None] * bodies.velocity
+        first, second = np.triu_indices(len(bodies), 1)
+        apart = np.linalg.norm(bodies.position[first] - bodies.position[second], axis=1)
+        binding = np.sum(bodies.mass[first] * bodies.mass[second] / apart)
+        orbital = np.cross(bodies.position, momentum)
+        total["momentum"] += momentum.sum(axis=0)
+        total["angular_momentum"] += (orbital + bodies.spin).sum(axis=0)
+        total["kinetic_energy"] += 0.5 * np.sum(momentum * bodies.velocity)
+        total["potential_energy"] -= scene.code_units.gravitational_constant * binding
+        total["momentum_scale"] += np.linalg.norm(momentum, axis=1).sum()
+        total["angular_momentum_scale"] += np.linalg.norm(orbital, axis=1).sum()
+    phase_mass, gone = total.pop("phases"), total.pop("accreted")
+    numbers = {
+        name: value.item() if isinstance(value, np.generic) else value for name, value in total.items()
+    }
+    return Totals(
+        every.time,
+        gas_mass=float(phase_mass[0]),
+        dust_mass=phase_mass[1:],
+        accreted_gas_mass=float(gone[0]),
+        accreted_dust_mass=gone[1:],
+        **numbers,
+    )
+
+
+def drifts(scene: Scene, domain: Domain, first: Totals, now: Totals) -> dict[str, float]:
+    """The relative change in each quantity that this scene ought to conserve."""
+
+    def relative(before: NDArray | float, after: NDArray | float, scale: float) -> float:
+        return float(np.linalg.norm(np.subtract(after, before)) / scale) if scale else 0.0
+
+    if domain.held_outside:
+        return {}
+    star, found, terms = scene.star, {}, Model.of(scene).terms
+    external = any(term.is_external for term in terms)
+    if scene.species and len(first.dust_mass) == len(now.dust_mass):
+        before, after = first.dust_mass, now.dust_mass
+        if any(term.mixes_species for term in terms):
+            before, after = before.sum(keepdims=True), after.sum(keepdims=True)
+        found["dust mass"] = max(relative(a, b, a) for a, b in zip(before, after, strict=True))
+    isolated = (star is None and not external) or (
+        star is not None and (star.motion == "live" and not any(each.ramp_time for each in scene.planets))
+    )
+    if isolated:
+        found["momentum"] = relative(
+            first.momentum, now.momentum, max(first.momentum_scale, now.momentum_scale)
+        )
+    central = star is not None and not (scene.planets or star.column_radius or any(star.position or ()))
+    if (isolated or central) and not any(domain.periodic):
+        scale = max(first.angular_momentum_scale, now.angular_momentum_scale)
+        found["angular momentum"] = relative(first.angular_momentum, now.angular_momentum, scale)
+    static = star is None or (star.motion == "fixed" and not scene.planets)
+    if scene.gas.adiabatic and static and not (external or scene.has("turbulence")):
+        scale = first.kinetic_energy + first.thermal_energy + abs(first.potential_energy)
+        found["energy"] = relative(first.energy, now.energy, scale)
+    return found

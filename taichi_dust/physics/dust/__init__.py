@@ -1,0 +1,1 @@
+"""The dust: its transport between particles, drag, diffusion and growth."""

@@ -1,0 +1,1 @@
+"""Drag laws, and the solvers that advance Δv under them."""

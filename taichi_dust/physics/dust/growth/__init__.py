@@ -1,0 +1,1 @@
+"""Coagulation and fragmentation."""

@@ -1,0 +1,1 @@
+"""The schemes for the dust flux between particles. A model has exactly one."""

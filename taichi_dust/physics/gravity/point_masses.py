@@ -1,0 +1,110 @@
+"""The pull of the star and planets on the particles."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from ...device.elementary import TINY
+from ...device.language import Vec3, ti
+from ...scene.scene import Scene
+from ..engine_fields import BOUNDARY
+from ..records import Body, Effect, GradientSums, Parameters, ParticleFields
+from ..term import Stored, Term, hook
+
+NO_BODY = -1
+
+
+@ti.func
+def plummer(par: Parameters, body: Body, offset: Vec3, sideways: float) -> Effect:
+    """The `acceleration`, `potential` and softened `distance`, from a body that is also `sideways` away."""
+    distance = ti.sqrt(offset.norm_sqr() + body.softening**2 + sideways**2)
+    inverse = ti.select(distance > TINY, 1 / ti.max(distance, TINY), 0.0)
+    potential = -par.gravitational_constant * body.mass * inverse
+    return ti.Struct(
+        acceleration=potential * inverse * (inverse * offset), potential=potential, distance=distance
+    )
+
+
+@dataclass(frozen=True)
+class Gravity(Term, new_hooks=True):
+    # Whether a particle takes a whole kick as it is accreted, and so the reaction to all of its neighbours'.
+    whole_last_kick: bool = False
+
+    fields = (
+        Stored("potential", "length**2/time**2", "Of the bodies, at the start", default=0.0),
+        Stored("accretor", "1", "The body that accreted it, if one has", int, default=0),
+    )
+
+    @hook
+    def pull(self, par: Parameters, body: Body, position: Vec3) -> Effect: ...
+    @hook
+    def accreting_body(self, f: ParticleFields, par: Parameters, position: Vec3) -> int: ...
+
+    @ti.func
+    def orbital_frequency(self, f: ParticleFields, par: Parameters, position: Vec3) -> float:
+        """Ω² = Σ GM/r³, which is Kepler's near any one body and far from them all."""
+        squared = 0.0
+        for k in range(ti.cast(par.bodies, int)):
+            gravity = self.pull(par, f.bodies[k], position)
+            squared -= gravity.potential / ti.max(gravity.distance**2, TINY)
+        return ti.sqrt(squared)
+
+    @ti.func
+    def inverse_time_step(
+        self, f: ParticleFields, par: Parameters, slot: int, row: int, sums: GradientSums
+    ) -> float:
+        forcing = 0.0
+        for k in range(ti.select(f.state[row].status & BOUNDARY, 0, ti.cast(par.bodies, int))):
+            gravity = self.pull(par, f.bodies[k], f.points[slot].position)
+            scale = ti.max(ti.min(f.predicted[slot].h, 0.25 * gravity.distance), TINY)
+            if not f.model.drift.follows(f.state[row], k):
+                forcing = ti.max(forcing, gravity.acceleration.norm() / scale)
+        return ti.sqrt(forcing) / par.force_factor
+
+    @ti.func
+    def source(self, f: ParticleFields, par: Parameters, slot: int, row: int) -> Vec3:
+        acceleration, potential = ti.Vector.zero(float, 3), 0.0
+        for k in range(ti.cast(par.bodies, int)):
+            gravity = self.pull(par, f.bodies[k], f.points[slot].position)
+            acceleration += gravity.acceleration
+            potential += gravity.potential
+        f.state[row].potential = potential
+        return acceleration
+
+
+class PointMasses(Gravity):
+    @classmethod
+    def chosen(cls, scene: Scene) -> Self | None:
+        return cls(scene.has_live_bodies or scene.reconstructs) if scene.has_point_masses else None
+
+    @ti.func
+    def pull(self, par: Parameters, body: Body, position: Vec3) -> Effect:
+        return plummer(par, body, position - body.position, 0.0)
+
+    @ti.func
+    def accreting_body(self, f: ParticleFields, par: Parameters, position: Vec3) -> int:
+        found = NO_BODY
+        for k in range(ti.cast(par.bodies, int)):
+            body = f.bodies[k]
+            if found == NO_BODY and (position - body.position).norm_sqr() < body.accretion_radius**2:
+                found = k
+        return found
+
+
+class Column(Gravity):
+    """The star stands `column_radius` to one side, and only its vertical pull acts (eq:vertical_gravity)."""
+
+    @classmethod
+    def chosen(cls, scene: Scene) -> Self | None:
+        return cls() if scene.star and scene.star.column_radius else None
+
+    def parameters(self, scene: Scene) -> dict[str, float]:
+        assert scene.star and scene.star.column_radius
+        return {"column_radius": scene.star.column_radius}
+
+    @ti.func
+    def pull(self, par: Parameters, body: Body, position: Vec3) -> Effect:
+        return plummer(par, body, ti.Vector([0.0, 0.0, position.z - body.position.z]), par.column_radius)
+
+    @ti.func
+    def accreting_body(self, f: ParticleFields, par: Parameters, position: Vec3) -> int:
+        return NO_BODY

@@ -1,0 +1,1 @@
+"""How a particle moves and turns between the leapfrog's kicks."""

@@ -1,0 +1,193 @@
+"""A term of the equations: what it can declare, and the hooks through which the solver calls it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, cast
+
+from ..core.errors import suggestion
+from ..device.language import Function, Local, Vec3
+from ..scene.scene import Scene
+from ..scene.values import Section
+from .records import Effect, GasSums, GradientSums, Pair, Parameters, ParticleFields, Predicted, Times
+
+Shape = type | int  # `float`, `int`, or the length of a vector of floats
+Rebuild = Callable[[Mapping[str, Any], Mapping[str, float]], Any]  # from the other fields and the parameters
+
+
+@dataclass(frozen=True)
+class Scratch:
+    """A field of the `Predicted` record, which each sub-step fills for the particles that it involves."""
+
+    name: str
+    description: str
+    shape: Shape = float
+    per_species: bool = False
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A field of a particle's `State`. It goes into checkpoints, and with the particle to other ranks.
+
+    New particles start at the `default`, and so do those of a checkpoint that lacks the field.
+    """
+
+    name: str
+    unit: str
+    description: str
+    shape: Shape = float
+    per_species: bool = False
+    default: float | tuple[float, ...] | Rebuild | None = None
+    dataset: str | None = None  # its name in snapshots, if it belongs there
+    is_gradient: bool = False  # of a species: the gradient pass sets it, and it joins the `Species` record
+
+    @property
+    def key(self) -> str:
+        """Its name on the host, where both kinds of field share a table."""
+        return f"dust_{self.name}" if self.per_species else self.name
+
+
+Declared = tuple[Stored | Scratch, ...]
+
+
+class _Undefined:
+    def __get__(self, term: object, kind: type) -> Any:
+        raise AttributeError(f"{kind.__name__} does not define this hook.")
+
+
+def hook(signature: Function) -> Function:
+    """Declares a ti.func that a subclass may define. Until one does, `hasattr` does not find it."""
+    return cast(Function, _Undefined())
+
+
+@dataclass(frozen=True)
+class Term:
+    """An equation of state, a viscosity, a drag law, a force or any other part of the physics.
+
+    Its dataclass fields are compiled in. Anything that only changes a value belongs in `parameters`.
+    Define the hooks that you need, each as a ti.func. They are listed in the order of a sub-step.
+    """
+
+    section: ClassVar[tuple[str, type[Section]] | None] = None  # a [section] of the scene that it brings
+    fields: ClassVar[Declared] = ()
+    gradient_sums: ClassVar[Mapping[str, tuple[int, ...]]] = {}  # its members of `GradientSums`, by shape
+    precisions: ClassVar[tuple[str, ...]] = ("f64", "f32")  # in which it is used
+    mixes_species: ClassVar[bool] = False  # so that only the total mass of dust is conserved
+    is_external: ClassVar[bool] = False  # so that momentum and energy are not
+
+    def __init_subclass__(cls, new_hooks: bool = False) -> None:
+        """Nothing would call a misspelt hook, so a new public name is an error unless `new_hooks` is set."""
+        known = [name for base in cls.__mro__[1:] for name in vars(base) if not name.startswith("_")]
+        for name in () if new_hooks else vars(cls):
+            if not name.startswith("_") and name not in known:
+                raise TypeError(
+                    f"{cls.__name__}.{name} is not a hook. {suggestion(name, known)} "
+                    "A helper's name starts with an underscore."
+                )
+
+    @classmethod
+    def chosen(cls, scene: Scene) -> Self | None:
+        """The term as this scene wants it, or None. By default, its section turns it on."""
+        return cls() if cls.section and scene.has(cls.section[0]) else None
+
+    @classmethod
+    def check(cls, scene: Scene) -> None:
+        """Raise InputError if the scene asks for the term, but does not suit it."""
+
+    @classmethod
+    def doubts(cls, scene: Scene) -> list[str]:
+        """Warnings about a scene that it accepts."""
+        return []
+
+    def parameters(self, scene: Scene) -> dict[str, float]:
+        """What it adds to `par`."""
+        return {}
+
+    # Before and after the density loop.
+
+    @hook
+    def predict(self, f: ParticleFields, par: Parameters, slot: int, row: int, times: Times) -> None:
+        """Fill its `Scratch` fields from the state. The density is not yet known."""
+
+    @hook
+    def refine(self, f: ParticleFields, slot: int, other: int, separation: Vec3) -> Vec3:
+        """Return a more precise value of a pair's separation."""
+
+    @hook
+    def end_density(self, f: ParticleFields, par: Parameters, slot: int, row: int) -> None:
+        """Fill the `Scratch` fields that need h, ρ or the pressure."""
+
+    # The gradient pass.
+
+    @hook
+    def add_gradient(
+        self, par: Parameters, a: Predicted, b: Predicted, pair: Pair, sums: GradientSums
+    ) -> None:
+        """Add one neighbour to its `gradient_sums`."""
+
+    @hook
+    def add_species_gradient(
+        self, f: ParticleFields, slot: int, other: int, found: Effect, j: int, sums: Local
+    ) -> None:
+        """Add one neighbour to column j of `sums`. `found` has its `density`, and g_a r̂ as `slope`."""
+
+    @hook
+    def signal_speed(self, par: Parameters, a: Predicted, b: Predicted, pair: Pair, approach: float) -> float:
+        """Return this pair's signal speed, for the CFL condition."""
+
+    @hook
+    def end_gradient(
+        self, f: ParticleFields, par: Parameters, slot: int, row: int, sums: GradientSums
+    ) -> None:
+        """Use an active particle's sums. Its neighbours are still summing, so leave what they read."""
+
+    @hook
+    def end_species_gradient(
+        self, f: ParticleFields, par: Parameters, slot: int, row: int, sums: Local
+    ) -> None:
+        """Use the sums of `add_species_gradient`. Every term's `end_gradient` has been called."""
+
+    @hook
+    def inverse_time_step(
+        self, f: ParticleFields, par: Parameters, slot: int, row: int, sums: GradientSums
+    ) -> float:
+        """Return 1/Δt for the longest step that it allows."""
+
+    @hook
+    def set_limiter(self, f: ParticleFields, slot: int, row: int) -> None:
+        """Set how much may flow out of a particle, active or not, in the force loop."""
+
+    # The force loop.
+
+    @hook
+    def add_force(self, par: Parameters, a: Predicted, b: Predicted, pair: Pair, sums: GasSums) -> None:
+        """Add what one neighbour does to the gas's velocity and energy."""
+
+    @hook
+    def add_impulse(self, a: Predicted, b: Predicted, force: Vec3, active: int, sums: GasSums) -> None:
+        """Sum the impulse of a pair's force that the particle's own kick misses. It needs the next two."""
+
+    @hook
+    def apply_impulse(self, f: ParticleFields, slot: int, row: int, sums: GasSums) -> Vec3:
+        """Return the acceleration that gives an active particle those impulses."""
+
+    @hook
+    def store_impulse(self, f: ParticleFields, slot: int, row: int, sums: GasSums) -> None:
+        """Keep an inactive particle's until its next kick."""
+
+    # The kick.
+
+    @hook
+    def source(self, f: ParticleFields, par: Parameters, slot: int, row: int) -> Vec3:
+        """Return an acceleration of the barycentre. It limits the step, unless `inverse_time_step` does."""
+
+    @hook
+    def phase_force(self, f: ParticleFields, par: Parameters, slot: int, velocity: Vec3, phase: int) -> Vec3:
+        """Return an acceleration of one phase with this velocity. The gas is 0, and species count from 1."""
+
+    @hook
+    def drag_target(self, f: ParticleFields, slot: int, j: int) -> Vec3:
+        """Return what it adds to the Δv_j at which drag vanishes."""
+
+    @hook
+    def split_update(self, f: ParticleFields, par: Parameters, slot: int, row: int, duration: float) -> None:
+        """Advance the particle's own state by `duration` after the kick, as drag and cooling do."""

@@ -1,0 +1,459 @@
+"""The public object: a running simulation. The command line and the viewer use it as any script would."""
+
+import copy
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.communicator import Communicator
+from ..core.errors import InputError, SimulationError
+from ..core.particles import Bodies, Particles
+from ..device.backend import Device, Runtime
+from ..io.checkpoint import Checkpoint, is_checkpoint, read_checkpoint, write_checkpoint
+from ..io.files import read_particles
+from ..io.loading import SceneSource, load_scene
+from ..io.snapshot import Snapshot, read_snapshot
+from ..io.validate import validate
+from ..physics.diagnostics.totals import Totals
+from ..physics.model import Model
+from ..scene.scene import Scene
+from ..scene.sections import Domain
+from ..scene.setup_sections import ArraySetup, FileSetup
+from ..scene.text import override
+from ..setups.build import adopt, build, check_against_scene
+from ..setups.dusting import add_dust
+from ..solver.integrate.engine import Clock, Engine
+from ..solver.integrate.state import State, convert_drift, convert_dust_variable
+from .sizing import check_size, demand_of, particles_in
+from .stage import Stage
+
+SAME_TIME = 1e-9  # of an output interval
+
+
+def next_multiple(time: float, interval: float) -> float:
+    return (math.floor(time / interval + SAME_TIME) + 1) * interval
+
+
+def is_multiple(time: float, interval: float) -> bool:
+    return abs(time / interval - round(time / interval)) < SAME_TIME
+
+
+class Simulation:
+    """Gas and dust on a device, ready to advance.
+
+    `scene` is a shipped name, a TOML file, a nested dict or the result of `load_scene`. Give
+    `particles` to start from your own arrays. `external_force` and `drag_law` are `ti.func`s:
+
+        external_force(position, velocity, time[, phase]) -> acceleration of a phase with that velocity
+        drag_law(species, gas_density, dust_density, sound_speed, speed) -> K_j/ρ_dj
+
+    Close a simulation, or use it in a `with` block, to free its memory.
+    """
+
+    def __init__(
+        self,
+        scene: SceneSource,
+        particles: Particles | None = None,
+        *,
+        overrides: Mapping[str, Any] | None = None,
+        backend: str = "auto",
+        precision: str | None = None,
+        threads: int | None = None,
+        external_force: Callable[..., Any] | None = None,
+        drag_law: Callable[..., Any] | None = None,
+        _checkpoint: Checkpoint | None = None,
+        _comm: Communicator | None = None,
+    ) -> None:
+        if (
+            particles is not None
+            and drag_law is not None
+            and isinstance(scene, Mapping)
+            and "drag" not in scene
+        ):
+            scene = {**scene, "drag": {"law": "constant_k", "values": [1.0] * particles.species}}
+        self._scene = load_scene(scene, overrides)
+        self._comm = _comm or Communicator()
+        self._extensions = {"external_force": external_force, "drag_law": drag_law}
+        self._callbacks: list[Callable[[Simulation], None]] = []
+        self._changes: list[dict[str, float]] = []
+        self._earlier_steps = 0
+        self._first_id = 0  # Phantom counts from 1
+        self._relaxing = False
+        self._stage: Stage | None = None
+        self._state: State | None = None  # read from the device since the last step
+        self._totals: Totals | None = None  # of that state
+        self._failure: SimulationError | None = None
+        if _checkpoint is not None:
+            count = self._comm.allreduce(len(_checkpoint.state["ids"]))
+        else:
+            count = (
+                len(particles)
+                if particles is not None
+                else self._comm.together(lambda: particles_in(self._scene))
+            )
+        demand = demand_of(self._scene, count, self._comm)
+        self._runtime = self._comm.together(lambda: Runtime(backend, precision, threads, demand))
+        try:
+            check_size(self._scene, count, self.device, self._comm)
+            if _checkpoint is None:
+                self._begin(particles)
+            else:
+                self._resume(_checkpoint)
+        except BaseException:
+            self.close()
+            raise
+
+    @classmethod
+    def load(cls, path: str | Path, *, overrides: Mapping[str, Any] | None = None, **options: Any) -> Self:
+        """Go on from a checkpoint or a `save`d file exactly, or afresh from a snapshot.
+
+        `options` are the constructor's. A custom force or drag law must be given again.
+        """
+        path = Path(path)
+        if is_checkpoint(path):
+            checkpoint = read_checkpoint(path, Communicator())
+            assert checkpoint.snapshot.scene
+            return cls(_revised(checkpoint.snapshot.scene, overrides), _checkpoint=checkpoint, **options)
+        snapshot = read_snapshot(path)
+        table = {
+            "setup": {"kind": "file", "path": path},
+            "domain": snapshot.domain.model_dump(exclude_none=True),
+        }
+        if not any(snapshot.domain.periodic):
+            table["domain"] = snapshot.domain.model_dump(include={"held_outside"}, exclude_none=True)
+        if snapshot.scene:
+            table["time"] = snapshot.scene.resolved()["time"]
+            table["time"]["end"] = max(table["time"]["end"], snapshot.particles.time)
+        return cls(table, overrides=overrides, **options)
+
+    @property
+    def scene(self) -> Scene:
+        return self._scene
+
+    @property
+    def device(self) -> Device:
+        return self._runtime.device
+
+    @property
+    def domain(self) -> Domain:
+        """The scene's, or the one that its set-up made."""
+        return self._open.domain
+
+    @property
+    def time(self) -> float:
+        return self._open.engine.clock.time
+
+    @property
+    def steps(self) -> int:
+        """With individual time steps, each of these holds a run of sub-steps on one grid."""
+        return self._earlier_steps + self._open.engine.clock.steps
+
+    @property
+    def updates(self) -> int:
+        """The particle steps completed in this stage."""
+        return self._open.engine.clock.updates
+
+    @property
+    def relaxing(self) -> bool:
+        """Whether this is a staged scene's first stage, which has gas alone and a clock of its own."""
+        return self._relaxing
+
+    @property
+    def synchronised(self) -> bool:
+        """Whether every particle has just ended a step. Otherwise `particles` is a prediction."""
+        return self._open.engine.clock.closed
+
+    @property
+    def finished(self) -> bool:
+        return self.synchronised and not self._relaxing and self.time >= self._scene.time.end
+
+    def add_callback(self, callback: Callable[["Simulation"], None]) -> None:
+        """Call `callback(simulation)` after every step."""
+        self._callbacks.append(callback)
+
+    def step(self) -> None:
+        """Take one step. The particles synchronise at each of the scene's output times."""
+        self._step(math.inf)
+
+    def advance(self, until: float | str | None = None) -> None:
+        """Advance to a time, such as 2.5 or "100 yr", or by default to the scene's end."""
+        try:
+            end = (
+                self._scene.code_units.parse(until, "time", self._scene.orbit)
+                if isinstance(until, str)
+                else until
+            )
+        except ValueError as error:
+            raise InputError(f"Cannot advance: {error}.") from error
+        end = self._scene.time.end if end is None else float(end)
+        while self._relaxing:
+            self._step(end)
+        promised = self._open.engine.clock.end
+        if not math.isfinite(end) or end < promised - SAME_TIME * self._scene.snapshot_interval:
+            raise InputError(
+                f"Cannot advance to {end:g}: the particles are at, or on their way to, {promised:g}."
+            )
+        while not self.synchronised or self.time < end:
+            self._step(end)
+
+    def particles(self) -> Particles:
+        """A copy of the particles that have not been accreted, with the point masses."""
+        return self._open.particles(self._read())
+
+    def totals(self) -> Totals:
+        state = self._read()
+        self._totals = self._totals or self._open.totals(state)
+        return copy.deepcopy(self._totals)
+
+    def time_steps(self) -> NDArray:
+        """The length of the step that each of `particles()` is taking, or may take next."""
+        return self._open.time_steps(self._read())
+
+    def adjust(
+        self,
+        *,
+        drag_scale: float | None = None,
+        viscosity: float | None = None,
+        alpha_ss: float | None = None,
+    ) -> None:
+        """Change drag.scale, the artificial viscosity's α, or alpha_ss, from now on. Saved files record it.
+
+        In a disc, `viscosity` takes the place of alpha_ss, as a constant α on every pair.
+        """
+        asked = {"drag.scale": drag_scale, "dissipation.alpha": viscosity, "dissipation.alpha_ss": alpha_ss}
+        for key, value in asked.items():
+            if value is not None:
+                dissipation, changes = self._scene.dissipation, {key: value}
+                if key != "drag.scale" and not dissipation.enabled:
+                    raise InputError("The viscosity cannot be changed while dissipation.enabled is false.")
+                if key == "dissipation.alpha" and (
+                    dissipation.disc_viscosity or dissipation.alpha_ss is not None
+                ):
+                    changes["dissipation.disc_viscosity"] = True
+                elif key == "dissipation.alpha":
+                    changes["dissipation.alpha_max"] = max(dissipation.alpha_max, value)
+                self._change_scene(_revised(self._scene, changes))
+                self._changes.append({"time": self.time, key: value})
+
+    def snapshot(self) -> Snapshot:
+        """The particles, with all that a file records about them."""
+        totals = self.totals()
+        record = {
+            "viscosity_alpha": self._open.engine.fields.values.get("alpha", 0.0),
+            "accreted_gas_mass": totals.accreted_gas_mass,
+            "accreted_dust_mass": totals.accreted_dust_mass.tolist(),
+            "changes": list(self._changes),
+            "first_id": self._first_id,
+        }
+        return Snapshot(self.particles(), self._stage_scene(), self.domain, self._scene.code_units, record)
+
+    def save(self, path: str | Path) -> None:
+        """Write a file that is both a snapshot and a checkpoint for `load`."""
+        write_checkpoint(Path(path), self._checkpoint(), self._comm)
+
+    def close(self) -> None:
+        if self._stage is not None:
+            self._stage.close()
+        self._stage = self._state = None
+        self._runtime.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        if self._stage is None:
+            return "<Simulation, closed>"
+        return f"<Simulation of {self._scene.species} dust species at time {self.time:g}, on {self.device}>"
+
+    @property
+    def _open(self) -> Stage:
+        if self._stage is None:
+            raise SimulationError("This simulation has been closed.")
+        if not self._runtime.is_alive:
+            raise SimulationError(
+                "ti.init or ti.reset has destroyed this simulation. Leave starting Taichi to it."
+            )
+        return self._stage
+
+    def _read(self) -> State:
+        if self._state is None:
+            self._state, self._totals = self._open.engine.state(), None
+        return self._state
+
+    def _stage_scene(self) -> Scene:
+        return self._scene.without_dust() if self._relaxing else self._scene
+
+    def _new_stage(self, domain: Domain, bodies: Bodies, count: int) -> Stage:
+        if self._stage is not None:
+            self._earlier_steps = self.steps
+            self._stage.close()
+        self._stage = self._state = None
+        self._stage = Stage(
+            self._stage_scene(), domain, bodies, count, self._runtime, self._comm, self._extensions
+        )
+        if not self._relaxing:
+            self._stage.ramp_masses()
+        return self._stage
+
+    def _change_scene(self, scene: Scene) -> None:
+        stage, self._scene = self._open, scene
+        if Model.of(self._stage_scene()) == Model.of(stage.scene):
+            stage.retune(self._stage_scene())
+            return
+        state, notes, steps = self._read() | {"ids": stage.engine.ids}, stage.notes(), self._earlier_steps
+        self._new_stage(stage.domain, stage.engine.bodies, len(state["ids"])).restore(state, notes)
+        self._earlier_steps = steps
+
+    def _begin(self, particles: Particles | None) -> None:
+        scene, setup, comm = self._scene, self._scene.setup, self._comm
+        if particles is not None:
+            if not isinstance(setup, ArraySetup):
+                raise InputError("Give particles or a [setup] section, not both.")
+            particles, domain = adopt(scene, particles), scene.domain
+        else:
+            particles, domain = build(scene, comm)
+            if isinstance(setup, FileSetup):
+                self._first_id = read_particles(Path(setup.path), comm=None).record.get("first_id", 0)
+        self._relaxing = scene.is_staged and scene.relax.path is None
+        check_against_scene(scene, particles, self._stage_scene().species, comm)
+        self._new_stage(domain, particles.bodies, len(particles)).start(particles)
+
+    def _resume(self, checkpoint: Checkpoint) -> None:
+        snapshot, notes = checkpoint.snapshot, checkpoint.notes
+        assert snapshot.scene
+        for name, function in self._extensions.items():
+            if function is None and name in notes["extensions"]:
+                raise InputError(f"This run had a custom {name}. Pass it to Simulation.load again.")
+        self._relaxing, self._changes = notes["relaxing"], snapshot.record["changes"]
+        self._first_id = snapshot.record.get("first_id", 0)
+        self._earlier_steps, count = notes["earlier_steps"], len(checkpoint.state["ids"])
+        bodies = _resumed_bodies(snapshot.scene, self._scene, snapshot.particles.bodies)
+        stage = self._new_stage(snapshot.domain, bodies, count)
+        old = Model.of(snapshot.scene.without_dust() if self._relaxing else snapshot.scene)
+        state = convert_drift(checkpoint.state, Clock(**notes["clock"]), old, stage.model)
+        stage.restore(convert_dust_variable(state, old, stage.model), notes)
+
+    def _checkpoint(self, **more_notes: Any) -> Checkpoint:
+        notes = self._open.notes() | more_notes
+        notes |= {
+            "relaxing": self._relaxing,
+            "earlier_steps": self._earlier_steps,
+            "precision": self.device.precision,
+        }
+        notes["extensions"] = [name for name, function in self._extensions.items() if function]
+        return Checkpoint(
+            replace(self.snapshot(), scene=self._scene), self._read() | {"ids": self._open.engine.ids}, notes
+        )
+
+    def _step(self, until: float) -> None:
+        if self._failure is not None:
+            raise self._failure
+        stage, relax = self._open, self._scene.relax
+        if self._relaxing and self.synchronised and self.time >= relax.duration:
+            dusty = add_dust(self._scene, replace(self.particles(), time=0.0), self._comm)
+            self._relaxing = False
+            self._new_stage(stage.domain, dusty.bodies, len(dusty)).start(dusty)
+        else:
+            if self.synchronised:
+                stage.engine.open_interval(self._next_stop(until), self._scene.time.max_step)
+            damped = self._relaxing and relax.damping_time and stage.engine.clock.start >= relax.damping_start
+            stage.set_parameter(
+                "damping_rate", 1 / relax.damping_time if damped and relax.damping_time else 0.0
+            )
+            self._state = None
+            try:
+                stage.engine.step()
+            except SimulationError as error:
+                self._failure = error
+                raise
+        for callback in self._callbacks:
+            callback(self)
+
+    def _next_stop(self, until: float) -> float:
+        scene, now = self._scene, self.time
+        if self._relaxing:
+            return min(stop for stop in (scene.relax.damping_start, scene.relax.duration) if stop > now)
+        intervals = (scene.snapshot_interval, scene.timeseries_interval)
+        regular = [next_multiple(now, interval) for interval in intervals]
+        # Times that differ by round-off alone are one stop, and the more deliberate one is kept.
+        stops = [stop for stop in (until, scene.time.end, *regular) if stop > now]
+        return next(stop for stop in stops if stop <= min(stops) + SAME_TIME * min(intervals))
+
+
+def _revised(scene: Scene, changes: Mapping[str, Any] | None) -> Scene:
+    """A scene in progress with some keys changed. Its particle file is not needed again."""
+    return validate(override(scene.resolved(), changes)) if changes else scene
+
+
+def _resumed_bodies(old: Scene, new: Scene, bodies: Bodies) -> Bodies:
+    """Refuse changes that a state in mid-step cannot follow, and carry over the rest."""
+    before, after = old.resolved(), new.resolved()
+    for table in (before, after):
+        table["setup"].pop("path", None)
+        table["orbits"] = [
+            {key: value for key, value in body.items() if key not in ("softening", "accretion_radius")}
+            for body in [table.get("star", {}), *table.get("planets", [])]
+        ]
+        table["setup"].pop("keep_planets", None)
+        table["dust.species"], table["sph.kernel"] = table["dust"]["species"], table["sph"]["kernel"]
+        table["gas.eos"] = table["gas"]["eos"] == "adiabatic"
+        table["time.stepping"] = table["time"]["stepping"]
+        table["initial dust"] = [
+            table["dust"].get(key) for key in ("fractions", "dust_to_gas", "slope", "start_size_max")
+        ]
+    for key in (
+        "units",
+        "setup",
+        "discs",
+        "domain",
+        "orbits",
+        "dust.species",
+        "sph.kernel",
+        "gas.eos",
+        "initial dust",
+        "time.stepping",
+    ):
+        if before.get(key) != after.get(key):
+            raise InputError(
+                f"A run in progress cannot change its {key}. Start a new run from one of its "
+                "snapshots instead."
+            )
+    members = (new.star, *new.planets) if new.star else ()
+    return replace(
+        bodies,
+        softening=np.array([body.softening for body in members]),
+        accretion_radius=np.array([body.accretion_radius for body in members]),
+    )
+
+
+class BatchSimulation(Simulation):
+    """What the package's own commands need beyond the public API: ranks, checkpoints and the engine."""
+
+    def __init__(
+        self,
+        scene: SceneSource,
+        comm: Communicator | None = None,
+        checkpoint: Checkpoint | None = None,
+        **options: Any,
+    ) -> None:
+        super().__init__(scene, _checkpoint=checkpoint, _comm=comm, **options)
+
+    @property
+    def engine(self) -> Engine:
+        return self._open.engine
+
+    def checkpoint(self, **notes: Any) -> Checkpoint:
+        return self._checkpoint(**notes)
+
+    def accreted_by_body(self) -> NDArray:
+        """A row for each body, and a column for each phase."""
+        return self._open.accreted_by_body(self._read())

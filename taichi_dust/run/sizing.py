@@ -1,0 +1,94 @@
+"""What a run needs of its machine, and whether it fits."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..core.communicator import Communicator
+from ..core.errors import InputError
+from ..core.machine import available_memory
+from ..core.particles import Particles
+from ..device.backend import Device
+from ..device.choosing import Demand
+from ..io.files import count_particles
+from ..physics.model import Model
+from ..physics.term import Scratch, Stored
+from ..scene.disc_profile import particle_counts
+from ..scene.limits import MAX_PARTICLES_PER_PROCESS
+from ..scene.scene import Scene
+from ..scene.setup_sections import FileSetup
+
+
+def particles_in(scene: Scene) -> int:
+    """Before they are made. Most set-ups only come close to it."""
+    if isinstance(scene.setup, FileSetup):
+        return count_particles(Path(scene.setup.path))
+    return sum(particle_counts(scene)) if scene.discs else getattr(scene.setup, "particles", 0)
+
+
+def memory_needed(scene: Scene, count: int, precision: str) -> tuple[int, int]:
+    """Bytes on the device, and the further bytes that the host needs while it writes a checkpoint."""
+    model = Model.of(scene, precision=precision)
+    state, predicted = model.bytes_per_particle(Stored), model.bytes_per_particle(Scratch)
+    lists = 4 * scene.list_length
+    grid = 80 + (200 if precision == "f64" else 100)
+    # The host holds the state twice, and the snapshot with its working copies.
+    return int(count * (state + predicted + lists + grid)), count * (
+        2 * state + 8 * (50 + 16 * scene.species)
+    )
+
+
+def demand_of(scene: Scene, count: int, comm: Communicator) -> Demand:
+    share = -(-count // comm.size)
+    return Demand(
+        share, lambda precision: memory_needed(scene, share, precision)[0], comm.node_rank, comm.cores
+    )
+
+
+def check_range(particles: Particles, precision: str, comm: Communicator) -> None:
+    """The sums hold powers up to ρh⁴ and r³, and guard against 0/0 at 1e-30."""
+    for name, least, most in (
+        ("smoothing_length", 1e-8, 1e8),
+        ("mass", 1e-22, 1e22),
+        ("density", 1e-24, 1e24),
+    ):
+        values = getattr(particles, name)
+        typical = np.median(np.concatenate(comm.allgather(values[:: len(values) // 1000 + 1])))
+        if precision == "f32" and not least < typical < most:
+            raise InputError(
+                f"units: a particle's {name.replace('_', ' ')} is {typical:.1g} in these code units, "
+                f"which is beyond what {precision} can compute with. "
+                "Choose [units] near the problem's own scales, or use f64."
+            )
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:.3g} GB" if size < 1e11 else f"{size / 1e9:.0f} GB"
+
+
+def check_size(scene: Scene, count: int, device: Device, comm: Communicator) -> None:
+    """Refuse a run that cannot fit, before any time is spent on it."""
+    on_device, on_host = (each / 1000 for each in memory_needed(scene, 1000, device.precision))
+    share, limits = -(-count // comm.size), [(1.0, MAX_PARTICLES_PER_PROCESS, "")]
+    free = available_memory() // comm.node_size
+    limits.append(
+        (on_host + on_device * (device.backend == "cpu"), free, "of memory per process, but {} is free")
+    )
+    if device.hardware:
+        limits.append((on_device, device.hardware.usable_memory, "on the device, which can give {}"))
+        limits.append((on_device, device.hardware.largest_buffer, "in one buffer, and the device allows {}"))
+    each, room, words = min(
+        comm.allgather(min(limits, key=lambda limit: limit[1] / limit[0])),
+        key=lambda limit: limit[1] / limit[0],
+    )
+    if share * each > room:
+        need = (
+            f"need about {_gigabytes(share * each)} {words.format(_gigabytes(room))}"
+            if words
+            else "are too many"
+        )
+        raise InputError(
+            f"{count:,} particles with {scene.species} dust species {need}. "
+            f"About {int(0.97 * room / each) * comm.size:,} "
+            "would fit. Use fewer particles or species, --precision f32, or more MPI ranks on more nodes."
+        )

@@ -1,0 +1,151 @@
+"""One stage of a simulation: a scene's physics, on an engine that is sized and loaded for it."""
+
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.communicator import Communicator
+from ..core.particles import Bodies, Particles
+from ..device.backend import Runtime
+from ..device.elementary import HUGE
+from ..physics.diagnostics.quantities import sound_speeds
+from ..physics.diagnostics.totals import Totals, add_up
+from ..physics.engine_fields import ACCRETED
+from ..physics.model import Model
+from ..scene.orbits import ramp_shares
+from ..scene.scene import Scene
+from ..scene.sections import Domain
+from ..setups.build import with_smoothing_lengths
+from ..setups.mixture import thermal_energy
+from ..solver.integrate.engine import Clock, Engine, capacity_for
+from ..solver.integrate.state import State, initial_state, particles_at
+from .sizing import check_range
+
+MAX_SPARE_PARTICLES = 40_000  # a larger engine is worth more as free memory than as compiled kernels
+TRACE_SHARE = 1e-3  # of a species' mean fraction
+
+
+class Stage:
+    def __init__(
+        self,
+        scene: Scene,
+        domain: Domain,
+        bodies: Bodies,
+        count: int,
+        runtime: Runtime,
+        comm: Communicator,
+        extensions: dict[str, Callable[..., Any] | None],
+    ) -> None:
+        self.scene, self.domain, self.comm = scene, domain, comm
+        self.model = model = Model.of(scene, any(domain.periodic), runtime.device.precision, **extensions)
+        low, high = domain.held_outside or (-HUGE, HUGE)
+        values = model.parameters(scene) | {"held_below": low, "held_above": high}
+        for axis, corner, period in zip("xyz", domain.corner, domain.period, strict=True):
+            values |= {f"corner_{axis}": corner, f"period_{axis}": period}
+        live_bodies = len(bodies) * scene.has_live_bodies
+        self._runtime, self._key = runtime, (model, tuple(values), capacity_for(count), live_bodies)
+        if comm.size == 1:
+            self.engine: Engine = runtime.take_spare(self._key) or Engine(*self._key)
+        else:
+            from ..solver.parallel.shared_engine import SharedEngine
+
+            runtime.take_spare(None)
+            self.engine = SharedEngine(model, tuple(values), comm.allreduce(count), live_bodies, comm)
+        self.engine.configure(values, bodies, individual=scene.time.stepping == "individual")
+
+    def ramp_masses(self) -> None:
+        """Let the planets gain their masses on this stage's clock."""
+        if any(planet.ramp_time for planet in self.scene.planets):
+            masses = np.array([0.0, *(planet.mass for planet in self.scene.planets)])
+            self.engine.ramped_mass = lambda time: masses * ramp_shares(self.scene.planets, time)
+
+    def close(self) -> None:
+        if not self._runtime.is_alive:
+            return
+        if self.comm.size == 1 and self.engine.fields.capacity <= MAX_SPARE_PARTICLES:
+            self._runtime.leave_spare(self._key, self.engine)
+        else:
+            self.engine.free()
+
+    def start(self, particles: Particles) -> None:
+        corners = [(particles.position.min(axis=0), particles.position.max(axis=0))] if len(particles) else []
+        spread = np.ptp(
+            [corner for share in self.comm.allgather(corners) for pair in share for corner in pair], axis=0
+        )
+        extent = float(np.linalg.norm(np.where(self.domain.periodic, self.domain.size, spread))) or 1.0
+        particles = with_smoothing_lengths(self.scene, particles, self.domain, extent)
+        check_range(particles, self.model.precision, self.comm)
+        state = initial_state(self.model, self.scene, particles, self.domain)
+        # No h needs to span more than the whole system, even one that expands a good deal.
+        notes: dict[str, Any] = {"clock": asdict(Clock(particles.time, particles.time)), "h_max": 10 * extent}
+        notes["mean_fractions"] = (
+            self.comm.allreduce(particles.mass @ particles.dust_fraction)
+            / self.comm.allreduce(particles.mass.sum())
+        ).tolist()
+        self.engine.prime(self.restore(state, notes))
+
+    def restore(self, state: State, notes: dict[str, Any]) -> State:
+        """Returns the state as it was loaded, with any defaults."""
+        scene, engine = self.scene, self.engine
+        self._mean_fractions = notes["mean_fractions"]
+        if scene.species:
+            means = np.array(self._mean_fractions)
+            if any(term.mixes_species for term in self.model.terms):
+                means[:] = means.mean()
+            trace = TRACE_SHARE * means if self.model.transport.ignores_traces else -1.0
+            grains = self.model.drag_law.grains(scene) | {"trace": np.where(means > 0, trace, 1.0)}
+            engine.fields.grain_mirror.write(np.arange(scene.species), grains)
+        engine.fields.set(h_max=notes["h_max"])
+        engine.clock = Clock(**notes["clock"])
+        whole = self.model.completed(state, engine.fields.values)
+        engine.load(whole, state["ids"])
+        return whole
+
+    def retune(self, scene: Scene) -> None:
+        """Take up the parameters of a scene that has the same model."""
+        old, new = self.model.parameters(self.scene), self.model.parameters(scene)
+        self.scene = scene
+        self.engine.fields.set(**{name: value for name, value in new.items() if value != old[name]})
+
+    def set_parameter(self, name: str, value: float) -> None:
+        """Change a run-time parameter. One that the model does not have is ignored."""
+        if self.engine.fields.values.get(name, value) != value:
+            self.engine.fields.set(**{name: value})
+
+    def notes(self) -> dict[str, Any]:
+        """With the state, all that `restore` needs."""
+        return {
+            "clock": asdict(self.engine.clock),
+            "h_max": self.engine.fields.values["h_max"],
+            "mean_fractions": self._mean_fractions,
+        }
+
+    def particles(self, state: State) -> Particles:
+        every = particles_at(self.engine.clock, self.model, state, self.engine.ids)
+        every = replace(every, position=self.domain.wrap(every.position), bodies=self.engine.bodies)
+        if not self.model.eos.takes_heat:
+            every = replace(
+                every, internal_energy=thermal_energy(self.scene, sound_speeds(self.scene, every))
+            )
+        remains = (state["status"] & ACCRETED) == 0
+        return every if remains.all() else every.select(remains)
+
+    def totals(self, state: State) -> Totals:
+        every = particles_at(self.engine.clock, self.model, state, self.engine.ids)
+        accreted = (state["status"] & ACCRETED) != 0
+        return add_up(self.scene, every, accreted, state.get("potential", 0.0), self.engine.bodies, self.comm)
+
+    def accreted_by_body(self, state: State) -> NDArray:
+        """A row for each body, and a column for each phase."""
+        gone = (state["status"] & ACCRETED) != 0
+        rows = {name: values[gone] for name, values in state.items()}
+        taken = particles_at(self.engine.clock, self.model, rows, self.engine.ids[gone])
+        masses = taken.mass[:, None] * np.column_stack([taken.gas_fraction, taken.dust_fraction])
+        return self.comm.allreduce((np.arange(len(self.engine.bodies))[:, None] == rows["accretor"]) @ masses)
+
+    def time_steps(self, state: State) -> NDArray:
+        taking = (state["due"] - state["start"]) * self.engine.clock.tick_time
+        return np.where(taking > 0, taking, state["step_limit"])[(state["status"] & ACCRETED) == 0]

@@ -1,0 +1,1 @@
+"""The leapfrog: time steps, kicks and the order of the passes."""

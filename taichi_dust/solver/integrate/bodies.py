@@ -1,0 +1,132 @@
+"""The star and planets: their orbits on the host, and the disc's pull on them, summed on the device."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.integrate import DOP853
+
+from ...core.errors import SimulationError
+from ...core.particles import Bodies
+from ...device.annotations import Array
+from ...device.language import Local, Static, Vec3, ti
+from ...device.launching import launched_often
+from ...device.storage import Storage
+from ...physics.engine_fields import ACCRETED, BOUNDARY, GHOST
+from .passes import Passes
+from .time_steps import BLOCK
+
+# What the particles give one body in a sub-step.
+IMPULSE, MASS, MOMENT, MOMENTUM, ANGULAR_MOMENTUM = slice(0, 3), 3, slice(4, 7), slice(7, 10), slice(10, 13)
+FEEDBACK_SIZE = 13
+
+
+def _sources(bodies: Bodies, gravitational_constant: float, live: bool) -> NDArray:
+    """G times the mass with which column pulls on row."""
+    sources = np.zeros((len(bodies), len(bodies)))
+    if live:
+        sources[:] = bodies.mass * (1 - np.eye(len(bodies)))
+    elif len(bodies):
+        sources[1:, 0] = bodies.mass[0] + bodies.mass[1:]
+    return gravitational_constant * sources
+
+
+def _accelerations(position: NDArray, sources: NDArray) -> NDArray:
+    offset = position - position[:, None]
+    strength = sources / ((offset * offset).sum(axis=2) + (sources == 0)) ** 1.5
+    return np.asarray((strength[..., None] * offset).sum(axis=1))
+
+
+def motions(bodies: Bodies, gravitational_constant: float, live: bool) -> dict[str, NDArray]:
+    """The velocity and the acceleration with which `drift` moves each body."""
+    sources = _sources(bodies, gravitational_constant, live)
+    moves = live or len(bodies) > 1
+    return {"velocity": moves * bodies.velocity, "acceleration": _accelerations(bodies.position, sources)}
+
+
+def drift(bodies: Bodies, duration: float, gravitational_constant: float, live: bool) -> Bodies:
+    """Move the bodies under their own gravity, which is not softened.
+
+    When not live, the star stays put and each planet keeps to its Kepler orbit about it.
+    """
+    count = len(bodies)
+    if duration == 0 or (count < 2 and not live):
+        return bodies
+    sources = _sources(bodies, gravitational_constant, live)
+
+    def rates(_: float, phase: NDArray) -> NDArray:
+        acceleration = _accelerations(phase[: 3 * count].reshape(count, 3), sources)
+        return np.concatenate([phase[3 * count :], acceleration.ravel()])
+
+    start = np.concatenate([bodies.position.ravel(), bodies.velocity.ravel()])
+    scales = np.repeat([np.abs(bodies.position).max(), np.abs(bodies.velocity).max()], 3 * count)
+    solver = DOP853(
+        rates, 0.0, start, duration, rtol=1e-12, atol=1e-13 * scales + 1e-300, first_step=duration
+    )
+    while solver.status == "running":
+        solver.step()
+    if solver.status == "failed":
+        raise SimulationError("Two point masses have collided. Give them orbits that keep apart.")
+    position, velocity = solver.y.reshape(2, count, 3)
+    return replace(bodies, position=position, velocity=velocity)
+
+
+def receive(bodies: Bodies, feedback: NDArray) -> Bodies:
+    """Kick the bodies, and merge into each what it accreted. The merger's angular momentum becomes spin."""
+    own, mass = bodies.mass[:, None], bodies.mass + feedback[:, MASS]
+    momentum = own * bodies.velocity + feedback[:, IMPULSE]
+    total = np.cross(bodies.position, momentum) + feedback[:, ANGULAR_MOMENTUM]
+    position = (own * bodies.position + feedback[:, MOMENT]) / mass[:, None]
+    momentum = momentum + feedback[:, MOMENTUM]
+    spin = bodies.spin + total - np.cross(position, momentum)
+    return replace(bodies, mass=mass, position=position, velocity=momentum / mass[:, None], spin=spin)
+
+
+@ti.func
+def _add(feedback: Local, place: Static, vector: Vec3) -> None:
+    for axis in ti.static(range(3)):
+        feedback[place.start + axis] += vector[axis]
+
+
+@launched_often
+class Reaction:
+    """Each kick of a particle is returned to the bodies at the same instant, in a fixed order."""
+
+    def __init__(self, storage: Storage, passes: Passes, bodies: int) -> None:
+        self.passes, self.fields, self.bodies = passes, passes.fields, bodies
+        self.gravity: Any = self.fields.model.gravity
+        self.partial = storage.array(float, self.fields.capacity // BLOCK + 1, bodies * FEEDBACK_SIZE)
+
+    def gather(self, slots: int) -> NDArray:
+        feedback: NDArray = np.zeros(self.bodies * FEEDBACK_SIZE, self.fields.real)
+        self._sum(feedback, slots)
+        return feedback.reshape(self.bodies, FEEDBACK_SIZE).astype(float)
+
+    @ti.kernel
+    def _sum(self, feedback: Array, slots: int) -> None:
+        blocks = (slots + BLOCK - 1) // BLOCK
+        for block, k in ti.ndrange(blocks, self.bodies):
+            par, total = self.fields.parameters(), ti.Vector.zero(float, FEEDBACK_SIZE)
+            if self.passes.schedule.block_stamps[block] == self.passes.tally[0].stamp:
+                for slot in range(block * BLOCK, ti.min((block + 1) * BLOCK, slots)):
+                    row = self.passes.grid.row_of[slot]
+                    state, a = self.fields.state[row], self.fields.predicted[slot]
+                    if self.passes.schedule.is_active(slot) and not state.status & (GHOST | BOUNDARY):
+                        gravity = self.gravity.pull(par, self.fields.bodies[k], state.position).acceleration
+                        # A woken particle has also given back the part of its last kick that lay ahead.
+                        kick = 0.5 * (a.since + a.next - a.ahead) * gravity
+                        kick += self.fields.model.drift.recoil(self.fields, par, slot, row, k)
+                        _add(total, IMPULSE, -state.mass * kick)
+                        if state.status & ACCRETED and state.accretor == k:
+                            total[MASS] += state.mass
+                            _add(total, MOMENT, state.mass * state.position)
+                            _add(total, MOMENTUM, state.mass * state.velocity)
+                            _add(total, ANGULAR_MOMENTUM, state.mass * state.position.cross(state.velocity))
+            for item in ti.static(range(FEEDBACK_SIZE)):
+                self.partial[block, k * FEEDBACK_SIZE + item] = total[item]
+        for column in range(self.bodies * FEEDBACK_SIZE):
+            column_sum = 0.0
+            for block in range(blocks):
+                column_sum += self.partial[block, column]
+            feedback[column] = column_sum

@@ -1,0 +1,1 @@
+"""The octree grid, the tree walk and the neighbour lists."""

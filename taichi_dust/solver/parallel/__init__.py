@@ -1,0 +1,1 @@
+"""One run across MPI ranks."""

@@ -1,0 +1,1 @@
+"""The particle fields, and the density, gradient and force loops."""

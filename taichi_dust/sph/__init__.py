@@ -1,1 +1,0 @@
-"""The particle fields and the sums over pairs."""

@@ -1,0 +1,119 @@
+"""What the particles can be coloured by, worked out on the device."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..device.annotations import Array
+from ..device.language import Local, ti
+from ..device.storage import Storage
+from ..physics.diagnostics.quantities import stokes_numbers
+from .frames import Frame
+
+
+@dataclass(frozen=True)
+class Quantity:
+    label: str
+    unit: str = ""  # when the scene has physical units
+    of_dust: bool = True
+
+
+QUANTITIES = {
+    "fraction": Quantity("dust fraction"),
+    "dust-to-gas": Quantity("dust-to-gas ratio"),
+    "gas-density": Quantity("gas density", "g/cm³", of_dust=False),
+    "dust-density": Quantity("dust density", "g/cm³"),
+    "delta-v": Quantity("|Δv|", "m/s"),
+    "stokes": Quantity("Stokes number"),
+    "mean-size": Quantity("mean grain radius", "cm"),
+    "time-bin": Quantity("time bin (0 is the longest step)", of_dust=False),
+}
+FRACTION, RATIO, GAS_DENSITY, DUST_DENSITY, DELTA_V, STOKES, MEAN_SIZE, TIME_BIN = range(len(QUANTITIES))
+# A particle's `mass` is in units of the mean, and lengths are in units of the scene's size, to suit f32.
+PARTICLE = {"position": 3, "h": float, "mass": float, "volume": float, "bin": float}
+GRAINS = {"fraction": float, "speed": float, "stokes": float, "size": float}
+
+
+@ti.data_oriented
+class Cloud:
+    """A frame's particles in Taichi fields."""
+
+    def __init__(self, storage: Storage, capacity: int, species: int, size: float) -> None:
+        self.species, self.size, self.count, self.mass_unit = species, size, 0, 1.0
+        self.particles = storage.records(PARTICLE, capacity)
+        self.grains = storage.records(GRAINS, capacity, max(species, 1))
+
+    def load(self, frame: Frame, position: NDArray) -> None:
+        scene, particles = frame.snapshot.scene, frame.snapshot.particles
+        assert scene is not None
+        self.count = len(particles)
+        if not self.count:
+            return
+        self.mass_unit = float(particles.mass.mean())
+        scalars = [
+            *(position.T / self.size),
+            particles.smoothing_length / self.size,
+            particles.mass / self.mass_unit,
+            particles.mass / particles.density / self.size**3,
+            np.ceil(
+                np.log2(np.minimum(frame.time_steps, 1e30).max() / np.minimum(frame.time_steps, 1e30)) - 1e-3
+            ),
+        ]
+        grains = np.zeros((4, self.count, max(self.species, 1)), np.float32)
+        if particles.species:
+            speed = np.sqrt(np.einsum("njk,njk->nj", particles.delta_v, particles.delta_v))
+            grains[3] = scene.grain_sizes * scene.code_units.length if scene.grain_sizes.size else 0.0
+            grains[:3] = particles.dust_fraction, speed, np.minimum(stokes_numbers(scene, particles), 1e30)
+        self._copy(np.array(scalars, np.float32), grains)
+
+    @ti.kernel
+    def _copy(self, scalars: Array, grains: Array) -> None:
+        for i in range(scalars.shape[1]):
+            position = ti.Vector([scalars[axis, i] for axis in ti.static(range(3))])
+            self.particles[i] = ti.Struct(
+                position=position,
+                h=scalars[3, i],
+                mass=scalars[4, i],
+                volume=scalars[5, i],
+                bin=scalars[6, i],
+            )
+            for j in range(grains.shape[2]):
+                self.grains[i, j] = ti.Struct(
+                    fraction=grains[0, i, j],
+                    speed=grains[1, i, j],
+                    stokes=grains[2, i, j],
+                    size=grains[3, i, j],
+                )
+
+    @ti.func
+    def share(self, i: int, quantity: int, species: int) -> Local:
+        """The quantity as a ratio of two sums, so that a map can add each up over many particles.
+
+        Species 0 is all the dust, weighted by mass.
+        """
+        particle, every, chosen, speed, stokes = self.particles[i], 0.0, 0.0, 0.0, 0.0
+        size = 0.0
+        for j in range(self.species):
+            grain = self.grains[i, j]
+            every += grain.fraction
+            if species == 0 or species == j + 1:
+                chosen += grain.fraction
+                speed += grain.fraction * grain.speed
+                size += grain.fraction * grain.size
+                stokes += grain.fraction * grain.stokes
+        above, below = chosen, 1.0
+        if quantity == RATIO:
+            below = 1 - every
+        elif quantity == GAS_DENSITY or quantity == DUST_DENSITY:
+            above, below = (
+                ti.select(quantity == GAS_DENSITY, 1 - every, chosen),
+                particle.volume / particle.mass,
+            )
+        elif quantity == DELTA_V or quantity == STOKES:
+            above, below = ti.select(quantity == DELTA_V, speed, stokes), chosen
+        elif quantity == MEAN_SIZE:
+            above, below = size, chosen
+        elif quantity == TIME_BIN:
+            above = particle.bin
+        return particle.mass * ti.Vector([above, below])

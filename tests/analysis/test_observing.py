@@ -1,0 +1,178 @@
+"""Profiles, maps, synthetic images and exports, against what a generated disc or a uniform slab must give."""
+
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import sarracen
+from astropy import constants, units
+from astropy.io import fits
+from astropy.modeling.models import BlackBody
+from astropy.wcs import WCS
+from PIL import Image
+
+import taichi_dust as td
+from taichi_dust.analysis.observing.image import Telescope, observe
+from taichi_dust.analysis.observing.opacity import opacity_of
+from taichi_dust.core.communicator import Communicator
+from taichi_dust.io.phantom.exporting import write_dump
+from taichi_dust.io.snapshot import Snapshot, write_snapshot
+from taichi_dust.setups.build import build
+
+AU, MSUN = units.au.to("cm"), constants.M_sun.cgs.value
+
+
+@pytest.fixture(scope="module")
+def disc():
+    """Σ ∝ 1/R from 10 to 50 au, with H/R = 0.06 (R/25 au)^¼."""
+    changes = {"setup.particles": 20000, "setup.inner_radius": 10, "setup.outer_radius": 50, "setup.slope": 1}
+    scene = td.load_scene("planet-gap", changes | {"setup.inner_taper": False})
+    return Snapshot(build(scene, Communicator())[0], scene, units=scene.code_units)
+
+
+def surface_density(radius):
+    return 0.005 * MSUN / (2 * np.pi * 40 * radius * AU**2)
+
+
+@pytest.mark.parametrize("name", ["disc.h5", "disc_00000"])
+def test_profiles_of_a_snapshot_and_of_a_dump(name, disc, cli):
+    (write_snapshot if name.endswith("h5") else write_dump)(Path(name), disc)
+    cli("profile", name, "--out", "table.csv", "--rings", 10)
+    table = pd.read_csv("table.csv")
+    radius = table["radius_au"]
+    np.testing.assert_allclose(table["sigma_gas_g_cm2"], surface_density(radius), rtol=0.005)
+    np.testing.assert_allclose(table["height_gas_au"], 0.06 * radius * (radius / 25) ** 0.25, rtol=0.02)
+    np.testing.assert_allclose(table["dust_to_gas"], 0.01, rtol=1e-6)
+
+
+def test_maps_tables_and_figures(disc, cli):
+    found = td.column_map(disc, width=100, pixels=100)
+    radius = np.hypot(*np.indices((100, 100)) - 49.5)
+    ring = (radius > 20) & (radius < 40)
+    assert found.unit == "g/cm2" and np.mean(
+        found.values[ring] / surface_density(radius[ring])
+    ) == pytest.approx(1, abs=0.02)
+    turning = td.slice_map(disc, "gas_velocity_y", width=100, pixels=100).values
+    assert (
+        -turning[50, 25]
+        == pytest.approx(turning[50, 74], rel=0.03)
+        == pytest.approx(29.78e5 / 24.5**0.5, rel=0.04)
+    )
+    frame = sarracen.SarracenDataFrame(td.particle_table(disc))
+    assert (frame.xcol, frame.hcol, frame.mcol, frame.rhocol, len(frame)) == ("x", "h", "m", "rho", 20000)
+    write_snapshot(Path("a.h5"), disc)
+    cli(
+        "map",
+        "a.h5",
+        "--field",
+        "dust_density_2",
+        "--range",
+        0.001,
+        0.1,
+        "--inches",
+        3,
+        "--dpi",
+        200,
+        "--out",
+        "a.png",
+    )
+    assert Image.open("a.png").size[0] == 600
+    cli("map", "a.h5", "--slice", "--plane", "xz", "--out", "a.pdf")
+    assert Path("a.pdf").read_bytes().startswith(b"%PDF")
+    assert "Did you mean 'temperature'" in cli("map", "a.h5", "--field", "temprature", status=2)
+    script = "import sys, taichi_dust as td; td.radial_profiles('a.h5'); td.column_map('a.h5'); "
+    script += "sys.exit('taichi' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def slab(depth):
+    """60 × 60 × 8 au of dust at one temperature, with this optical depth for an opacity of 1 cm²/g."""
+    scene = td.load_scene({"star": {}, "gas": {"sound_speed": "300 m/s"}, "dust": {"sizes": ["1 mm"]}})
+    position = np.indices((60, 60, 8)).reshape(3, -1).T - [29.5, 29.5, 3.5]
+    mass = depth * AU**2 / MSUN / 8 / 0.01
+    particles = td.Particles(
+        position, 0, mass, np.full(len(position), 0.01), smoothing_length=1.2, density=mass
+    )
+    return Snapshot(replace(particles, bodies=scene.bodies()), scene)
+
+
+@pytest.mark.parametrize("pixels", [48, 200])
+@pytest.mark.parametrize(
+    ("depth", "inclination", "field"), [(1e-4, 35, 1.0), (1, 0, 0.3), (50, 0, 0.3), (0.5, 40, 0.25)]
+)
+def test_a_uniform_slab(depth, inclination, field, pixels):
+    """The thin slab is seen whole, and the others through a window inside their edges."""
+    temperature = (300 * units.m / units.s) ** 2 * 2.34 * constants.m_p / constants.k_B
+    brightness = BlackBody(temperature.to("K"))(1.3 * units.mm)
+    telescope = Telescope(0.13, 100 * units.pc.to("cm"), inclination, pixels=pixels, field=field)
+    flux = observe(slab(depth), telescope, lambda _: np.ones(1)).flux.sum()
+    covered = depth * 0.6**2 if field == 1 else -np.expm1(-depth / np.cos(np.radians(inclination))) * field**2
+    print(flux / (brightness * covered * units.arcsec**2).to_value("Jy") - 1)
+    assert flux == pytest.approx((brightness * covered * units.arcsec**2).to_value("Jy"), rel=0.01)
+
+
+def test_astropy_reads_the_images_units_and_coordinates(disc, cli):
+    write_snapshot(Path("a.h5"), disc)
+    sky = (
+        "--distance",
+        "100 pc",
+        "--inclination",
+        60,
+        "--position-angle",
+        30,
+        "--centre",
+        67.9,
+        18.2,
+        "--field",
+        "1.6 arcsec",
+    )
+    cli("image", "a.h5", "--wavelength", "1.3 mm", *sky, "--out", "sharp.fits")
+    cli("image", "a.h5", *sky, "--beam", "50 mas")
+    (sharp, header), (blurred, beamed) = (
+        fits.getdata(name, header=True) for name in ("sharp.fits", "a_image.fits")
+    )
+    assert (units.Unit(header["BUNIT"]), units.Unit(beamed["BUNIT"])) == (
+        units.Jy / units.pixel,
+        units.Jy / units.beam,
+    )
+    beams = beamed["CDELT2"] ** 2 / (np.pi / (4 * np.log(2)) * beamed["BMAJ"] ** 2)
+    assert blurred.sum() * beams == pytest.approx(sharp.sum(), rel=1e-3)
+    centre = WCS(header).pixel_to_world(127.5, 127.5)
+    east, north = centre.spherical_offsets_to(
+        WCS(header).pixel_to_world(*np.indices(sharp.shape)[::-1].reshape(2, -1))
+    )
+    lengths, axes = np.linalg.eigh(np.cov(east.arcsec, north.arcsec, aweights=sharp.ravel()))
+    assert (centre.ra.deg, centre.dec.deg) == pytest.approx((67.9, 18.2))
+    assert np.degrees(np.arctan(axes[0, 1] / axes[1, 1])) == pytest.approx(30, abs=1)
+    assert np.sqrt(lengths[0] / lengths[1]) == pytest.approx(0.5, abs=0.03)
+    assert "and its unit" in cli("image", "a.h5", "--wavelength", "1.3", status=2)
+
+
+def test_opacities(disc, tmp_path):
+    """The DSHARP table gives 1.9 cm²/g at 1.3 mm for this distribution (Birnstiel et al. 2018)."""
+    sizes = {"size_min": "0.1 um", "size_max": "1 mm", "species": 60, "grain_density": "1.675 g/cm^3"}
+    scene = td.load_scene({"dust": sizes})
+    assert np.average(opacity_of(scene)(0.13), weights=scene.dust_fractions) == pytest.approx(1.9, rel=0.1)
+    rows = [
+        f"{size}, {wavelength}, {size**-0.5 / wavelength}" for size in (1, 1e-3) for wavelength in (0.01, 1)
+    ]
+    (tmp_path / "table.csv").write_text("\n".join(["size,wavelength,kappa", *rows]), encoding="utf-8-sig")
+    table = opacity_of(disc.scene, tmp_path / "table.csv")
+    np.testing.assert_allclose(table(0.2), np.array([30e-4, 0.1, 0.4]) ** -0.5 / 0.2)
+    with pytest.raises(td.InputError, match="covers wavelengths"):
+        table(3.0)
+
+
+def test_radmc_files_hold_each_species_mass(disc, cli):
+    write_snapshot(Path("a.h5"), disc)
+    cli("radmc", "a.h5", "model", "--cells", 20, 12, 6)
+    r, theta, phi = np.split(np.loadtxt("model/amr_grid.inp", skiprows=6), [21, 34])
+    density = np.loadtxt("model/dust_density.inp", skiprows=3).reshape(3, 6, 12, 20)
+    masses = np.einsum("jkti,i,t,k->jt", density, np.diff(r**3) / 3, -np.diff(np.cos(theta)), np.diff(phi))
+    np.testing.assert_allclose(masses.sum(axis=1), 0.005 * 0.01 / 3 * MSUN, rtol=1e-6)
+    assert masses[0, 3:9].sum() > 0.98 * masses[0].sum()
+    assert "already holds" in cli("radmc", "a.h5", "model", status=2)

@@ -1,0 +1,66 @@
+"""Which device a run takes, and whether it fits. Nothing here starts Taichi."""
+
+import re
+from dataclasses import replace
+
+import pytest
+from support import random_particles
+
+from taichi_dust import InputError, load_scene
+from taichi_dust.core.communicator import Communicator
+from taichi_dust.device.backend import Device
+from taichi_dust.device.choosing import Demand, choose
+from taichi_dust.device.inventory import Hardware
+from taichi_dust.run.sizing import check_size
+from taichi_dust.run.watch import Watch
+
+CARD = Hardware("vulkan", 0, "Card", "discrete", 8 * 10**9, 2**31, True)
+SOFTWARE = replace(CARD, index=1, name="Soft", kind="software")
+BUILT_IN = replace(CARD, index=2, name="Built-in", kind="integrated", has_f64=False)
+LARGE = Demand(10**6)
+
+
+@pytest.mark.parametrize(
+    ("found", "precision", "demand", "wanted", "words"),
+    [
+        ([SOFTWARE, BUILT_IN, CARD], None, LARGE, CARD, "the best GPU"),
+        ([SOFTWARE, BUILT_IN], None, LARGE, BUILT_IN, "no f64"),
+        ([SOFTWARE], None, LARGE, None, "software device"),
+        ([BUILT_IN], "f64", LARGE, None, "has no f64"),
+        ([BUILT_IN], None, Demand(50_000), None, "fewer than"),
+        ([CARD], None, Demand(500), None, "fewer than"),
+        ([CARD], None, replace(LARGE, bytes_needed=lambda _: 3 * 10**9), None, "cannot hold"),
+        ([], None, LARGE, None, "no GPU"),
+    ],
+)
+def test_auto(found, precision, demand, wanted, words):
+    chosen, reason = choose(found, "auto", precision, demand)
+    assert chosen == wanted and words in reason
+
+
+def test_the_ranks_of_a_node_take_its_cards_in_turn():
+    found = [SOFTWARE, CARD, replace(CARD, index=3)]
+    for backend in ("auto", "vulkan"):
+        taken = [choose(found, backend, None, replace(LARGE, node_rank=rank))[0].index for rank in range(3)]
+        assert taken == [0, 3, 0]
+
+
+@pytest.mark.parametrize(("limit", "words"), [("memory", "on the device"), ("largest_buffer", "one buffer")])
+def test_a_run_too_large_is_told_the_size_that_fits(limit, words):
+    scene, device = load_scene("dustydisc"), Device("vulkan", "f32", 1, replace(CARD, **{limit: 2**27}))
+    with pytest.raises(InputError, match=words) as refusal:
+        check_size(scene, 150_000, device, Communicator())
+    fitting = int(re.search(r"About ([\d,]+) would fit", str(refusal.value))[1].replace(",", ""))
+    check_size(scene, fitting, device, Communicator())
+    with pytest.raises(InputError):
+        check_size(scene, int(1.1 * fitting), device, Communicator())
+
+
+@pytest.mark.parametrize(
+    ("offset", "precision", "warns"), [(1e5, "f32", True), (1e5, "f64", False), (10, "f32", False)]
+)
+def test_coarse_positions_draw_a_warning(offset, precision, warns):
+    particles, given = random_particles(0), []
+    far = replace(particles, position=particles.position + offset, smoothing_length=0.2)
+    Watch(Communicator(), given).check_round_off(far, precision)
+    assert given == ["round-off"] * warns

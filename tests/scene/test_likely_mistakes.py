@@ -1,0 +1,61 @@
+"""A scene that was probably not meant as it reads draws a warning, or is refused with its cause."""
+
+import re
+
+import numpy as np
+import pytest
+
+from taichi_dust import InputError, Simulation, load_scene
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "words"),
+    [
+        ("dust.grain_density", 3, r'1.78e-06 g/cm\^3. Did you mean "3 g/cm\^3"'),
+        ("dust.sizes", [0.1], r'1.5e\+12 cm. Did you mean "0.1 cm"'),
+        ("setup.surface_density", 100, r'8.88e\+08 g/cm\^2. Did you mean "100 g/cm\^2"'),
+        ("gas.sound_speed", 300, r"8.94e\+03 km/s"),
+        ("planets.0.mass", 4, '"4 Mjup"'),
+    ],
+)
+def test_an_absurd_bare_number_is_kept_with_a_warning(key, value, words, caplog):
+    scene = load_scene("planet-gap", {key: value, "star.motion": "live"})
+    assert re.search(words, caplog.text)
+    section, *_, name = key.split(".")
+    holder = scene.planets[0] if section == "planets" else getattr(scene, section)
+    assert np.ravel(getattr(holder, name)).tolist() == np.ravel(value).tolist()
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        *((f"[time]\nend = {number}\n", "digit on both sides") for number in ("10.", ".06", "6.E-02")),
+        ("[time]\nend = 1.0d3\n", "exponent with e"),
+        ("[time]\nend = 1,5\n", "not a comma"),
+        ("[time]\nend = 10 ! when it ends\n", "comment with #"),
+        ("! my disc\n[time]\n", "comment with #"),
+        ("[time]\nend = 10 yr\n", "need quotes"),
+        ("[time]\nend = “10 yr”\n", "straight quotes"),
+        ('[time]\nend = "10 yr\n', "not closed"),
+        ("[time]\nend = 2*3.14\n", "no arithmetic"),
+        ("[time]\nend = 1\nend = 2\n", "given twice"),
+        ("[dissipation]\nenabled = T\n", "true or false"),
+        ('[setup]\npath = "C:\\data\\x.h5"\n', "single quotes"),
+        ("[star]\n[planets]\nmass = 1\n", r"\[\[planets\]\]"),
+        (
+            "# input file for disc setup routine\n  np =  1000000    ! number of gas particles\n",
+            r"Phantom \.setup file",
+        ),
+        ("# Runtime options file for Phantom\n  dumpfile =  disc_00001    ! dump\n", r"Phantom \.in file"),
+    ],
+)
+def test_a_scene_that_cannot_be_read_says_why(text, words, tmp_path):
+    (tmp_path / "scene").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=words):
+        load_scene(tmp_path / "scene")
+
+
+def test_units_beyond_f32_are_refused_as_units():
+    cgs = {"units.length": 1, "units.mass": 1, "units.time": 1, "setup.particles": 300}
+    with pytest.raises(InputError, match=r"units: .* beyond what f32"):
+        Simulation("planet-gap", overrides=cgs, precision="f32")
