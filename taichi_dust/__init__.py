@@ -1,50 +1,96 @@
 """Full one-fluid SPH for gas with many dust species (Hutchison et al. 2026).
 
-Importing the package does not load Taichi; making a `Simulation` does.
+    import taichi_dust as td
+
+    run = td.run_scene("planet-gap", "runs/gap")
+    td.column_map(run, "dust_density").plot()
+
+Importing the package does not load Taichi; running a simulation does. Its modules are not public.
 """
 
 import importlib
 import os
 from typing import TYPE_CHECKING, Any
 
-if TYPE_CHECKING:
-    from .analysis.functions import column_map, particle_table, radial_profiles, slice_map
-    from .core.errors import InputError, SimulationError
-    from .core.particles import Particles
-    from .io.loading import load_scene
-    from .io.snapshot import read_snapshot
-    from .run.simulation import Simulation
+from .device.cache import choose_cache_folder
 
-__version__ = "0.1.0"
+if TYPE_CHECKING:
+    from .analysis.functions import Map, Profiles, column_map, particle_table, radial_profiles, slice_map
+    from .analysis.observing.image import Image, synthetic_image
+    from .analysis.observing.radmc import write_radmc
+    from .analysis.runs import Run, open_run
+    from .core.errors import InputError, SimulationError
+    from .core.particles import Bodies, Particles
+    from .core.units import Units
+    from .io.loading import load_scene
+    from .io.snapshot import Snapshot, read_snapshot
+    from .physics.diagnostics.totals import Totals
+    from .run.project import run_scene
+    from .run.report import Description, describe
+    from .run.simulation import Simulation
+    from .run.sweeps import sweep
+    from .scene.scene import Scene
+
+__version__ = "0.3.0"
 __all__ = [
+    "Bodies",
+    "Description",
+    "Image",
     "InputError",
+    "Map",
     "Particles",
+    "Profiles",
+    "Run",
+    "Scene",
     "Simulation",
     "SimulationError",
+    "Snapshot",
+    "Totals",
+    "Units",
     "column_map",
+    "describe",
     "load_scene",
+    "open_run",
     "particle_table",
     "radial_profiles",
     "read_snapshot",
+    "run_scene",
     "slice_map",
+    "sweep",
+    "synthetic_image",
+    "write_radmc",
 ]
 
 # Taichi reads these on import: no banner, and no call home.
 os.environ.setdefault("ENABLE_TAICHI_HEADER_PRINT", "False")
 os.environ.setdefault("TI_SKIP_VERSION_CHECK", "ON")
+choose_cache_folder()
 
-_HOMES = {
-    "InputError": ".core.errors",
-    "SimulationError": ".core.errors",
-    "Particles": ".core.particles",
-    "Simulation": ".run.simulation",
-    "load_scene": ".io.loading",
-    "read_snapshot": ".io.snapshot",
-    **dict.fromkeys(("column_map", "particle_table", "radial_profiles", "slice_map"), ".analysis.functions"),
+_MODULES = {
+    ".analysis.functions": "Map Profiles column_map particle_table radial_profiles slice_map",
+    ".analysis.observing.image": "Image synthetic_image",
+    ".analysis.observing.radmc": "write_radmc",
+    ".analysis.runs": "Run open_run",
+    ".core.errors": "InputError SimulationError",
+    ".core.particles": "Bodies Particles",
+    ".core.units": "Units",
+    ".io.loading": "load_scene",
+    ".io.snapshot": "Snapshot read_snapshot",
+    ".physics.diagnostics.totals": "Totals",
+    ".run.project": "run_scene",
+    ".run.report": "Description describe",
+    ".run.simulation": "Simulation",
+    ".run.sweeps": "sweep",
+    ".scene.scene": "Scene",
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name], __name__), name)
+    for module, names in _MODULES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(module, __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -124,3 +124,11 @@ def write_particle_file(path, **datasets):
             if values is not None:
                 file.create_dataset(f"PartType0/{name}", data=values, compression="gzip")
     return particles
+
+
+def assert_same_run(first, second):
+    first, second = RunFolder(first), RunFolder(second)
+    assert [path.name for path in first.snapshots()] == [path.name for path in second.snapshots()]
+    for one, other in zip(first.snapshots(), second.snapshots(), strict=True):
+        assert_identical(read_snapshot(one).particles, read_snapshot(other).particles)
+    assert first.timeseries.read_text() == second.timeseries.read_text()

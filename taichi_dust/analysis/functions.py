@@ -1,34 +1,99 @@
 """The analysis that users call. It does not load Taichi."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ..core.constants import AU
 from ..core.errors import InputError, suggestion
+from ..core.units import as_text
 from ..io.snapshot import Snapshot
 from ..physics.diagnostics.quantities import mean_sizes, sound_speeds, stokes_numbers, temperatures
+from ..scene.scene import Scene
 from .loading import Source, opened
 from .maps import Window, as_seen, cross_section, disc_extent, periodic_images, project
+from .panels import phase_name
 from .radial import rings_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 PLANES = {"xy": (0, 1), "xz": (0, 2), "yz": (1, 2)}
 UNITS = {"density": "g/cm3", "velocity": "cm/s", "speed": "cm/s", "temperature": "K", "size": "cm"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Map:
-    """`plt.imshow(values, origin="lower", extent=extent)` shows it."""
+    """What `column_map` and `slice_map` return.
+
+    Attributes:
+        values: In cgs, with rows that run upwards: `plt.imshow(values, origin="lower", extent=extent)`.
+        extent: Left, right, bottom and top, in au.
+        unit: Of the values.
+    """
 
     values: NDArray
-    extent: tuple[float, ...]  # left, right, bottom and top, in au
+    extent: tuple[float, ...]
     unit: str
+    label: str = ""
+    plane: str = "xy"
+    title: str = ""
+    bodies: NDArray | None = None  # where each lies in the picture, in au
+
+    def plot(self, axes: "Axes | None" = None, limits: tuple[float, float] | None = None) -> "Axes":
+        """Draw it on these Matplotlib axes or on new ones, and return them. `limits` are the colour bar's."""
+        from .figures.journal import draw_map, given_or_new
+
+        return draw_map(given_or_new(axes), self, limits)
+
+    def __repr__(self) -> str:
+        width = self.extent[1] - self.extent[0]
+        return f"<Map of {self.label}, {self.title}: {len(self.values)} pixels across {width:.3g} au>"
 
 
-def particle_table(source: Source) -> dict[str, NDArray]:
-    """A column for each quantity, in code units, under the names that Sarracen looks for."""
-    snapshot = opened(source)
+class Profiles(dict[str, NDArray]):
+    """What `radial_profiles` returns: a dict with a column for each profile, and its unit in its name."""
+
+    phase_names: dict[str, str]  # such as {"dust1": "1 mm"}
+
+    def plot(self, *columns: str, axes: "Axes | None" = None, label: str | None = None) -> "Axes":
+        """Draw some columns against radius, by default each phase's Σ, and return the Matplotlib axes.
+
+        To overlay several runs, pass the same `axes`, and a `label` for each.
+        """
+        from .figures.journal import draw_profiles, given_or_new
+
+        for name in set(columns) - self.keys():
+            raise InputError(f"There is no profile '{name}'. {suggestion(str(name), self)}")
+        chosen = list(columns) or [name for name in self if name.startswith("sigma_")]
+        return draw_profiles(given_or_new(axes), self, chosen, label)
+
+    def __repr__(self) -> str:
+        radius = self["radius_au"]
+        return f"<Profiles in {len(radius)} rings, {radius[0]:.3g} to {radius[-1]:.3g} au: {', '.join(self)}>"
+
+
+def particle_table(source: Source, *, time: Any = None) -> dict[str, NDArray]:
+    """A column for each quantity and a row for each particle, under the names that Sarracen looks for.
+
+    Args:
+        source: A run, its folder, a snapshot, a file or a live simulation.
+        time: That of a run's snapshot, such as "500 yr". By default its last.
+
+    Returns:
+        Arrays in code units, but for the temperature in kelvin.
+
+    Raises:
+        InputError: If the source has no scene or no particles.
+
+    Example:
+        >>> pandas.DataFrame(particle_table("runs/mine"))
+    """
+    snapshot = opened(source, time)
     scene, p = snapshot.scene, snapshot.particles
     assert scene is not None
     table = {"id": p.ids, "m": p.mass, "rho": p.density, "h": p.smoothing_length, "u": p.internal_energy}
@@ -57,17 +122,30 @@ def particle_table(source: Source) -> dict[str, NDArray]:
     }
 
 
-def radial_profiles(
-    source: Source, rings: int | ArrayLike | None = None, disc: int = 1
-) -> dict[str, NDArray]:
-    """A column for each profile, with its unit in its name. `rings` is their number, or their edges in au."""
-    snapshot = opened(source)
+def radial_profiles(source: Source, rings: Any = None, disc: int = 1, *, time: Any = None) -> Profiles:
+    """Averages over rings that follow a disc's own centre and plane.
+
+    Args:
+        source: A run, its folder, a snapshot, a file or a live simulation.
+        rings: Their number, or their edges: numbers in au, text with units or an Astropy quantity.
+        disc: Which, where there are several.
+        time: That of a run's snapshot, such as "500 yr". By default its last.
+
+    Returns:
+        A dict of columns such as "radius_au" and "sigma_gas_g_cm2", which can `plot` itself.
+
+    Raises:
+        InputError: If there is no star, or the edges are not rising lengths.
+
+    Example:
+        >>> radial_profiles("runs/mine", rings=30).plot()
+    """
+    snapshot = opened(source, time)
     assert snapshot.scene is not None
     if not snapshot.scene.has_point_masses:
         raise InputError("Radial profiles need a disc around a star, and this snapshot has none.")
     units = snapshot.scene.code_units
-    edges = rings if rings is None or isinstance(rings, int) else np.array(rings, float) * AU / units.length
-    found, speed = rings_of(snapshot, edges, disc), units.in_cgs("speed")
+    found, speed = rings_of(snapshot, _edges(snapshot.scene, rings), disc), units.in_cgs("speed")
     table = {"radius_au": found.radius * units.length / AU, "particles": found.particles}
     phases = ["gas", *(f"dust{j + 1}" for j in range(snapshot.particles.species))]
     for name, values in {
@@ -84,50 +162,101 @@ def radial_profiles(
     if snapshot.scene.grain_sizes.size:
         table["mean_size_cm"] = mean_sizes(snapshot.scene, found.surface_density[:, 1:]) * units.length
     table |= {"sound_speed_cm_s": found.sound_speed * speed, "tilt_deg": found.tilt, "twist_deg": found.twist}
-    return table | {"eccentricity": found.eccentricity}
+    profiles = Profiles(table | {"eccentricity": found.eccentricity})
+    profiles.phase_names = {name: phase_name(snapshot.scene, k) for k, name in enumerate(phases)}
+    return profiles
+
+
+def _edges(scene: Scene, rings: Any) -> NDArray | int | None:
+    if rings is None or (isinstance(rings, Integral) and 1 <= int(rings) <= 10_000):
+        return None if rings is None else int(rings)
+    listed = as_text(rings)
+    if isinstance(listed, Iterable) and not isinstance(listed, str):
+        edges = np.array([scene.measure("rings", each, "length", "au") for each in listed])
+        if len(edges) > 1 and (np.diff(edges) > 0).all() and edges[0] >= 0:
+            return edges
+    raise InputError("rings: give their number, up to 10 000, or two or more rising edges.")
 
 
 def column_map(
     source: Source,
     field: str = "gas_density",
     plane: str = "xy",
-    width: float | None = None,
+    width: Any = None,
     pixels: int = 256,
     disc: int = 1,
+    *,
+    time: Any = None,
 ) -> Map:
-    """A density summed along the line of sight, or another column of `particle_table` averaged by mass."""
-    return _mapped(opened(source), field, plane, width, pixels, disc, projected=True)
+    """A density summed along the line of sight, or any other field averaged by mass.
+
+    Args:
+        source: A run, its folder, a snapshot, a file or a live simulation.
+        field: A column of `particle_table`, such as "dust_density_2" or "temperature".
+        plane: "xy" is the disc's own; or "xz" or "yz".
+        width: A number in au, text with a unit or an Astropy quantity. By default it holds the disc.
+        pixels: Along each side.
+        disc: Which to centre on, where there are several.
+        time: That of a run's snapshot, such as "500 yr". By default its last.
+
+    Returns:
+        The values in cgs, which can `plot` themselves.
+
+    Raises:
+        InputError: If the field or the plane is unknown, or the width is no length.
+
+    Example:
+        >>> column_map("runs/mine", "dust_density", width="200 au").plot()
+    """
+    return _mapped(opened(source, time), field, plane, width, pixels, disc, projected=True)
 
 
 def slice_map(
     source: Source,
     field: str = "gas_density",
     plane: str = "xy",
-    width: float | None = None,
+    width: Any = None,
     pixels: int = 256,
     disc: int = 1,
+    *,
+    time: Any = None,
 ) -> Map:
-    """Any column of `particle_table`, in a plane through the centre. `width` is in au."""
-    return _mapped(opened(source), field, plane, width, pixels, disc, projected=False)
+    """Any field in a plane through the centre. The arguments, result and errors are `column_map`'s.
+
+    Example:
+        >>> slice_map("runs/mine", "dust_to_gas", plane="xz").plot()
+    """
+    return _mapped(opened(source, time), field, plane, width, pixels, disc, projected=False)
+
+
+def _label(scene: Scene, field: str, is_column: bool) -> str:
+    """Such as "dust surface density, 1 mm"."""
+    name, _, last = field.rpartition("_")
+    name, species = (name, f", {phase_name(scene, int(last))}") if last.isdigit() else (field, "")
+    name = name.replace("density", "surface density") if is_column else name
+    return name.replace("_to_", "-to-").replace("_", " ").replace("stokes", "Stokes number") + species
 
 
 def _mapped(
-    snapshot: Snapshot, field: str, plane: str, width: float | None, pixels: int, disc: int, projected: bool
+    snapshot: Snapshot, field: str, plane: str, width: Any, pixels: int, disc: int, projected: bool
 ) -> Map:
     seen, scene = as_seen(snapshot, disc), snapshot.scene
     assert scene is not None
-    table = particle_table(seen if "velocity" in field else snapshot)
+    table = particle_table(seen if "velocity" in str(field) else snapshot)
     fields = [name for name in table if name not in ("id", "m", "rho", "h", "u") and len(name) > 2]
     for name, value, known in (("field", field, fields), ("plane", plane, PLANES)):
-        if value not in known:
-            raise InputError(f"There is no {name} '{value}'. {suggestion(value, known)}")
+        if str(value) not in known:
+            raise InputError(f"There is no {name} '{value}'. {suggestion(str(value), known)}")
+    if not isinstance(pixels, Integral) or not 2 <= int(pixels) <= 8192:
+        raise InputError(f"pixels: give a whole number from 2 to 8192, not {pixels}.")
     units, particles = scene.code_units, seen.particles
     if scene.has_point_masses:
         centre, size = np.zeros(3), 2.2 * disc_extent(particles, 0.97)
     else:
         low, high = particles.position.min(axis=0), particles.position.max(axis=0)
         centre, size = (low + high) / 2, (high - low)[list(PLANES[plane])].max()
-    size = width * AU / units.length if width else size
+    if width is not None and (size := scene.measure("width", width, "length", "au") or size) < 0:
+        raise InputError(f"width: it must be positive, but it is {width}.")
     window, kind = (
         Window.spanning(PLANES[plane], centre, (size, size), pixels),
         next((each for each in UNITS if each in field), ""),
@@ -141,16 +270,22 @@ def _mapped(
     values, mass = (project if projected else cross_section)(
         window, position, particles.smoothing_length[rows], weights[rows], scene.kernel
     )
-    extent = tuple((window.extent * units.length / AU).tolist())
     if kind == "density":
-        return Map(
-            values.T * units.in_cgs("surface density" if projected else "density"),
-            extent,
-            "g/cm2" if projected else "g/cm3",
+        scale, unit = (
+            (units.in_cgs("surface density"), "g/cm2") if projected else (units.in_cgs("density"), "g/cm3")
         )
-    scale = {"cm/s": units.in_cgs("speed"), "cm": units.length}.get(UNITS.get(kind, ""), 1.0)
+    else:
+        unit = UNITS.get(kind, "")
+        scale = {"cm/s": units.in_cgs("speed"), "cm": units.length}.get(unit, 1.0)
+        values = values / np.where(mass > 1e-9 * mass.max(), mass, np.nan) + least
     return Map(
-        (values / np.where(mass > 1e-9 * mass.max(), mass, np.nan) + least).T * scale,
-        extent,
-        UNITS.get(kind, ""),
+        values.T * scale,
+        tuple((window.extent * units.length / AU).tolist()),
+        unit,
+        _label(scene, field, projected),
+        plane,
+        f"t = {scene.show_time(particles.time, 4)}",
+        particles.bodies.position[:, list(window.axes)] * units.length / AU
+        if scene.has_point_masses
+        else None,
     )

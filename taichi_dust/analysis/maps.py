@@ -11,7 +11,8 @@ from scipy.spatial import KDTree
 from ..core.particles import Particles
 from ..core.smoothing_kernels import Kernel
 from ..io.snapshot import Snapshot
-from ..physics.diagnostics.disc_frame import DiscFrame, nearest_body_distance
+from ..physics.diagnostics.disc_frame import DiscFrame
+from ..physics.diagnostics.quantities import star_distances
 
 H_STEP = 1.15  # particles whose h differ by less than this factor share one footprint
 
@@ -55,7 +56,7 @@ def as_seen(snapshot: Snapshot, disc: int = 1) -> Snapshot:
 def disc_extent(particles: Particles, share: float) -> float:
     """The radius that holds this share of the particles at the origin, without those of a far companion."""
     radius = np.hypot(*particles.position[:, :2].T)
-    own = nearest_body_distance(particles) > 0.5 * radius
+    own = star_distances(particles) > 0.5 * radius
     return float(np.quantile(radius[own] if own.mean() > 0.02 else radius, share))
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.constants import AU
+from ..core.errors import InputError
 from ..core.particles import Particles
 from ..exact.radial_drift import radial_velocities
 from ..io.snapshot import Snapshot
@@ -39,7 +40,7 @@ class Rings:
 
 
 def default_edges(radius: NDArray, rings: int | None = None) -> NDArray:
-    rings = rings or int(np.clip(np.sqrt(len(radius)) / 5, 4, 50))
+    rings = rings or int(np.clip(len(radius) / 100, 4, 50))
     return np.linspace(np.quantile(radius, 0.0005), np.quantile(radius, 0.97), rings + 1)
 
 
@@ -65,6 +66,8 @@ def rings_of(snapshot: Snapshot, edges: NDArray | int | None = None, disc: int =
     assert scene is not None
     frame = DiscFrame.of(scene, snapshot.particles, disc)
     particles = snapshot.particles.select(frame.members)
+    if not len(particles):
+        raise InputError(f"Disc {disc} has no particles.")
     place, normal = particles.position - frame.origin, _normals(frame, particles)
     height = np.einsum("nk,nk->n", place, normal)
     outward = place - height[:, None] * normal
@@ -73,7 +76,9 @@ def rings_of(snapshot: Snapshot, edges: NDArray | int | None = None, disc: int =
     bounds = edges if isinstance(edges, np.ndarray) else default_edges(radius, edges)
     centres, sound = 0.5 * (bounds[1:] + bounds[:-1]), sound_speeds(scene, particles)
     frequency = np.sqrt(frame.attraction / centres**3)
-    midplane = np.abs(height) < MIDPLANE * sound * np.sqrt(radius**3 / frame.attraction)
+    midplane = np.abs(height) < MIDPLANE * sound * np.sqrt(
+        radius**3 / (frame.attraction * scene.gas.effective_gamma)
+    )
     mass = particles.mass[:, None]
     masses = mass * np.column_stack([particles.gas_fraction, particles.dust_fraction])
 
@@ -133,7 +138,9 @@ def _viscosity_asked(snapshot: Snapshot, frequency: NDArray, sound_speed: NDArra
     assert scene is not None
     dissipation = scene.dissipation
     if dissipation.alpha_ss is not None:
-        return dissipation.enabled * dissipation.alpha_ss * sound_speed**2 / frequency
+        return (
+            dissipation.enabled * dissipation.alpha_ss * scene.isothermal_share * sound_speed**2 / frequency
+        )
     return dissipation.enabled * dissipation.disc_viscosity * dissipation.alpha * sound_speed * h / 10
 
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..io.snapshot import Snapshot
-from ..physics.diagnostics.quantities import sound_speeds
+from ..physics.diagnostics.quantities import isothermal_sound_speeds
 
 
 def alpha_from_spreading(snapshots: Iterable[Snapshot]) -> float:
-    """For any thin disc about the z axis, d Var(j)/dt = 1.5 GM ⟨ν/R⟩, where ν = α c_s²/Ω.
+    """For any thin disc about the z axis, d Var(j)/dt = 1.5 GM ⟨ν/R⟩, where ν = α c_T²/Ω.
 
     Accreted particles have the j of an orbit at the accretion radius, and no viscosity.
     """
@@ -23,7 +23,7 @@ def alpha_from_spreading(snapshots: Iterable[Snapshot]) -> float:
         spin = np.full(len(ids), np.sqrt(scene.star_parameter * scene.star.accretion_radius))
         spin[np.searchsorted(ids, now.ids)] = np.cross(now.position, now.velocity)[:, 2]
         radius = np.hypot(*now.position.T[:2])
-        viscosity = sound_speeds(scene, now) ** 2 / scene.orbital_frequency(radius)
+        viscosity = isothermal_sound_speeds(scene, now) ** 2 / scene.orbital_frequency(radius)
         times.append(now.time)
         variances.append(np.cov(spin, aweights=mass, ddof=0))
         rates.append(

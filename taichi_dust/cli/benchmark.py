@@ -10,8 +10,9 @@ from typing import Any
 from .. import __version__
 from ..core.errors import InputError, suggestion
 from ..core.machine import own_cores
+from ..io.atomic import check_writable
 from ..validation.timing import METHODS, time_disc
-from .console import check_writable, write_json
+from .console import write_json
 
 DEFAULTS: dict[str, list[Any]] = {
     "backend": ["auto"],

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError, SimulationError, suggestion
+from ..io.atomic import check_writable
 from ..validation.problems import PROBLEMS
 from ..validation.trial import Check, Trial
-from .console import check_writable, write_json
+from .console import write_json
 
 
 def _show(check: Check) -> None:

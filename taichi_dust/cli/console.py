@@ -6,7 +6,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import InputError
 from ..core.launcher import launched_rank
 
 
@@ -27,12 +26,6 @@ def start_logging() -> None:
     log, speaks = logging.getLogger("taichi_dust"), launched_rank()[0] == 0
     log.handlers = [_Console() if speaks else logging.NullHandler()]
     log.setLevel(logging.INFO)
-
-
-def check_writable(path: Path | None) -> None:
-    """Before long work, not after it."""
-    if path is not None and (path.is_dir() or not path.parent.is_dir()):
-        raise InputError(f"Cannot write {path}. Name a file in a folder that exists.")
 
 
 def write_json(path: Path | None, results: Any) -> None:

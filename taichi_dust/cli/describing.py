@@ -1,23 +1,21 @@
 """The `scenes` and `describe` commands."""
 
+import logging
+
 from ..scene.text import find_scene, parse_overrides, shipped_scenes
 
 
-def describe_scene(name: str, settings: list[str], backend: str, precision: str | None) -> None:
-    from ..core.communicator import Communicator
-    from ..device.backend import plan_device
-    from ..io.loading import load_scene
-    from ..run.report import report
-    from ..run.sizing import check_size, demand_of, particles_in
-    from ..setups.build import build
-    from ..setups.dusting import add_dust
+def describe_scene(
+    name: str, settings: list[str], backend: str, precision: str | None, threads: int | None
+) -> None:
+    from ..run.report import describe
 
-    scene, comm = load_scene(name, parse_overrides(settings)), Communicator()
-    count = particles_in(scene)
-    device = plan_device(backend, precision, None, demand_of(scene, count, comm))
-    check_size(scene, count, device, comm)
-    particles = build(scene, comm)[0]
-    report(scene, particles if particles.species else add_dust(scene, particles, comm), device, comm)
+    description = describe(
+        name, parse_overrides(settings), backend=backend, precision=precision, threads=threads
+    )
+    print("\n".join(description.lines()))
+    for doubt in description.warnings:
+        logging.getLogger("taichi_dust").warning(doubt)
 
 
 def show_scenes(name: str | None) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 from ..core.communicator import Communicator
 from ..core.constants import AU, SOLAR_MASS, YEAR
 from ..core.errors import InputError
+from ..io.atomic import check_writable
 from ..io.files import name_losses, read_particles
-from ..io.phantom.exporting import write_dump
+from ..io.phantom.exporting import export
 from ..io.snapshot import write_snapshot
-from .console import check_writable
 
 
 def show_file(path: Path) -> None:
@@ -52,7 +52,7 @@ def show_file(path: Path) -> None:
         )
         rows[f"Dust {j + 1}"] = f"mass {mass:.6e}{size}"
     for k, (mass, position) in enumerate(zip(particles.bodies.mass, particles.bodies.position, strict=True)):
-        rows[f"Planet {k}" if k else "Star"] = f"mass {mass:.6g} at {np.array2string(position, precision=4)}"
+        rows[f"Body {k}" if k else "Star"] = f"mass {mass:.6g} at {np.array2string(position, precision=4)}"
     for number, change in enumerate(snapshot.record.get("changes", ()), start=1):
         rows[f"Live change {number}"] = ", ".join(f"{key} = {value:.6g}" for key, value in change.items())
     for label, text in rows.items():
@@ -67,7 +67,10 @@ def convert_file(source: Path, target: Path, overwrite: bool) -> None:
     if snapshot.scene is None:
         raise InputError(f"{source} has no scene, so its physics is unknown. Run it, and convert a snapshot.")
     name_losses(source, snapshot)
-    (write_snapshot if target.suffix.lower() in (".h5", ".hdf5") else write_dump)(target, snapshot)
+    if target.suffix.lower() in (".h5", ".hdf5"):
+        write_snapshot(target, snapshot)
+    else:
+        print(f"Wrote Phantom's options to {export(target, snapshot)}.")
     print(
         f"Wrote {len(snapshot.particles)} particles with {snapshot.particles.species} dust species to "
         f"{target}."

@@ -50,7 +50,10 @@ AtTime = Annotated[
 OutFile = Annotated[Path | None, typer.Option("--out", metavar="FILE", help="Where to write.")]
 Dpi = Annotated[int, typer.Option(min=20, max=1200, metavar="N", help="Dots per inch.")]
 Opacities = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Rows of size, wavelength and opacity, in cgs.")
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE", help="A table, a DSHARP .npz, or dustkappa files or their folder. Repeatable."
+    ),
 ]
 JsonFile = Annotated[
     Path | None, typer.Option("--json", metavar="FILE", help="Also write the results as JSON.")
@@ -108,16 +111,47 @@ def run(
 
 
 @app.command()
-def describe(
+def sweep(
     scene: Annotated[str, typer.Argument(help="A TOML file, or a name from `taichi-dust scenes`.")],
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="section.key=LIST", help="A key and a TOML list. Several make a grid."),
+    ],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: runs/<scene>-sweep.")] = None,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Runs at once. Default: one a core.")
+    ] = None,
     backend: Backend = "auto",
     precision: Precision = None,
+    threads: Annotated[int | None, typer.Option(min=1, metavar="N", help="CPU threads of each run.")] = None,
+    settings: Settings = None,
+    max_steps: MaxSteps = None,
+    wall_time: WallTime = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    accept_changes: AcceptChanges = False,
+    plot: Annotated[bool, typer.Option(help="Overlay the runs' profiles at the end.")] = False,
+) -> None:
+    """Run a scene for every combination of some keys' values."""
+    from ..run.request import RunOptions
+    from .sweeping import sweep_scene
+
+    options = RunOptions(backend, precision, threads, resume, overwrite, accept_changes)
+    sweep_scene(scene, vary, settings or [], out, jobs, options, (wall_time, max_steps), plot)
+
+
+@app.command()
+def describe(
+    scene: Annotated[str, typer.Argument(help="A scene's file or name; or a snapshot, a dump or a run.")],
+    backend: Backend = "auto",
+    precision: Precision = None,
+    threads: Threads = None,
     settings: Settings = None,
 ) -> None:
     """Sum up a scene in physical units, without running it."""
     from .describing import describe_scene
 
-    describe_scene(scene, settings or [], backend, precision)
+    describe_scene(scene, settings or [], backend, precision, threads)
 
 
 @app.command()
@@ -199,7 +233,8 @@ def verify(
 @app.command()
 def plot(
     sources: Annotated[
-        list[Path], typer.Argument(metavar="RUN_DIR|SNAPSHOT...", help="Several are compared.")
+        list[Path],
+        typer.Argument(metavar="RUN_DIR|SNAPSHOT...", help="Several, or a sweep's folder, are compared."),
     ],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Default: figures/ in the first run.")
@@ -259,19 +294,25 @@ def image(
     source: Stored,
     out: OutFile = None,
     time: AtTime = None,
-    wavelength: Annotated[str, typer.Option(metavar="LENGTH")] = "1.3 mm",
+    wavelength: Annotated[
+        str, typer.Option(metavar="LENGTH", help='Or a frequency, such as "233 GHz".')
+    ] = "1.3 mm",
     distance: Annotated[str, typer.Option(metavar="LENGTH")] = "140 pc",
     inclination: Annotated[
         float, typer.Option(min=0, max=180, metavar="DEGREES", help="0 is face-on.")
     ] = 0.0,
     position_angle: Annotated[
-        float, typer.Option(min=-360, max=360, metavar="DEGREES", help="East of north.")
+        float,
+        typer.Option(min=-360, max=360, metavar="DEGREES", help="Of the approaching side, east of north."),
     ] = 90.0,
     beam: Annotated[
-        str | None, typer.Option(metavar="ANGLE", help='Its FWHM, such as "0.05 arcsec".')
+        str | None, typer.Option(metavar="ANGLE", help='Its FWHM, such as "0.035 x 0.022 arcsec".')
     ] = None,
+    beam_angle: Annotated[float, typer.Option(metavar="DEGREES", help="East of north.")] = 0.0,
     field: Annotated[str | None, typer.Option(metavar="ANGLE", help="The image's width.")] = None,
-    centre: Annotated[tuple[float, float], typer.Option(metavar="RA DEC", help="In degrees.")] = (0.0, 0.0),
+    centre: Annotated[
+        tuple[str, str], typer.Option(metavar="RA DEC", help="In degrees, or as 04:31:38.4 +18:13:58.")
+    ] = ("0", "0"),
     pixels: Annotated[int, typer.Option(min=8, max=4096, metavar="N", help="Along each side.")] = 256,
     opacity: Opacities = None,
     disc: Disc = 1,
@@ -279,8 +320,11 @@ def image(
     """Make an image of the dust's thermal emission, as FITS and as a picture."""
     from .observing import make_image
 
-    texts = {"wavelength": wavelength, "distance": distance, "beam": beam, "field": field}
-    make_image(source, time, out, texts, (inclination, position_angle), centre, pixels, opacity, disc)
+    lengths = {"wavelength": wavelength, "distance": distance, "beam": beam, "field": field, "pixels": pixels}
+    angles = {"inclination": inclination, "position_angle": position_angle, "beam_angle": beam_angle}
+    make_image(
+        source, out, {**lengths, **angles, "centre": centre, "opacity": opacity, "disc": disc, "time": time}
+    )
 
 
 @app.command()
@@ -293,9 +337,10 @@ def radmc(
     disc: Disc = 1,
 ) -> None:
     """Write the input files of RADMC-3D."""
-    from .observing import export_radmc
+    from ..analysis.observing.radmc import write_radmc
 
-    export_radmc(source, time, out, cells, opacity, disc)
+    write_radmc(source, out, cells=cells, opacity=opacity, disc=disc, time=time)
+    print(f"Wrote {out}. Its stars are 4000 K and 2 solar radii: edit stars.inp, then run `radmc3d mctherm`.")
 
 
 @app.command()

@@ -1,45 +1,27 @@
 """The `profile`, `map`, `image` and `radmc` commands."""
 
-import math
 import sys
 from pathlib import Path
+from typing import Any
 
-from ..analysis.figures.drawing import save, time_label
-from ..analysis.figures.journal import map_figure, sky_figure
+from ..analysis.figures.drawing import save
+from ..analysis.figures.journal import journal_figure
 from ..analysis.functions import column_map, radial_profiles, slice_map
-from ..analysis.loading import opened, snapshot_at
-from ..analysis.observing.image import Telescope, observe, write_fits
-from ..analysis.observing.opacity import opacity_of
-from ..analysis.observing.radmc import write_radmc
+from ..analysis.loading import opened
+from ..analysis.observing.image import Image, synthetic_image
+from ..core.constants import SPEED_OF_LIGHT
 from ..core.errors import InputError
-from ..core.units import Units
-from ..io.atomic import write_bytes
-from ..io.snapshot import Snapshot
-from .console import check_writable
-
-
-def _measured(flag: str, text: str, dimension: str, example: str) -> float:
-    """In cgs, or degrees. There are no code units here, so a unit is required."""
-    try:
-        value = Units(1, 1, 1).parse(text, dimension)
-        if not text.strip()[-1].isalpha() or not 0 < value < math.inf:
-            raise ValueError(f'write a positive number and its unit, such as "{example}"')
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}.") from error
-    return value
-
-
-def _chosen(source: Path, time: str | None) -> Snapshot:
-    return opened(snapshot_at(source, time))
+from ..io.atomic import check_writable, write_bytes
+from ..io.run_folder import plain_name
 
 
 def _beside(source: Path, name: str) -> Path:
-    return source / name if source.is_dir() else source.with_name(f"{source.stem}_{name}")
+    return source / name if source.is_dir() else source.with_name(f"{plain_name(source)}_{name}")
 
 
 def write_profiles(source: Path, time: str | None, out: Path | None, rings: int | None, disc: int) -> None:
     check_writable(out)
-    table = radial_profiles(_chosen(source, time), rings, disc)
+    table = radial_profiles(source, rings, disc, time=time)
     rows = [",".join(f"{value:.8g}" for value in row) for row in zip(*table.values(), strict=True)]
     text = "\n".join([",".join(table), *rows, ""])
     if out is None:
@@ -63,66 +45,33 @@ def draw_map(
 ) -> None:
     if limits and not limits[0] < limits[1]:
         raise InputError("--range: give the lower end first.")
-    snapshot = _chosen(source, time)
-    across = _measured("--width", width, "length", "100 au") / Units().length if width else None
-    found = (slice_map if sliced else column_map)(snapshot, field, plane, across, 400, disc)
-    figure = map_figure(found, field, plane, time_label(snapshot), limits, inches)
+    snapshot = opened(source, time)
+    assert snapshot.scene is not None
+    if width and snapshot.scene.measure("--width", width, "length", bare=None) <= 0:
+        raise InputError("--width: it must be positive.")
+    found = (slice_map if sliced else column_map)(snapshot, field, plane, width, 400, disc)
+    figure = journal_figure(lambda axes: found.plot(axes, limits), inches)
     print(save(figure, out or _beside(source, f"{field}.png"), dpi))
 
 
-def make_image(
-    source: Path,
-    time: str | None,
-    out: Path | None,
-    texts: dict[str, str | None],
-    angles: tuple[float, float],
-    sky_position: tuple[float, float],
-    pixels: int,
-    table: Path | None,
-    disc: int,
-) -> None:
+def _default_name(source: Path, image: Image) -> Path:
+    """An image at another wavelength is not written over."""
+    from astropy.io import fits
+
+    usual, wavelength = _beside(source, "image.fits"), image.telescope.wavelength
+    try:
+        is_same = abs(fits.getval(usual, "RESTFRQ") * wavelength / SPEED_OF_LIGHT - 1) < 1e-9
+    except (OSError, KeyError):
+        is_same = not usual.exists()
+    return usual if is_same else _beside(source, f"image_{10 * wavelength:.6g}mm.fits")
+
+
+def make_image(source: Path, out: Path | None, options: dict[str, Any]) -> None:
+    """`options` are those of `synthetic_image`."""
     check_writable(out)
-    examples = {"wavelength": "1.3 mm", "distance": "140 pc"}
-    values = {
-        name: _measured(f"--{name}", text, "length", examples[name])
-        if name in examples
-        else 3600 * _measured(f"--{name}", text, "angle", "0.05 arcsec")
-        for name, text in texts.items()
-        if text is not None
-    }
-    snapshot = _chosen(source, time)
-    assert snapshot.scene is not None
-    telescope = Telescope(
-        values["wavelength"],
-        values["distance"],
-        *angles,
-        values.get("beam", 0.0),
-        pixels,
-        values.get("field"),
-        sky_position,
-    )
-    image = observe(snapshot, telescope, opacity_of(snapshot.scene, table), disc)
-    path = (out or _beside(source, "image")).with_suffix(".fits")
-    write_fits(path, image)
-    print(
-        f"{path}\n{save(sky_figure(image), path.with_suffix('.png'), 300)}\n"
-        f"The flux is {image.flux.sum():.4g} Jy."
-    )
-
-
-def export_radmc(
-    source: Path, time: str | None, out: Path, cells: tuple[int, int, int], table: Path | None, disc: int
-) -> None:
-    snapshot = _chosen(source, time)
-    assert snapshot.scene is not None
-    if min(cells) < 1 or math.prod(cells) > 10**8:
-        raise InputError("--cells: give three positive numbers, whose product is at most 1e8.")
-    if out.exists() and (not out.is_dir() or any(out.glob("*.inp"))):
-        raise InputError(f"{out} is a file, or already holds RADMC-3D's files. Name a new folder.")
-    opacity = opacity_of(snapshot.scene, table)
-    out.mkdir(parents=True, exist_ok=True)
-    write_radmc(out, snapshot, opacity, cells, disc)
-    print(
-        f"Wrote {out}. The stars in stars.inp are 4000 K and 2 solar radii: "
-        "edit them, then run `radmc3d mctherm`."
-    )
+    image = synthetic_image(source, **options)
+    path = out or _default_name(source, image)
+    name = path.stem if path.suffix.lower() in (".fits", ".fit", ".png", ".pdf", ".svg") else path.name
+    image.save(data := path.with_name(f"{name}.fits"))
+    picture = save(journal_figure(image.plot), path.with_name(f"{name}.png"), 300)
+    print(f"{data}\n{picture}\nThe flux is {image.flux.sum():.4g} Jy.")

@@ -10,7 +10,7 @@ from ..core.launcher import launched_rank
 from ..run.batch import BatchRun
 from ..run.request import RunOptions, scene_and_folder
 from ..run.stopping import StopRequests
-from .progress import Reporter
+from .reporter import Reporter
 
 log = logging.getLogger("taichi_dust")
 
@@ -33,11 +33,11 @@ def run_scene(
         with BatchRun(scene, folder, options, comm) as run:
             with Reporter(run.simulation, comm.is_root) as reporter:
                 reason = run.run(stops, reporter)
-            if reporter.rate:
-                log.info("%s particle updates per second.", f"{reporter.rate:,.0f}")
+            if reporter.meter.rate:
+                log.info("%s particle updates per second.", f"{reporter.meter.rate:,.0f}")
             if reason:
                 log.info("To resume: %s", _resume_command(folder.scene, folder.path, comm.size))
-    if not reason and plot and comm.is_root:
+    if plot and comm.is_root and folder.snapshots():
         from ..analysis.figures.run_figures import draw_figures
 
         for path in draw_figures([folder.path], None):

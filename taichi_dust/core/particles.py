@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import InputError
+from .units import is_quantity
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,31 @@ class Bodies:
         return [{name: getattr(self, name)[k].tolist() for name in names} for k in range(len(self))]
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Particles:
     """n particles of gas mixed with N species of dust, in code units.
 
-    Only the first three arrays are required. Zeros in `smoothing_length` and `density` mean
-    that the simulation has yet to find them.
+    Only the first three arrays are required, and one value or one row stands for all particles.
+
+    Args:
+        position: n × 3.
+        velocity: n × 3, of the mixture's barycentre.
+        mass: n, of gas plus dust.
+        dust_fraction: n × N, each species' share of the mass.
+        delta_v: n × N × 3, each species' velocity minus the gas's.
+        internal_energy: n, per unit mass of gas. An adiabatic gas needs it.
+        density: n, of gas plus dust. Zero means that the simulation has yet to find it.
+        smoothing_length: n, h itself. Likewise.
+        ids: n whole numbers, by default the rows'.
+        time: The time at which they stand.
+        bodies: The star and planets, by default the scene's.
+        extras: Further arrays that terms keep in snapshots, by the name of their dataset.
+
+    Raises:
+        InputError: If an array has the wrong shape or type, or carries Astropy units.
+
+    Example:
+        >>> Particles(np.random.default_rng(0).random((1000, 3)), velocity=0.0, mass=1e-3)
     """
 
     position: NDArray  # n × 3
@@ -66,6 +86,9 @@ class Particles:
         bodies: Bodies | None = None,
         extras: Mapping[str, NDArray] | None = None,
     ) -> None:
+        for name, values in dict(locals()).items():
+            if is_quantity(values) and values.unit != "":
+                raise BadArray(name, "must be plain numbers in code units, such as x.to_value('au').")
         count = len(np.atleast_2d(np.asarray(position)))
         fraction = np.zeros((count, 0)) if dust_fraction is None else np.asarray(dust_fraction)
         species = fraction.shape[-1] if fraction.ndim > 1 else 1
@@ -92,6 +115,11 @@ class Particles:
 
     def __len__(self) -> int:
         return len(self.mass)
+
+    def __repr__(self) -> str:
+        return (
+            f"<{len(self):,} particles with {self.species} dust species, at time {self.time:g} in code units>"
+        )
 
     @property
     def species(self) -> int:

@@ -17,6 +17,16 @@ class Kernel:
     terms: tuple[tuple[float, float, int], ...]  # (coefficient, knot, power)
     default_h_factor: float
 
+    @property
+    def central_potential(self) -> float:
+        """4π ∫ w q dq: the depth of the potential at the centre of a smoothed mass, in units of Gm/h."""
+        return (
+            4
+            * math.pi
+            * self.norm
+            * sum(c * knot ** (n + 2) / ((n + 1) * (n + 2)) for c, knot, n in self.terms)
+        )
+
     def value(self, q: NDArray) -> NDArray:
         """h³ W."""
         return self.norm * np.sum([c * np.maximum(knot - q, 0) ** n for c, knot, n in self.terms], axis=0)

@@ -3,23 +3,25 @@
 import difflib
 import math
 
-from .constants import AU, PARSEC, SOLAR_MASS, SPEED_OF_LIGHT, YEAR
+from .constants import AU, JUPITER_MASS, PARSEC, SOLAR_MASS, SPEED_OF_LIGHT, YEAR
 
-Powers = tuple[int, int, int, int]  # of length, mass, time and angle
+Powers = tuple[int, ...]  # of length, mass, time, angle and temperature
 DIMENSIONS: dict[str, Powers] = {
-    "length": (1, 0, 0, 0),
-    "mass": (0, 1, 0, 0),
-    "time": (0, 0, 1, 0),
-    "angle": (0, 0, 0, 1),
-    "volume": (3, 0, 0, 0),
-    "frequency": (0, 0, -1, 0),
-    "speed": (1, 0, -1, 0),
-    "density": (-3, 1, 0, 0),
-    "surface density": (-2, 1, 0, 0),
-    "force": (1, 1, -2, 0),
-    "pressure": (-1, 1, -2, 0),
-    "energy": (2, 1, -2, 0),
-    "drag coefficient": (-3, 1, -1, 0),
+    "length": (1, 0, 0, 0, 0),
+    "mass": (0, 1, 0, 0, 0),
+    "time": (0, 0, 1, 0, 0),
+    "angle": (0, 0, 0, 1, 0),
+    "temperature": (0, 0, 0, 0, 1),
+    "opacity": (2, -1, 0, 0, 0),
+    "volume": (3, 0, 0, 0, 0),
+    "frequency": (0, 0, -1, 0, 0),
+    "speed": (1, 0, -1, 0, 0),
+    "density": (-3, 1, 0, 0, 0),
+    "surface density": (-2, 1, 0, 0, 0),
+    "force": (1, 1, -2, 0, 0),
+    "pressure": (-1, 1, -2, 0, 0),
+    "energy": (2, 1, -2, 0, 0),
+    "drag coefficient": (-3, 1, -1, 0, 0),
 }
 # The spellings of each unit, with its size in cgs or in degrees. A whole word may also take a plural s.
 UNITS: dict[str, dict[str, float]] = {
@@ -45,7 +47,7 @@ UNITS: dict[str, dict[str, float]] = {
         "kg kilogram": 1e3,
         "Mceres ceresm": 9.3839e23,
         "Mearth earthm ME M⊕ earth_mass": 5.9721679e27,
-        "Mjup Mjupiter jupiterm MJ jupiter_mass": 1.8981246e30,
+        "Mjup Mjupiter jupiterm MJ jupiter_mass": JUPITER_MASS,
         "Msun Msol Msolar solarm M☉ solar_mass": SOLAR_MASS,
     },
     "time": {
@@ -59,9 +61,16 @@ UNITS: dict[str, dict[str, float]] = {
         "Myr megayear": 1e6 * YEAR,
         "Gyr gigayear": 1e9 * YEAR,
     },
-    "angle": {"deg degree °": 1.0, "rad radian": 180 / math.pi, "arcsec": 1 / 3600, "mas": 1 / 3.6e6},
+    "angle": {
+        "deg degree °": 1.0,
+        "rad radian": 180 / math.pi,
+        "arcmin": 1 / 60,
+        "arcsec": 1 / 3600,
+        "mas": 1 / 3.6e6,
+    },
     "volume": {"cc": 1.0},
-    "frequency": {"Hz": 1.0},
+    "temperature": {"K kelvin": 1.0},
+    "frequency": {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12},
     "force": {"dyn dyne": 1.0, "N newton": 1e5},
     "pressure": {"Ba barye": 1.0, "Pa pascal": 10.0, "bar": 1e6},
     "energy": {"erg": 1.0, "J joule": 1e7},
@@ -71,6 +80,7 @@ AMBIGUOUS = {
     "Mm": "mm or 1000 km",
     "ms": "0.001 s, m/s or Msun",
     "Ms": "Msun or 1e6 s",
+    "mHz": "0.001 Hz or MHz",
     "me": "Mearth or an electron",
 }
 

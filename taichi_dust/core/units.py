@@ -1,43 +1,111 @@
-"""Code units, and quantities written as text such as "50 au"."""
+"""Code units, and quantities that are written as text, such as "50 au", or given as Astropy's."""
 
 import math
+import numbers
 import re
 import unicodedata
 from dataclasses import dataclass
+from typing import Any
 
-from .constants import AU, GRAVITATIONAL_CONSTANT, PROTON_MASS, SOLAR_MASS
-from .unit_names import DIMENSIONS, look_up
+from .constants import AU, GRAVITATIONAL_CONSTANT, SOLAR_MASS
+from .errors import InputError, suggestion
+from .unit_names import DIMENSIONS, Powers, look_up
 
-H2_CROSS_SECTION = 2.367e-15
-
+# The unit in which each dimension is shown to people.
+SHOWN_IN = {
+    "length": "au",
+    "mass": "Msun",
+    "time": "yr",
+    "angle": "deg",
+    "temperature": "K",
+    "frequency": "yr^-1",
+    "speed": "km/s",
+    "density": "g/cm^3",
+    "surface density": "g/cm^2",
+    "pressure": "dyn/cm^2",
+    "energy": "erg",
+    "force": "dyn",
+    "drag coefficient": "g cm^-3 s^-1",
+}
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
 _FACTOR = re.compile(r"\s*([*/·]?)\s*((?:[^\W\d]|[☉⊙⊕°])+)(?:\s*(?:\^|\*\*)?\s*([-+]?\d))?\s*")
+_OF_A_PLANET = re.compile(
+    r"(?P<unit>planet orbits?|orbits?(?= of)|hill(?: radi(?:us|i))?|r ?hill)"
+    r"(?: of (?:body|planet) (?P<body>\d+))?"
+)
+
+
+@dataclass(frozen=True)
+class SceneScales:
+    """The units that a scene's own bodies define, in code units."""
+
+    orbit: float | None = None  # at the reference radius
+    periods: tuple[float | None, ...] = ()  # of each planet; a flyby has none
+    hill_radii: tuple[float | None, ...] = ()
+    body: int | None = None  # the one that is meant, where none is named
+
+    def size_of(self, unit: str, text: str) -> tuple[float, str] | None:
+        """With its dimension, if it is one of these units."""
+        unit = " ".join(unit.lower().replace("_", " ").split())
+        if unit in ("orbit", "orbits"):
+            if self.orbit is None:
+                raise ValueError(f"'{text}' needs a [star] to orbit")
+            return self.orbit, "time"
+        if not (match := _OF_A_PLANET.fullmatch(unit)):
+            return None
+        sizes, dimension = (self.periods, "time") if "orbit" in unit else (self.hill_radii, "length")
+        if not (match["body"] or self.body) and len(sizes) > 1:
+            raise ValueError(
+                f"'{text}' could mean any of {len(sizes)} planets; add \"of body 1\" for the first"
+            )
+        body = int(match["body"] or self.body or 1)
+        if not 1 <= body <= len(sizes) or not (size := sizes[body - 1]):
+            raise ValueError(f"'{text}' needs a body {body} among the [[planets]], on a closed orbit")
+        return size, dimension
 
 
 @dataclass(frozen=True)
 class Units:
-    """The code's units of length, mass and time, in cgs."""
+    """The code's units of length, mass and time, in cgs. By default they are 1 au, 1 Msun and G = 1."""
 
     length: float = AU
     mass: float = SOLAR_MASS
     time: float = math.sqrt(AU**3 / (GRAVITATIONAL_CONSTANT * SOLAR_MASS))
 
     def in_cgs(self, dimension: str) -> float:
-        """The size of one code unit of a dimension in DIMENSIONS."""
-        length, mass, time, _ = DIMENSIONS[dimension]
+        """The size of one code unit of a dimension, such as "speed"."""
+        length, mass, time, *_ = DIMENSIONS[dimension]
         return self.length**length * self.mass**mass * self.time**time
+
+    def physical(self, value: Any, dimension: str) -> Any:
+        """A number or an array in code units, as an Astropy quantity.
+
+        Args:
+            value: In code units.
+            dimension: "length", "mass", "time", "speed", "density", "surface density", "energy" and so on.
+
+        Raises:
+            InputError: If the dimension is unknown.
+
+        Example:
+            >>> scene.code_units.physical(scene.grain_sizes, "length").to("cm")
+        """
+        from astropy.units import Quantity
+
+        if dimension not in SHOWN_IN:
+            raise InputError(f"There is no dimension '{dimension}'. {suggestion(str(dimension), SHOWN_IN)}")
+        return Quantity(value, SHOWN_IN[dimension]) / self.parse(f"1 {SHOWN_IN[dimension]}", dimension)
+
+    def show(self, value: float, dimension: str, unit: str | None = None, digits: int = 3) -> str:
+        """A value in code units as text, such as "12.5 au"."""
+        unit = unit or SHOWN_IN[dimension]
+        return f"{value / self.parse(f'1 {unit}', dimension):.{digits}g} {unit}"
 
     @property
     def gravitational_constant(self) -> float:
         return GRAVITATIONAL_CONSTANT * self.mass * self.time**2 / self.length**3
 
-    @property
-    def collision_column(self) -> float:
-        """The density of molecular hydrogen times its mean free path."""
-        column = 5 * math.pi / (64 * math.sqrt(2)) * 2 * PROTON_MASS / H2_CROSS_SECTION
-        return column / self.in_cgs("surface density")
-
-    def parse(self, text: str, dimension: str, orbit: float | None = None) -> float:
+    def parse(self, text: str, dimension: str, scales: SceneScales | None = None) -> float:
         """A quantity in code units, or an angle in degrees. A bare number is that already."""
         match = _NUMBER_AND_UNIT.fullmatch(text.replace("−", "-"))
         if match is None:
@@ -45,25 +113,77 @@ class Units:
         number = float(match[1].lower().replace("d", "e"))
         if not match[2]:
             return number
-        if match[2].lower() in ("orbit", "orbits") and dimension == "time":
-            if orbit is None:
-                raise ValueError(f"'{text}' needs a [star] to orbit")
-            return number * orbit
-        size, powers = _unit_in_cgs(match[2], text)
-        if powers != DIMENSIONS[dimension]:
-            found = next((_a(name) for name, known in DIMENSIONS.items() if known == powers), None)
-            raise ValueError(f"'{text}' is {found or 'of another dimension'}, but {_a(dimension)} is needed")
+        if own := (scales or SceneScales()).size_of(match[2], text):
+            _require(dimension, DIMENSIONS[own[1]], text)
+            return number * own[0]
+        size, powers = unit_in_cgs(match[2], text)
+        _require(dimension, powers, text)
         return number * size / self.in_cgs(dimension)
+
+    def measure(
+        self, name: str, value: Any, dimension: str, bare: str | None = "", scales: SceneScales | None = None
+    ) -> float:
+        """An argument in these units, from text, an Astropy quantity or a number. Errors give its `name`.
+
+        `bare` is the unit of a plain number: by default these units, and with None there must be one.
+        """
+        try:
+            text = as_text(value)
+            if isinstance(text, bool) or not isinstance(text, str | numbers.Real):
+                raise ValueError(f"{_a(dimension)} is needed, not {str(value)[:60]}")
+            text = text if isinstance(text, str) else repr(float(text))
+            if (match := _NUMBER_AND_UNIT.fullmatch(text)) and not match[2]:
+                if bare is None:
+                    raise ValueError(f'write a number and its unit, such as "{text} {SHOWN_IN[dimension]}"')
+                text = f"{text} {bare}"
+            if not math.isfinite(found := self.parse(text, dimension, scales)):
+                raise ValueError(f"'{text}' is too large")
+        except ValueError as error:
+            raise InputError(f"{name}: {error}.") from error
+        return found
+
+
+CGS = Units(1, 1, 1)
+
+
+def is_quantity(value: Any) -> bool:
+    """Whether it is Astropy's, without loading Astropy."""
+    return hasattr(value, "unit") and hasattr(value, "to_value")
+
+
+def as_text(value: Any) -> Any:
+    """An Astropy quantity as text that `Units.parse` reads, or a list of such. Anything else is unchanged."""
+    if not is_quantity(value):
+        return value
+    if not value.isscalar:
+        return [as_text(each) for each in value]
+    from astropy import units
+
+    try:
+        plain = value.decompose([units.cm, units.g, units.s, units.deg, units.K])
+    except ValueError:  # of a dimension that nothing here has, which the parser will say
+        return str(value)
+    factors = [
+        f"{base}^{power}" if power != 1 else str(base)
+        for base, power in zip(plain.unit.bases, plain.unit.powers, strict=True)
+    ]
+    return " ".join([repr(float(plain.value)), *factors]) if factors else float(plain.value)
 
 
 def _a(noun: str) -> str:
     return f"an {noun}" if noun[0] in "aeiou" else f"a {noun}"
 
 
-def _unit_in_cgs(unit: str, text: str) -> tuple[float, tuple[int, ...]]:
-    """A product of named units, each to a whole power."""
+def _require(dimension: str, powers: Powers, text: str) -> None:
+    if powers != DIMENSIONS[dimension]:
+        found = next((_a(name) for name, known in DIMENSIONS.items() if known == powers), None)
+        raise ValueError(f"'{text}' is {found or 'of another dimension'}, but {_a(dimension)} is needed")
+
+
+def unit_in_cgs(unit: str, text: str) -> tuple[float, Powers]:
+    """The size and dimension of a product of named units, each to a whole power."""
     unit = re.sub(r"[_ ]per[_ ]", "/", unicodedata.normalize("NFKC", unit).replace("−", "-"))
-    size, powers, position = 1.0, (0, 0, 0, 0), 0
+    size, powers, position = 1.0, tuple(0 for _ in DIMENSIONS["length"]), 0
     while position < len(unit):
         factor = _FACTOR.match(unit, position)
         if factor is None:
@@ -73,6 +193,6 @@ def _unit_in_cgs(unit: str, text: str) -> tuple[float, tuple[int, ...]]:
         exponent = int(factor[3] or 1) * (-1 if factor[1] == "/" else 1)
         own_size, own_powers = look_up(factor[2])
         size *= own_size**exponent
-        powers = tuple(power + exponent * own for power, own in zip(powers, own_powers, strict=True))  # type: ignore[assignment]
+        powers = tuple(power + exponent * own for power, own in zip(powers, own_powers, strict=True))
         position = factor.end()
     return size, powers

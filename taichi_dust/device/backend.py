@@ -7,10 +7,12 @@ import subprocess
 import sys
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any, ClassVar
 
 from ..core.errors import InputError, suggestion
 from ..core.machine import own_cores
+from .cache import clear_stale_lock
 from .choosing import Demand, choose, precision_on
 from .inventory import USABLE_SHARE, Hardware, inventory, may_have_gpu
 from .parsing import adapt_parser
@@ -28,7 +30,7 @@ REMEDIES = {
 
 @dataclass(frozen=True)
 class Device:
-    """A running back end."""
+    """Where a simulation computes: its `backend`, its `precision` and, on the CPU, its `threads`."""
 
     backend: str
     precision: str
@@ -80,7 +82,7 @@ class Runtime:
         threads: int | None = None,
         demand: Demand = Demand(),  # noqa: B008
     ) -> None:
-        backend, precision = _checked(backend, precision, threads)
+        backend, precision = checked_options(backend, precision, threads)
         started = Runtime._started
         if started and started.program is not _program():
             started = None
@@ -160,13 +162,13 @@ def quiet() -> Iterator[None]:
             os.close(copy)
 
 
-def _checked(backend: str, precision: str | None, threads: int | None) -> tuple[str, str | None]:
-    backend, precision = backend.lower(), precision and precision.lower()
+def checked_options(backend: str, precision: str | None, threads: int | None) -> tuple[str, str | None]:
+    backend, precision = str(backend).lower(), precision and str(precision).lower()
     if backend not in ("auto", *BACKENDS):
         raise InputError(f"Unknown back end '{backend}'. {suggestion(backend, ('auto', *BACKENDS))}")
     if precision not in (None, *PRECISIONS):
         raise InputError(f"Unknown precision '{precision}'. Choose f64 or f32.")
-    if threads is not None and threads < 1:
+    if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
         raise InputError(f"The number of threads must be at least 1, not {threads}.")
     if threads is not None and backend not in ("auto", "cpu"):
         raise InputError(f"The number of threads applies to the cpu back end only, not to {backend}.")
@@ -175,7 +177,7 @@ def _checked(backend: str, precision: str | None, threads: int | None) -> tuple[
 
 def plan_device(backend: str, precision: str | None, threads: int | None, demand: Demand) -> Device:
     """What a run would take. It does not load Taichi."""
-    backend, precision = _checked(backend, precision, threads)
+    backend, precision = checked_options(backend, precision, threads)
     cores = threads or demand.cores or len(own_cores())
     if backend == "cpu" or threads:
         return Device("cpu", precision or "f64", cores)
@@ -197,6 +199,14 @@ def _start_or_fall_back(wanted: Device, backend: str, precision: str | None) -> 
         return _start(Device("cpu", precision or "f64", wanted.threads, reason=reason), precision)
 
 
+def only_visible(visible: str | None, index: int) -> str:
+    """CUDA_VISIBLE_DEVICES with one device left. At a second start, the first has already chosen it."""
+    if not visible:
+        return str(index)
+    devices = visible.split(",")
+    return devices[min(index, len(devices) - 1)]
+
+
 def _start(device: Device, precision: str | None) -> Device:
     """`precision` is the user's. Without one, f32 stands in where there is no f64."""
     try:
@@ -205,16 +215,15 @@ def _start(device: Device, precision: str | None) -> Device:
         raise InputError(f"Taichi cannot be loaded ({error}). On Linux it needs libX11: libx11-6.") from error
 
     adapt_parser()
+    clear_stale_lock()
     os.environ.pop("TI_ARCH", None)  # it would override the choice made here
     os.environ.pop("TI_DEFAULT_FP", None)
     name = device.backend
     if device.hardware and name == "vulkan":
         os.environ["TI_VISIBLE_DEVICE"] = str(device.hardware.index)
     elif device.hardware and name == "cuda":  # Taichi takes the first that is visible
-        visible = os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",")
-        index = device.hardware.index
-        os.environ["CUDA_VISIBLE_DEVICES"] = (
-            visible[index] if visible[0] and index < len(visible) else str(index)
+        os.environ["CUDA_VISIBLE_DEVICES"] = only_visible(
+            os.environ.get("CUDA_VISIBLE_DEVICES"), device.hardware.index
         )
     for real in (precision,) if precision else PRECISIONS[PRECISIONS.index(device.precision) :]:
         try:

@@ -34,7 +34,11 @@ def gas_density(scene: Scene, height: NDArray) -> NDArray:
     radius, scale = scene.star.column_radius, scene.column_scale_height
 
     def profile(z: NDArray) -> NDArray:
-        return np.exp(scene.star_parameter * (1 / np.hypot(radius, z) - 1 / radius) / scene.sound_speed**2)
+        return np.exp(
+            scene.star_parameter
+            * (1 / np.hypot(radius, z) - 1 / radius)
+            / (scene.isothermal_share * scene.sound_speed**2)
+        )
 
     z = (np.arange(4000) + 0.5) / 4000 * 2 * COLUMN_HEIGHT * scale
     placed = np.sum(np.exp(-0.5 * (z[:2000] / scale) ** 2))

@@ -5,10 +5,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
+import h5py
+
 from ..core.communicator import Communicator
 from ..core.errors import InputError
 from . import snapshot
-from .phantom.dumps import is_dump
+from .phantom.dumps import is_binary_dump, is_dump
 from .phantom.importing import read_dump
 from .snapshot import Snapshot
 
@@ -25,6 +27,10 @@ def read_particles(path: Path, comm: Communicator | None, needs: Iterable[str] =
         )
     whole = read_dump(path)
     return whole if comm else replace(whole, particles=whole.particles.select(slice(0)))
+
+
+def is_particle_file(path: Path) -> bool:
+    return path.is_file() and (h5py.is_hdf5(path) or is_binary_dump(path))
 
 
 def name_losses(path: Path | str, start: Snapshot) -> None:

@@ -1,34 +1,52 @@
-"""A scene from a name, a file or a table, with what it inherits from the particle file that it names."""
+"""A scene from a name, a file or a table, with its overrides and the files that it names."""
 
 import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..core.errors import InputError
 from ..physics import registry
-from ..scene.layout import NUMERICS
-from ..scene.orbits import ramp_shares
 from ..scene.plausibility import doubts
 from ..scene.relevance import SELECTORS, idle_keys
 from ..scene.scene import Scene
-from ..scene.text import Table, find_scene, flatten, normalise, override, read_table
-from ..scene.values import plain_word
+from ..scene.text import (
+    Table,
+    displaced_keys,
+    find_scene,
+    flatten,
+    normalise,
+    override,
+    plain_changes,
+    read_table,
+)
+from ..scene.values import as_list, plain_word
 from .files import name_losses, read_particles
-from .snapshot import Snapshot
+from .second_stage import check_start, merged
+from .surface_density_file import surface_density_keys
 from .validate import validate
 
 log = logging.getLogger("taichi_dust")
 SceneSource = Scene | str | Path | Mapping[str, Any]
-_PATH_KEYS = ("setup.path", "relax.path")
+_PATH_KEYS = (("setup", "path"), ("relax", "path"), ("setup", "table_file"), ("discs", "table_file"))
 
 
 def load_scene(source: SceneSource, overrides: Mapping[str, Any] | None = None) -> Scene:
-    """Validate a shipped scene, a TOML file or a nested dict.
+    """Read and check a scene. Its doubts are logged as warnings.
 
-    `overrides` maps dotted keys to values, as in {"setup.particles": 100_000}.
+    Args:
+        source: A shipped scene's name, a TOML file, a nested dict or another `Scene`.
+        overrides: Dotted keys and their new values. A value with a dimension may be text with a unit,
+            an Astropy quantity, or a number in code units.
+
+    Returns:
+        The scene, with every value in code units.
+
+    Raises:
+        InputError: With the key and the cause, if the scene cannot be used.
+
+    Example:
+        >>> load_scene("planet-gap", {"planets.0.mass": "1 Mjup", "setup.particles": 100_000})
     """
     if isinstance(source, Scene) and not overrides:
         return source
@@ -36,14 +54,18 @@ def load_scene(source: SceneSource, overrides: Mapping[str, Any] | None = None) 
         table, folder = source.resolved(), Path()
     elif isinstance(source, Mapping):
         table, folder = normalise(source), Path()
-    else:
+    elif isinstance(source, str | Path):
         path = find_scene(source)
         table, folder = read_table(path), path.parent
+    else:
+        raise InputError(f"A scene is a name, a file or a dict, not {type(source).__name__}.")
+    changes = plain_changes(overrides or {})
+    _name_what_is_replaced(flatten(table), changes)
     # A path in a file is relative to the file, and one in an override to the working folder.
-    changes = override({}, overrides or {})
-    table = override(_anchored(table, folder), overrides or {})
-    table = _anchored(table, Path(), also_in=folder)
-
+    _anchor_paths(table, folder)
+    table = override(table, changes)
+    _anchor_paths(table, Path(), also_in=folder)
+    _read_table_files(table)
     setup, start = table.get("setup"), None
     if (
         isinstance(setup, dict)
@@ -51,116 +73,56 @@ def load_scene(source: SceneSource, overrides: Mapping[str, Any] | None = None) 
         and isinstance(setup.get("path"), str)
     ):
         start = read_particles(Path(setup["path"]), comm=None)
-    scene = validate(_merged(start, table) if start else table)
+    scene = validate(merged(start, table) if start else table)
     if start:
-        name_losses(getattr(scene.setup, "path", ""), start)
-        _check_start(scene, start)
-    for doubt in doubts(scene, flatten(table)) + [
-        each for term in registry.TERMS for each in term.doubts(scene)
-    ]:
+        name_losses(table["setup"]["path"], start)
+        check_start(scene, start)
+    written = {name: keys for name, keys in table.items() if not (start and name == "planets")}
+    for doubt in doubts(scene, written) + [each for term in registry.TERMS for each in term.doubts(scene)]:
         log.warning(doubt)
-
-    idle = idle_keys(scene)
-    # An override may well idle some of the file's keys, so only its own are then questioned.
-    given = flatten(table).keys() & idle.keys()
-    if given - flatten(changes).keys() and SELECTORS & flatten(changes).keys():
-        given &= flatten(changes).keys()
-    for key in sorted(given):
-        log.warning("%s has no effect, because %s.", key, idle[key])
+    _name_idle_keys(scene, flatten(table), flatten(changes))
     return scene
 
 
-def _anchored(table: Table, folder: Path, also_in: Path | None = None) -> Table:
-    """The table with its paths made absolute."""
-    table, flat = dict(table), flatten(table)
-    for key in _PATH_KEYS:
-        if isinstance(flat.get(key), str):
-            path = Path(flat[key]).expanduser()
-            if also_in is not None and not (folder / path).exists() and (also_in / path).exists():
-                path = also_in.resolve() / path
-            section = key.split(".")[0]
-            table[section] = table[section] | {"path": str((folder / path).resolve())}
-    return table
+def _name_what_is_replaced(keys: Table, changes: Table) -> None:
+    if displaced := [key for key in displaced_keys(keys, changes) if key not in changes]:
+        log.info("The overrides take the place of %s.", ", ".join(displaced))
+    for section, value in changes.items():
+        if isinstance(value, dict) and value:
+            new = flatten({section: value})
+            if lost := [key for key in keys if key.startswith(f"{section}.") and key not in new]:
+                log.warning(
+                    "The override of %s replaces the whole section, and drops %s. Dotted keys keep them.",
+                    section,
+                    ", ".join(lost),
+                )
 
 
-def _merged(start: Snapshot, table: Table) -> Table:
-    """The scene's keys over the file's. Its planets and dust add to the file's, or replace them."""
-    inherited, setup = _inheritance(start), dict(table["setup"])
-    if (
-        start.scene
-        and not start.particles.species
-        and {"sizes", "size_min", "fractions", "values"}
-        & {key.partition(".")[2] for key in flatten(table) if key.startswith(("dust.", "drag."))}
-    ):
-        setup["replace_dust"] = True
-    if setup.get("replace_dust") is True:
-        inherited["dust"] = {}
-        for name in ("drag", "growth"):
-            inherited.pop(name, None)
-    table, old, new = table | {"setup": setup}, inherited.get("planets", []), table.get("planets")
-    if isinstance(new, list):
-        now = {"ramp_start": start.particles.time}
-        new = [now | each if isinstance(each, dict) and each.get("ramp_time") else each for each in new]
-        if setup.get("keep_planets") is True:
-            new, setup["keep_planets"] = old + new, False  # they are all the scene's own from here on
-        elif old and [each.get("position") for each in new[: len(old)] if isinstance(each, dict)] != [
-            each["position"] for each in old
-        ]:
-            log.warning(
-                "The scene's planets replace the %d in the particle file. "
-                "To add to those, set setup.keep_planets.",
-                len(old),
-            )
-        table["planets"] = new
-    return override(inherited, flatten(table))
+def _name_idle_keys(scene: Scene, keys: Table, changes: Table) -> None:
+    """An override may well idle some of the file's keys, so only its own are then questioned."""
+    idle = idle_keys(scene)
+    given = keys.keys() & idle.keys()
+    if given - changes.keys() and SELECTORS & changes.keys():
+        given &= changes.keys()
+    for key in sorted(given):
+        log.warning("%s has no effect, because %s.", key, idle[key])
 
 
-def _inheritance(start: Snapshot) -> Table:
-    """The physics that a file was made with. Its set-up, domain and times are the new scene's business."""
-    inherited: Table = {"dust": {"species": start.particles.species} if start.particles.species else {}}
-    if start.units:
-        inherited["units"] = vars(start.units).copy()
-    if start.scene is None:
-        return inherited
-    old = start.scene.resolved()
-    physics = ("gas", "drag", "sph", "dissipation", "star", *(start.scene.model_extra or ()))
-    inherited |= {name: old[name] for name in physics if name in old}
-    inherited["dust"] |= {"method": start.scene.dust.method, "grain_density": old["dust"]["grain_density"]}
-    if start.scene.grain_sizes.size:
-        inherited["dust"]["sizes"] = start.scene.grain_sizes.tolist()
-    if start.scene.sph.h_factor == start.scene.kernel.default_h_factor:
-        del inherited["sph"]["h_factor"]  # so that it follows a change of kernel
-    if inherited["gas"].pop("aspect_ratio", None):
-        inherited["gas"]["sound_speed"] = start.scene.sound_speed
-    # So do the defaults of the numerics.
-    defaults = {"sph.gradients": "matrix", "dissipation.dust_scheme": "conservative"}
-    for key, default in (defaults | NUMERICS.get(start.scene.sph.numerics, {})).items():
-        section, name = key.split(".")
-        if inherited[section].get(name) == default:
-            del inherited[section][name]
-    if "lost" in start.record:  # it is Phantom's, and its run-time options are meant to go on
-        inherited["time"] = {name: old["time"][name] for name in ("courant", "force_factor")}
-        inherited["domain"] = old["domain"]
-    if not start.scene.reconstructs and inherited["dissipation"].pop("alpha_ss", None) is not None:
-        inherited["dissipation"] |= {"alpha": start.record["viscosity_alpha"], "disc_viscosity": True}
-    if placed := start.particles.bodies.as_tables():
-        inherited["star"] |= placed[0]
-        inherited["planets"] = placed[1:]
-        shares = ramp_shares(start.scene.planets, start.particles.time)[1:]
-        for keys, planet, share in zip(placed[1:], start.scene.planets, shares, strict=True):
-            keys["about"] = list(planet.about)
-            if share < 1:
-                keys |= {"ramp_time": planet.ramp_time, "ramp_start": planet.ramp_start or 0.0}
-                keys["mass"] += (1 - share) * planet.mass
-    return inherited
+def _anchor_paths(table: Table, folder: Path, also_in: Path | None = None) -> None:
+    """Make the table's paths absolute."""
+    for section, key in _PATH_KEYS:
+        for keys in as_list(table.get(section)):
+            if isinstance(keys, dict) and isinstance(keys.get(key), str):
+                path = Path(keys[key]).expanduser()
+                if also_in is not None and not (folder / path).exists() and (also_in / path).exists():
+                    path = also_in.resolve() / path
+                keys[key] = str((folder / path).resolve())
 
 
-def _check_start(scene: Scene, start: Snapshot) -> None:
-    if start.units and not np.allclose(
-        list(vars(start.units).values()), list(vars(scene.code_units).values()), 1e-9, 0
-    ):
-        raise InputError("units: the particle file has other units. Remove [units] to use the file's.")
-    if any(start.domain.periodic) and not any(scene.domain.periodic):
-        log.warning(
-            "The particle file comes from a periodic box, but this scene has no [domain]: space is open."
-        )
+def _read_table_files(table: Table) -> None:
+    """Put each file's numbers in its place, so that a run's own scene does not need the file."""
+    for keys in (table.get("setup"), *as_list(table.get("discs"))):
+        if isinstance(keys, dict) and isinstance(keys.get("table_file"), str):
+            if keys.keys() & {"table_radii", "table_gas", "table_dust"}:
+                raise InputError("table_file: give it or the other table keys, not both.")
+            keys |= surface_density_keys(Path(keys.pop("table_file")))

@@ -1,5 +1,6 @@
 """A run's folder: its names, its lock, and finding where a run left off."""
 
+import csv
 import itertools
 import logging
 import re
@@ -14,12 +15,27 @@ from .atomic import PARTIAL
 from .checkpoint import Checkpoint, read_checkpoint
 
 log = logging.getLogger("taichi_dust")
+SWEEP_TABLE = "sweep.csv"
 _SNAPSHOT = re.compile(r"snapshot_(\d{5,})\.h5")
 
 
 def _unused(path: Path) -> Path:
     others = (path.with_suffix(f".{number}{path.suffix}") for number in itertools.count(2))
     return next(each for each in itertools.chain([path], others) if not each.exists())
+
+
+def plain_name(path: Path) -> str:
+    """Without a snapshot's ending. Any other dot is part of the name, as in St_0.1."""
+    return path.stem if path.suffix.lower() in (".h5", ".hdf5") and not path.is_dir() else path.name
+
+
+def runs_in_sweep(path: Path) -> list[Path]:
+    """The folders of a sweep's runs that have snapshots, in its order. None if it is no sweep's folder."""
+    if not (path / SWEEP_TABLE).is_file():
+        return []
+    with (path / SWEEP_TABLE).open(encoding="utf-8", newline="") as file:
+        folders = [path / Path(row.get("folder") or "").name for row in csv.DictReader(file)]
+    return [each for each in folders if RunFolder(each).snapshots()]
 
 
 class RunFolder:
@@ -62,6 +78,14 @@ class RunFolder:
             raise InputError(
                 f"Cannot use {self.path} for output: {error.strerror}. Choose another --out."
             ) from error
+
+    def is_locked(self) -> bool:
+        """By another process."""
+        try:
+            with self._lock:
+                return False
+        except (OSError, NotImplementedError) as error:
+            return isinstance(error, Timeout)
 
     def unlock(self) -> None:
         self._lock.release()

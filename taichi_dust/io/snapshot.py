@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -46,15 +47,28 @@ BODY_DATASETS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Snapshot:
-    """The contents of a particle file. A user's own file may have no scene and no units."""
+    """The contents of a particle file. A user's own file may have no scene and no units.
+
+    Attributes:
+        particles: In code units, with the star and planets.
+        scene: The physics that it was run with.
+        domain: Its periodic box, if any.
+        units: The code units, in cgs. `units.physical(value, "length")` converts from them.
+        record: The version that wrote it, the accreted masses, the viscosity's α and any live changes.
+    """
 
     particles: Particles
     scene: Scene | None = None
     domain: Domain = field(default_factory=Domain)
     units: Units | None = None
-    record: dict[str, Any] = field(default_factory=dict)  # version, viscosity, accreted masses, live changes
+    record: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        particles = self.particles
+        time = self.scene.show_time(particles.time) if self.scene else f"{particles.time:g}"
+        return f"<Snapshot at time {time}: {len(particles):,} particles, {particles.species} dust species>"
 
 
 def contents_of(snapshot: Snapshot, comm: Communicator) -> hdf5.Contents:
@@ -148,7 +162,22 @@ def write_snapshot(path: Path, snapshot: Snapshot, comm: Communicator | None = N
 
 
 def read_snapshot(path: str | Path) -> Snapshot:
-    """Read a snapshot, a checkpoint or a user's own particle file."""
+    """Read a snapshot, a checkpoint or a user's own particle file. It does not load Taichi.
+
+    Args:
+        path: The HDF5 file.
+
+    Returns:
+        Its particles in code units, with their scene.
+
+    Raises:
+        InputError: If the file is missing, damaged, or from a later release.
+
+    Example:
+        >>> read_snapshot("runs/mine/snapshot_00010.h5").particles.dust_density
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"read_snapshot takes a file's name, not {type(path).__name__}.")
     return read_rows(Path(path), Communicator())
 
 
@@ -186,6 +215,11 @@ def read_rows(path: Path, comm: Communicator | None, needs: Iterable[str] = ()) 
         record = json.loads(header.get("Record", "{}")) | {"version": header.get("CodeVersion")}
         domain = Domain.model_validate_json(header.get("Domain", "{}"))
         return Snapshot(particles, scene, domain, _read_units(file), record)
+
+
+def read_time(path: Path) -> float:
+    with hdf5.reading(path) as file:
+        return _time(path, {"Time": file["Header"].attrs["Time"]})
 
 
 def count_rows(path: Path) -> int:

@@ -1,16 +1,17 @@
 """From a table to a Scene, with errors that name the key and the remedy."""
 
+from dataclasses import replace
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from ..core.errors import InputError, suggestion
-from ..core.units import Units
+from ..core.units import CGS
 from ..physics import registry
 from ..scene.layout import Layout
 from ..scene.scene import Scene
-from ..scene.sections import UnitSection
+from ..scene.sections import Planet, UnitSection
 from ..scene.setup_sections import Setup
 from ..scene.text import Table
 from ..scene.values import Section, plain_word
@@ -33,7 +34,7 @@ def validate(table: Table) -> Scene:
     if isinstance(table.get("setup"), dict) and "kind" in table["setup"]:
         table["setup"] = table["setup"] | {"kind": plain_word(table["setup"]["kind"])}
     try:
-        table["units"] = UnitSection.model_validate(table.get("units", {}), context={"units": Units(1, 1, 1)})
+        table["units"] = UnitSection.model_validate(table.get("units", {}), context={"units": CGS})
     except ValidationError as error:
         raise _explain(error, ("units",)) from None
     brought = _brought_sections()
@@ -43,8 +44,13 @@ def validate(table: Table) -> Scene:
     prefix: tuple[str, ...] = ()
     try:
         context = {"units": table["units"].resolve()}
-        orbited = {name: table[name] for name in ("units", "star", "gas") if name in table}
-        context["orbit"] = Layout.model_validate(orbited, context=context).orbit
+        context["scales"] = scales = Layout.model_validate(_orbits_alone(table), context=context).scales
+        planets = table["planets"] = list(table["planets"]) if "planets" in table else []
+        for k, planet in enumerate(planets):  # in which "Hill radii" are the planet's own
+            prefix = ("planets", str(k))
+            planets[k] = Planet.model_validate(
+                planet, context=context | {"scales": replace(scales, body=k + 1)}
+            )
         for name in brought.keys() & table.keys():
             prefix = (name,)
             table[name] = brought[name].model_validate(table[name], context=context)
@@ -57,6 +63,17 @@ def validate(table: Table) -> Scene:
         raise _explain(error, prefix) from None
     except ArithmeticError as error:
         raise InputError("units: these are too large or too small to compute with.") from error
+
+
+def _orbits_alone(table: Table) -> Table:
+    """The keys that define the scene's own units, without those that may be written in them."""
+    kept: Table = {name: table[name] for name in ("units", "star", "gas", "planets") if name in table}
+    if isinstance(kept.get("star"), dict):
+        kept["star"] = kept["star"] | {"softening": 0, "accretion_radius": 0}
+    if isinstance(kept.get("planets"), list):
+        plain = {"softening": 1, "accretion_radius": 0, "ramp_time": 0, "ramp_start": 0}
+        kept["planets"] = [each | plain if isinstance(each, dict) else each for each in kept["planets"]]
+    return kept
 
 
 def _explain(error: ValidationError, prefix: tuple[str, ...]) -> InputError:
@@ -107,7 +124,7 @@ def _nearest_key(location: tuple[Any, ...]) -> str:
         return suggestion(name, known)
     model = known[location[0]]
     for part in location[1:-1]:
-        if isinstance(part, str):
+        if isinstance(part, str) and not part.isdigit():
             model = _KINDS[part] if part in _KINDS else _model_within(model.model_fields[part].annotation)
     return suggestion(name, model.model_fields)
 

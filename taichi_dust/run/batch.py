@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,6 @@ from ..io.checkpoint import Checkpoint, write_checkpoint
 from ..io.run_folder import RunFolder
 from ..io.snapshot import write_snapshot
 from ..physics.diagnostics.body_table import body_rows
-from ..physics.diagnostics.quantities import mean_sizes
 from ..physics.diagnostics.totals import Totals, drifts
 from ..scene.scene import Scene
 from ..scene.text import flatten
@@ -33,6 +33,7 @@ from .report import report
 from .request import RunOptions
 from .simulation import BatchSimulation, Simulation, is_multiple
 from .stopping import StopRequests
+from .tables import Row, append_rows, keep_rows, timeseries_row, with_physical_columns
 from .watch import Watch
 
 log = logging.getLogger("taichi_dust")
@@ -51,9 +52,8 @@ class Progress:
 
     next_snapshot: int = 0
     last_output_time: float | None = None
-    timeseries: str = ""
+    rows: dict[str, int] = field(default_factory=dict)  # in each CSV file, by its name
     first_totals: dict[str, Any] | None = None
-    bodies: str = ""
     accreted: list[list[float]] | None = None  # by each body, at the last output
     warnings: list[str] = field(default_factory=list)
 
@@ -67,16 +67,14 @@ class BatchRun:
         self.scene, self.folder, self.options, self.comm = scene, folder, options, comm or Communicator()
         self.progress = Progress()
         self._cleanup = ExitStack()
+        self._old_tables: dict[Path, str] = {}
         self._checkpointed = (-1, time.monotonic())  # the step and the moment
         self.simulation: BatchSimulation
 
     def __enter__(self) -> "BatchRun":
         with ExitStack() as cleanup:
             folder, options, comm = self.folder, self.options, self.comm
-            if options.resume and options.overwrite:
-                raise InputError("Choose --resume or --overwrite, not both.")
-            if options.accept_changes and not options.resume:
-                raise InputError("--accept-changes goes with --resume.")
+            options.check()
             comm.on_root(folder.lock)
             cleanup.callback(folder.unlock)
             if not (options.resume or options.overwrite) and comm.on_root(folder.results):
@@ -88,7 +86,12 @@ class BatchRun:
             checkpoint = folder.newest_checkpoint(comm) if options.resume else None
             if checkpoint:
                 self._check_changes(checkpoint)
-                self.progress = Progress(**checkpoint.notes.get("progress", {}))
+                notes = dict(checkpoint.notes.get("progress", {}))
+                # Up to format 2, a checkpoint held the tables themselves.
+                self._old_tables = {
+                    path: notes.pop(path.stem, "") for path in (folder.timeseries, folder.bodies)
+                }
+                self.progress = Progress(**notes)
             # The old run is removed only once the new one is known to start.
             self.simulation = cleanup.enter_context(
                 BatchSimulation(
@@ -101,7 +104,7 @@ class BatchRun:
                 )
             )
             cleanup.enter_context(reporting_loss(self.simulation.device, self._how_to_resume()))
-            comm.on_root(lambda: self._prepare(resumed=checkpoint is not None))
+            self.progress.rows = comm.on_root(lambda: self._prepare(resumed=checkpoint is not None))
             if comm.is_root:
                 cleanup.enter_context(_logging_to(folder))
             self._describe(resumed=checkpoint is not None)
@@ -128,9 +131,9 @@ class BatchRun:
                     self.write_checkpoint()
                     self.comm.on_root(lambda: self.folder.stop.unlink(missing_ok=True))
                     log.info(
-                        "Stopped by %s at time %.6g, after step %d.",
+                        "Stopped by %s at time %s, after step %d.",
                         reason,
-                        simulation.time,
+                        self.scene.show_time(simulation.time),
                         simulation.steps,
                     )
                     return reason
@@ -147,8 +150,8 @@ class BatchRun:
         found = drifts(self.scene, simulation.domain, self._first_totals(), simulation.totals())
         summary = ", ".join(f"{name} {drift:.1e}" for name, drift in found.items())
         log.info(
-            "Finished at time %.6g, after %d steps.%s",
-            simulation.time,
+            "Finished at time %s, after %d steps.%s",
+            self.scene.show_time(simulation.time),
             simulation.steps,
             summary and f" Drifts: {summary}.",
         )
@@ -173,18 +176,21 @@ class BatchRun:
         reached = checkpoint.notes["clock"]["end"]
         if not checkpoint.notes["relaxing"] and self.scene.time.end < reached * (1 - 1e-12):
             raise InputError(
-                f"time.end is {self.scene.time.end:g}, but the run is at or on its way to {reached:g}."
+                f"time.end is {self.scene.show_time(self.scene.time.end)}, but the run is at or on its way "
+                f"to {self.scene.show_time(reached)}."
             )
 
-    def _prepare(self, resumed: bool) -> None:
-        folder = self.folder
+    def _prepare(self, resumed: bool) -> dict[str, int]:
+        """Make the folder ready for the next output. Returns how many rows each table has."""
+        folder, rows = self.folder, {}
         if resumed:
             folder.rewind(self.progress.next_snapshot)
             folder.sweep()
-            if self.progress.timeseries:
-                write_bytes(folder.timeseries, self.progress.timeseries.encode())
-            if self.progress.bodies:
-                write_bytes(folder.bodies, self.progress.bodies.encode())
+            for path, table in self._old_tables.items():
+                if table:
+                    write_bytes(path, table.encode())
+                count = table.count("\n") - 1 if table else self.progress.rows.get(path.name, 0)
+                rows[path.name] = keep_rows(path, count)
         else:
             kept = {self.scene.relax.path, getattr(self.scene.setup, "path", None)}
             if inputs := [path for path in folder.results() if str(path.resolve()) in kept]:
@@ -197,6 +203,7 @@ class BatchRun:
         if not resumed and folder.scene.exists() and not folder.scene.read_bytes().startswith(text[:40]):
             folder.scene.replace(folder.scene.with_name("scene.original.toml"))
         write_bytes(folder.scene, text)
+        return rows
 
     def _describe(self, resumed: bool) -> None:
         simulation, scene = self.simulation, self.scene
@@ -204,7 +211,7 @@ class BatchRun:
         log.info(
             "taichi-dust %s %s %s: %s particles, %d dust species (%s), %s%s.",
             __version__,
-            f"resumes at time {simulation.time:.6g} in" if resumed else "writes to",
+            f"resumes at time {scene.show_time(simulation.time)} in" if resumed else "writes to",
             self.folder.path,
             f"{simulation.totals().particles:,}",
             scene.species,
@@ -215,7 +222,7 @@ class BatchRun:
         particles = simulation.particles()
         if simulation.relaxing:
             particles = add_dust(scene, particles, self.comm)
-        report(scene, particles, simulation.device, self.comm)
+        report(scene, particles, simulation.domain, simulation.device, self.comm)
         if scene.dissipation.alpha_ss is not None and scene.dissipation.enabled and not scene.reconstructs:
             alpha = simulation.snapshot().record["viscosity_alpha"]
             log.info(
@@ -249,16 +256,14 @@ class BatchRun:
         progress, totals, snapshot = self.progress, self.simulation.totals(), self.simulation.snapshot()
         if with_snapshot:
             write_snapshot(self.folder.snapshot(progress.next_snapshot), snapshot, self.comm)
-            log.debug("Wrote snapshot %d at time %.6g.", progress.next_snapshot, totals.time)
+            log.debug(
+                "Wrote snapshot %d at time %s.", progress.next_snapshot, self.scene.show_time(totals.time)
+            )
             progress.next_snapshot += 1
         if self.scene.has_point_masses:
             self._write_bodies(snapshot.particles)
         progress.last_output_time = totals.time
-        columns = totals.columns()
-        if self.scene.grows:
-            columns["mean_size"] = float(mean_sizes(self.scene, totals.dust_mass))
-        progress.timeseries = _with_rows(progress.timeseries, [columns])
-        self.comm.on_root(lambda: write_bytes(self.folder.timeseries, progress.timeseries.encode()))
+        self._append(self.folder.timeseries, [timeseries_row(self.scene, totals)])
         if progress.first_totals is None:
             progress.first_totals = {
                 name: np.asarray(value).tolist() for name, value in asdict(totals).items()
@@ -268,7 +273,7 @@ class BatchRun:
         watch.check_round_off(snapshot.particles, self.simulation.device.precision)
         if not totals.particles and "empty" not in progress.warnings:
             progress.warnings.append("empty")
-            log.warning("Every particle has been accreted by time %g.", totals.time)
+            log.warning("Every particle has been accreted by time %s.", self.scene.show_time(totals.time))
 
     def _write_bodies(self, particles: Particles) -> None:
         """Accretion rates are means since the output before."""
@@ -277,10 +282,12 @@ class BatchRun:
         if progress.accreted is not None and progress.last_output_time is not None:
             rates = (accreted - progress.accreted) / (particles.time - progress.last_output_time)
         progress.accreted = accreted.tolist()
-        progress.bodies = _with_rows(
-            progress.bodies, body_rows(self.scene, particles, accreted, rates, self.comm)
-        )
-        self.comm.on_root(lambda: write_bytes(self.folder.bodies, progress.bodies.encode()))
+        rows = body_rows(self.scene, particles, accreted, rates, self.comm)
+        self._append(self.folder.bodies, [with_physical_columns(self.scene, row) for row in rows])
+
+    def _append(self, path: Path, rows: list[Row]) -> None:
+        self.comm.on_root(lambda: append_rows(path, rows))
+        self.progress.rows[path.name] = self.progress.rows.get(path.name, 0) + len(rows)
 
     def _first_totals(self) -> Totals:
         assert self.progress.first_totals is not None
@@ -296,13 +303,6 @@ class BatchRun:
             checkpoint = self.simulation.checkpoint(progress=asdict(self.progress))
             write_checkpoint(folder.checkpoint, checkpoint, self.comm, keep_old_as=folder.previous_checkpoint)
         self._checkpointed = (self.simulation.steps, time.monotonic())
-
-
-def _with_rows(table: str, rows: list[dict[str, float]]) -> str:
-    """A table keeps the columns that it began with, whatever a resume has changed."""
-    table = table or ",".join(rows[0]) + "\n"
-    names = table.partition("\n")[0].split(",")
-    return table + "".join(",".join(repr(row.get(name, np.nan)) for name in names) + "\n" for row in rows)
 
 
 @contextmanager

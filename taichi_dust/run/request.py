@@ -22,6 +22,12 @@ class RunOptions:
     overwrite: bool = False
     accept_changes: bool = False
 
+    def check(self) -> None:
+        if self.resume and self.overwrite:
+            raise InputError("Choose --resume or --overwrite, not both.")
+        if self.accept_changes and not self.resume:
+            raise InputError("--accept-changes goes with --resume.")
+
 
 def scene_and_folder(
     name: str, settings: list[str], out: Path | None, resume: bool
@@ -35,14 +41,14 @@ def scene_and_folder(
         if folder.scene.exists() and folder.scene.samefile(given) and folder.results():
             # It is complete as it stands, even if the particle file that it started from has gone.
             table = read_table(given)
-            return validate(override(table, _kept(folder, table, overrides) | overrides)), folder
+            return validate(override(table, kept_keys(folder, table, overrides) | overrides)), folder
     folder = RunFolder(out or Path("runs") / find_scene(given).stem)
-    kept = _kept(folder, read_table(find_scene(given)), overrides) if resume else {}
+    kept = kept_keys(folder, read_table(find_scene(given)), overrides) if resume else {}
     return load_scene(given, kept | overrides), folder
 
 
-def _kept(folder: RunFolder, table: Table, overrides: Table) -> Table:
-    """A run keeps the numerics that it began with, unless the scene names others."""
+def kept_keys(folder: RunFolder, table: Table, overrides: Table) -> Table:
+    """A run keeps the numerics and the definitions that it began with, unless the scene names others."""
     for path in (folder.checkpoint, folder.previous_checkpoint):
         with suppress(InputError):
             named = flatten(override(table, overrides))

@@ -1,9 +1,12 @@
 """The public object: a running simulation. The command line and the viewer use it as any script would."""
 
 import copy
+import logging
 import math
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -11,9 +14,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ..analysis.display import html_table, in_notebook
 from ..core.communicator import Communicator
 from ..core.errors import InputError, SimulationError
 from ..core.particles import Bodies, Particles
+from ..core.units import as_text
 from ..device.backend import Device, Runtime
 from ..io.checkpoint import Checkpoint, is_checkpoint, read_checkpoint, write_checkpoint
 from ..io.files import read_particles
@@ -30,9 +35,14 @@ from ..setups.build import adopt, build, check_against_scene
 from ..setups.dusting import add_dust
 from ..solver.integrate.engine import Clock, Engine
 from ..solver.integrate.state import State, convert_drift, convert_dust_variable
+from .doubts import doubts_of
+from .progress import NotebookBar
 from .sizing import check_size, demand_of, particles_in
 from .stage import Stage
+from .summary import sample_of, summary
 
+log = logging.getLogger("taichi_dust")
+QUIET_SECONDS = 1.0  # before a notebook shows a bar, so that a loop of short advances shows none
 SAME_TIME = 1e-9  # of an output interval
 
 
@@ -45,15 +55,27 @@ def is_multiple(time: float, interval: float) -> bool:
 
 
 class Simulation:
-    """Gas and dust on a device, ready to advance.
+    """Gas and dust on a device, ready to advance. Close it, or use it in a `with` block, to free its memory.
 
-    `scene` is a shipped name, a TOML file, a nested dict or the result of `load_scene`. Give
-    `particles` to start from your own arrays. `external_force` and `drag_law` are `ti.func`s:
+    Args:
+        scene: A shipped name, a TOML file, a nested dict or the result of `load_scene`.
+        particles: Your own arrays to start from. The scene then has no [setup].
+        overrides: Changes to the scene, as dotted keys and values.
+        backend: "auto", "cpu", "cuda", "vulkan" or "metal".
+        precision: "f64" or "f32". By default f64, where the device has it.
+        threads: On the CPU. By default, every core.
+        external_force: A `ti.func` of (position, velocity, time[, phase]) that returns a phase's
+            acceleration, in code units.
+        drag_law: A `ti.func` of (species, gas_density, dust_density, sound_speed, speed) that returns
+            K_j/ρ_dj, the inverse stopping time.
 
-        external_force(position, velocity, time[, phase]) -> acceleration of a phase with that velocity
-        drag_law(species, gas_density, dust_density, sound_speed, speed) -> K_j/ρ_dj
+    Raises:
+        InputError: If the scene, the particles or the device cannot be used.
 
-    Close a simulation, or use it in a `with` block, to free its memory.
+    Example:
+        >>> with Simulation("planet-gap", overrides={"setup.particles": 2000}) as simulation:
+        ...     simulation.advance("100 yr")
+        ...     column_map(simulation, "dust_density").plot()
     """
 
     def __init__(
@@ -70,6 +92,10 @@ class Simulation:
         _checkpoint: Checkpoint | None = None,
         _comm: Communicator | None = None,
     ) -> None:
+        if particles is not None and not isinstance(particles, Particles):
+            raise InputError(
+                f"particles: give `Particles`, not {type(particles).__name__}. Changes go in overrides=."
+            )
         if (
             particles is not None
             and drag_law is not None
@@ -103,6 +129,7 @@ class Simulation:
             check_size(self._scene, count, self.device, self._comm)
             if _checkpoint is None:
                 self._begin(particles)
+                self._warn()
             else:
                 self._resume(_checkpoint)
         except BaseException:
@@ -113,7 +140,13 @@ class Simulation:
     def load(cls, path: str | Path, *, overrides: Mapping[str, Any] | None = None, **options: Any) -> Self:
         """Go on from a checkpoint or a `save`d file exactly, or afresh from a snapshot.
 
-        `options` are the constructor's. A custom force or drag law must be given again.
+        Args:
+            path: The file.
+            overrides: Changes to its scene.
+            options: The constructor's. A custom force or drag law must be given again.
+
+        Raises:
+            InputError: If the file cannot be read, or a state in mid-step cannot follow the changes.
         """
         path = Path(path)
         if is_checkpoint(path):
@@ -134,10 +167,12 @@ class Simulation:
 
     @property
     def scene(self) -> Scene:
+        """With any overrides and live changes."""
         return self._scene
 
     @property
     def device(self) -> Device:
+        """The back end and precision that it took."""
         return self._runtime.device
 
     @property
@@ -147,6 +182,7 @@ class Simulation:
 
     @property
     def time(self) -> float:
+        """In code units. `scene.code_units.physical(time, "time")` gives it in years."""
         return self._open.engine.clock.time
 
     @property
@@ -171,6 +207,7 @@ class Simulation:
 
     @property
     def finished(self) -> bool:
+        """Whether it has reached the scene's `time.end`."""
         return self.synchronised and not self._relaxing and self.time >= self._scene.time.end
 
     def add_callback(self, callback: Callable[["Simulation"], None]) -> None:
@@ -181,32 +218,41 @@ class Simulation:
         """Take one step. The particles synchronise at each of the scene's output times."""
         self._step(math.inf)
 
-    def advance(self, until: float | str | None = None) -> None:
-        """Advance to a time, such as 2.5 or "100 yr", or by default to the scene's end."""
-        try:
-            end = (
-                self._scene.code_units.parse(until, "time", self._scene.orbit)
-                if isinstance(until, str)
-                else until
-            )
-        except ValueError as error:
-            raise InputError(f"Cannot advance: {error}.") from error
-        end = self._scene.time.end if end is None else float(end)
-        while self._relaxing:
+    def advance(self, until: Any = None) -> None:
+        """Advance to a time. A notebook shows the progress.
+
+        Args:
+            until: Text such as "100 yr" or "3 planet orbits", an Astropy quantity, or a number in code
+                units. By default, the scene's end.
+
+        Raises:
+            InputError: If that is no time, or has passed.
+            SimulationError: If a particle fails, as with a NaN. The message names it.
+        """
+        scene = self._scene
+        end = scene.time.end if until is None else scene.measure("Cannot advance", until, "time")
+        began, bar = time.monotonic(), None
+        while self._relaxing or self._is_short_of(end):
             self._step(end)
-        promised = self._open.engine.clock.end
-        if not math.isfinite(end) or end < promised - SAME_TIME * self._scene.snapshot_interval:
+            if bar is None and time.monotonic() > began + QUIET_SECONDS and in_notebook():
+                bar = NotebookBar(self, end)
+            if bar:
+                bar(self)
+
+    def _is_short_of(self, end: float) -> bool:
+        promised, show = self._open.engine.clock.end, self._scene.show_time
+        if end < promised - SAME_TIME * self._scene.snapshot_interval:
             raise InputError(
-                f"Cannot advance to {end:g}: the particles are at, or on their way to, {promised:g}."
+                f"Cannot advance to {show(end)}: the particles are at, or on their way to, {show(promised)}."
             )
-        while not self.synchronised or self.time < end:
-            self._step(end)
+        return not self.synchronised or self.time < end
 
     def particles(self) -> Particles:
         """A copy of the particles that have not been accreted, with the point masses."""
         return self._open.particles(self._read())
 
     def totals(self) -> Totals:
+        """The masses, momenta and energies now, in code units, with accreted matter included."""
         state = self._read()
         self._totals = self._totals or self._open.totals(state)
         return copy.deepcopy(self._totals)
@@ -225,10 +271,16 @@ class Simulation:
         """Change drag.scale, the artificial viscosity's α, or alpha_ss, from now on. Saved files record it.
 
         In a disc, `viscosity` takes the place of alpha_ss, as a constant α on every pair.
+
+        Raises:
+            InputError: If a value is negative or no number, or the scene has no dissipation.
         """
         asked = {"drag.scale": drag_scale, "dissipation.alpha": viscosity, "dissipation.alpha_ss": alpha_ss}
         for key, value in asked.items():
             if value is not None:
+                if isinstance(value := as_text(value), bool) or not isinstance(value, Real):
+                    raise InputError(f"{key}: a plain number is needed, not {value}.")
+                value = float(value)
                 dissipation, changes = self._scene.dissipation, {key: value}
                 if key != "drag.scale" and not dissipation.enabled:
                     raise InputError("The viscosity cannot be changed while dissipation.enabled is false.")
@@ -258,6 +310,7 @@ class Simulation:
         write_checkpoint(Path(path), self._checkpoint(), self._comm)
 
     def close(self) -> None:
+        """Free the device's memory. Any later use raises SimulationError."""
         if self._stage is not None:
             self._stage.close()
         self._stage = self._state = None
@@ -272,7 +325,15 @@ class Simulation:
     def __repr__(self) -> str:
         if self._stage is None:
             return "<Simulation, closed>"
-        return f"<Simulation of {self._scene.species} dust species at time {self.time:g}, on {self.device}>"
+        now = self._scene.show_time(self.time)
+        return f"<Simulation of {self._scene.species} dust species at time {now}, on {self.device}>"
+
+    def _repr_html_(self) -> str | None:
+        if self._stage is None:
+            return None
+        particles = self.particles()
+        rows = summary(self._stage_scene(), particles, sample_of(particles, self._comm), self._comm)
+        return html_table({"Simulation": f"at {self._scene.show_time(self.time)}, on {self.device}"} | rows)
 
     @property
     def _open(self) -> Stage:
@@ -326,6 +387,13 @@ class Simulation:
         self._relaxing = scene.is_staged and scene.relax.path is None
         check_against_scene(scene, particles, self._stage_scene().species, comm)
         self._new_stage(domain, particles.bodies, len(particles)).start(particles)
+
+    def _warn(self) -> None:
+        particles = self.particles()
+        for doubt in doubts_of(
+            self._stage_scene(), particles, sample_of(particles, self._comm), self.domain, self._comm
+        ):
+            log.warning(doubt)
 
     def _resume(self, checkpoint: Checkpoint) -> None:
         snapshot, notes = checkpoint.snapshot, checkpoint.notes
@@ -446,6 +514,9 @@ class BatchSimulation(Simulation):
         **options: Any,
     ) -> None:
         super().__init__(scene, _checkpoint=checkpoint, _comm=comm, **options)
+
+    def _warn(self) -> None:
+        """Its command reports the doubts, with the rest of the description."""
 
     @property
     def engine(self) -> Engine:

@@ -55,6 +55,7 @@ class Stage:
             runtime.take_spare(None)
             self.engine = SharedEngine(model, tuple(values), comm.allreduce(count), live_bodies, comm)
         self.engine.configure(values, bodies, individual=scene.time.stepping == "individual")
+        self.engine.orbit_mass, self.engine.show_time = scene.orbit_masses, scene.show_time
 
     def ramp_masses(self) -> None:
         """Let the planets gain their masses on this stage's clock."""

@@ -37,5 +37,8 @@ class StopRequests:
             return "--wall-time"
         return "the stop file" if stop_file and stop_file.exists() else None
 
+    def request(self, by: str) -> None:
+        self._signal = by
+
     def _note(self, number: int, _: FrameType | None) -> None:
-        self._signal = signal.Signals(number).name
+        self.request(signal.Signals(number).name)

@@ -1,21 +1,29 @@
 """A run in physical units, in a few lines, so that a wrong unit is plain at a glance."""
 
-from decimal import ROUND_UP, Context
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..core.communicator import Communicator
-from ..core.constants import AU, SOLAR_MASS, YEAR
-from ..core.particles import Particles
+from ..core.particles import ARRAYS, Particles
 from ..core.unit_names import look_up
-from ..physics.diagnostics.disc_frame import nearest_body_distance
-from ..physics.diagnostics.quantities import resolution, sound_speeds, stokes_numbers, temperatures
+from ..physics.diagnostics.disc_frame import DiscFrame, disc_hosts
+from ..physics.diagnostics.quantities import orbits, resolution, sound_speeds, stokes_numbers, temperatures
+from ..scene.orbits import centre_of, elements, ramp_shares
 from ..scene.scene import Scene
 
 SAMPLE = 20_000  # particles, over all ranks
-# The gas ring's own α is about this times the median (h/H)⁴, as docs/validation.md shows.
-NUMERICAL_ALPHA = 0.014
+
+
+def sample_of(particles: Particles, comm: Communicator) -> Particles:
+    """Every so many of all the ranks' particles."""
+    shares = comm.allgather(particles.select(slice(None, None, comm.allreduce(len(particles)) // SAMPLE + 1)))
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(each, name) for each in shares]) for name in ARRAYS
+    }
+    return replace(particles, extras={}, **arrays)
 
 
 def _in_best_unit(cgs: float, *names: str) -> str:
@@ -24,9 +32,12 @@ def _in_best_unit(cgs: float, *names: str) -> str:
     return f"{cgs / look_up(name)[0]:.3g} {name}"
 
 
-def _rounded_up(value: float) -> str:
-    """To two figures. So a value that exceeds another is never printed as equal to it, or less."""
-    return f"{Context(prec=2, rounding=ROUND_UP).create_decimal(value):,f}"
+def _mass(scene: Scene, value: float) -> str:
+    return _in_best_unit(value * scene.code_units.mass, "g", "Mearth", "Mjup", "Msun")
+
+
+def _length(scene: Scene, value: float) -> str:
+    return _in_best_unit(value * scene.code_units.length, "um", "mm", "cm", "km", "au")
 
 
 def _range(values: NDArray, unit: str = "") -> str:
@@ -34,76 +45,77 @@ def _range(values: NDArray, unit: str = "") -> str:
     return (low if low == high else f"{low} to {high}") + f" {unit}".rstrip()
 
 
-def _sample(values: NDArray, comm: Communicator) -> NDArray:
-    return np.concatenate(comm.allgather(values[:: comm.allreduce(len(values)) // SAMPLE + 1]))
-
-
-def summary(scene: Scene, particles: Particles, comm: Communicator) -> dict[str, str]:
-    """Ranges leave out the lowest and highest 2 % of the particles."""
-    units, count = scene.code_units, comm.allreduce(len(particles))
-    if not count:
-        return {"Particles": "0"}
-
-    def mass(value: float) -> str:
-        return _in_best_unit(value * units.mass, "g", "Mearth", "Mjup", "Msun")
-
-    def length(value: float) -> str:
-        return _in_best_unit(value * units.length, "um", "mm", "cm", "km", "au")
-
-    gas, dust = (
-        comm.allreduce(particles.mass @ each) for each in (particles.gas_fraction, particles.dust_fraction)
+def _body(scene: Scene, particles: Particles, k: int) -> str:
+    """A planet that is still ramping up is shown at its whole mass."""
+    bodies, planet, share = (
+        particles.bodies,
+        scene.planets[k - 1],
+        ramp_shares(scene.planets, particles.time)[k],
     )
-    rows = {"Particles": f"{count:,}", "Gas": f"{gas * units.mass / SOLAR_MASS:.3g} Msun, {scene.gas.eos}"}
-    bodies = particles.bodies
-    for k, (own, place) in enumerate(zip(bodies.mass, bodies.position, strict=True)):
-        apart = np.linalg.norm(place - bodies.position[0])
-        rows[f"Body {k + 1}" if k else "Star"] = mass(own) + f", {length(float(apart))} from the star" * bool(
-            k
+    mass = bodies.mass[k] + (1 - share) * planet.mass
+    place, flow, host = centre_of(bodies, planet.about)
+    offset, attraction = bodies.position[k] - place, scene.code_units.gravitational_constant * (host + mass)
+    inverse_axis = float(elements(offset, bodies.velocity[k] - flow, attraction)[0])
+    hosts = (
+        "the star"
+        if planet.about == (0,)
+        else "bod" + ("ies " if len(planet.about) > 1 else "y ") + " and ".join(map(str, planet.about))
+    )
+    text = f"{_mass(scene, mass)}, {_length(scene, float(np.linalg.norm(offset)))} from {hosts}"
+    if planet.closest_approach or inverse_axis <= 0:
+        text += "; a flyby"
+    else:
+        period, hill = (
+            2 * np.pi / np.sqrt(attraction * inverse_axis**3),
+            (mass / (3 * host)) ** (1 / 3) / inverse_axis,
         )
-    if scene.has_point_masses:
-        distance = _sample(nearest_body_distance(particles), comm)
-        rows["Radii"] = f"{length(distance.min())} to {length(np.quantile(distance, 0.98))}"
-    speed = _sample(sound_speeds(scene, particles), comm) * units.in_cgs("speed")
-    temperature = _sample(temperatures(scene, particles), comm)
-    rows["Temperature"] = f"{_range(temperature, 'K')}; c_s is {_range(speed / 1e5, 'km/s')}"
-    known = bool(comm.allreduce(np.count_nonzero(particles.density)))
-    if scene.species and particles.species:
-        rows["Dust"] = f"{mass(dust.sum())} in {scene.species} species; dust-to-gas {dust.sum() / gas:.3g}"
-        if scene.grain_sizes.size:
-            sizes = " to ".join(
-                dict.fromkeys(map(length, (scene.grain_sizes.min(), scene.grain_sizes.max())))
+        text += f"; period {scene.show_time(period, 4)}, Hill radius {_length(scene, hill)}"
+    return text + f"; it ramps up over {scene.show_time(planet.ramp_time, 4)}" * bool(share < 1)
+
+
+def _radii(scene: Scene, sample: Particles) -> dict[str, str]:
+    """Of each disc, in its own plane, with the periods there."""
+    rows, discs = {}, len(disc_hosts(scene, sample))
+    for disc in range(1, discs + 1):
+        frame = DiscFrame.of(scene, sample, disc)
+        if frame.members.any():
+            ends = np.quantile(np.hypot(*frame.apply(sample).position[frame.members, :2].T), [0, 0.98])
+            periods = (scene.show_time(each, 3) for each in 2 * np.pi * np.sqrt(ends**3 / frame.attraction))
+            rows[f"Radii {disc}" if discs > 1 else "Radii"] = (
+                f"{' to '.join(_length(scene, each) for each in ends)}; periods {' to '.join(periods)}"
             )
-            rows["Grains"] = (
-                f"{sizes}, of {_range(scene.grain_densities * units.in_cgs('density'), 'g/cm^3')}"
-            )
-        if known and scene.star:
-            typical = np.median(_sample(stokes_numbers(scene, particles), comm), axis=0)
-            rows["Stokes"] = " to ".join(
-                dict.fromkeys(f"{each:.2g}" for each in (typical.min(), typical.max()))
-            )
-            rows["Stokes"] += ", at the median particle"
-    if known and scene.star:
-        rows["h/H"] = _range(_sample(resolution(scene, particles), comm))
-    rows["Until"] = f"{scene.time.end * units.time / YEAR:.4g} yr"
-    rows["Code units"] = (
-        f"{units.length / AU:.3g} au, {units.mass / SOLAR_MASS:.3g} Msun, {units.time / YEAR:.3g} yr"
-    )
     return rows
 
 
-def doubts_of_a_disc(scene: Scene, particles: Particles, comm: Communicator) -> list[str]:
-    count, asked, found = comm.allreduce(len(particles)), scene.dissipation.alpha_ss, []
-    if not (scene.has_point_masses and count and comm.allreduce(np.count_nonzero(particles.density))):
-        return []
-    if (share := comm.allreduce(particles.mass.sum()) / particles.bodies.mass.sum()) > 0.5:
-        found.append(
-            f"The disc weighs {share:.3g} times its star, but there is no self-gravity. Check its units."
+def summary(scene: Scene, particles: Particles, sample: Particles, comm: Communicator) -> dict[str, str]:
+    """Ranges leave out the lowest and highest 2 % of the particles. The star is body 0."""
+    units, count = scene.code_units, comm.allreduce(len(particles))
+    if not count:
+        return {"Particles": "0"}
+    gas, dust = (
+        comm.allreduce(particles.mass @ each) for each in (particles.gas_fraction, particles.dust_fraction)
+    )
+    rows = {"Particles": f"{count:,}", "Gas": f"{units.show(gas, 'mass')}, {scene.gas.eos}"}
+    for k, mass in enumerate(sample.bodies.mass):
+        rows[f"Body {k}" if k else "Star"] = _body(scene, sample, k) if k else _mass(scene, mass)
+    if scene.has_point_masses:
+        rows |= _radii(scene, sample)
+    speed = sound_speeds(scene, sample) * units.in_cgs("speed")
+    rows["Temperature"] = f"{_range(temperatures(scene, sample), 'K')}; c_s is {_range(speed / 1e5, 'km/s')}"
+    has_heights = orbits(scene) and sample.density.all()
+    if scene.species and particles.species:
+        rows["Dust"] = (
+            f"{_mass(scene, dust.sum())} in {scene.species} species; dust-to-gas {dust.sum() / gas:.3g}"
         )
-    coarseness = float(np.median(_sample(resolution(scene, particles), comm)))
-    if asked and scene.has_real_viscosity and asked < (least := NUMERICAL_ALPHA * coarseness**4):
-        found.append(
-            f"dissipation.alpha_ss = {asked:g} is below what this run resolves: "
-            f"with h = {coarseness:.2g} H, its own α is about {_rounded_up(least)}. "
-            f"That falls to {asked:g} at about {_rounded_up(count * (least / asked) ** 0.75)} particles."
-        )
-    return found
+        if (sizes := scene.grain_sizes).size:
+            ends = " to ".join(dict.fromkeys(_length(scene, each) for each in (sizes.min(), sizes.max())))
+            rows["Grains"] = f"{ends}, of {_range(scene.grain_densities * units.in_cgs('density'), 'g/cm^3')}"
+        if has_heights:
+            typical = np.median(stokes_numbers(scene, sample), axis=0)
+            ends = " to ".join(dict.fromkeys(f"{each:.2g}" for each in (typical.min(), typical.max())))
+            rows["Stokes"] = f"{ends}, at the median particle"
+    if has_heights:
+        rows["h/H"] = _range(resolution(scene, sample))
+    rows["Until"] = units.show(scene.time.end, "time", digits=4)
+    rows["Code units"] = ", ".join(units.show(1, each) for each in ("length", "mass", "time"))
+    return rows

@@ -25,12 +25,12 @@ class Watch:
     def check(self, snapshot: Snapshot, first: Totals, now: Totals) -> None:
         scene, particles = snapshot.scene, snapshot.particles
         assert scene is not None
+        when = scene.show_time(now.time)
         for name, drift in drifts(scene, snapshot.domain, first, now).items():
             if drift > DRIFT_LIMITS[name]:
                 self._warn(
                     name,
-                    f"The {name} has drifted by {drift:.1e} by time {now.time:g}. Try a smaller "
-                    "time.courant.",
+                    f"The {name} has drifted by {drift:.1e} by time {when}. Try a smaller time.courant.",
                 )
         if scene.dust.method != "full" and scene.species:
             dust = particles.mass[:, None] * particles.dust_fraction
@@ -47,7 +47,7 @@ class Watch:
         if scene.grows and now.dust_mass[-1] > PILE_UP * now.dust_mass.sum():
             self._warn(
                 "pile-up",
-                f"By time {now.time:g}, over {PILE_UP:.0%} of the dust is in the last bin, "
+                f"By time {when}, over {PILE_UP:.0%} of the dust is in the last bin, "
                 "where it can grow no "
                 "further. Raise dust.size_max.",
             )
@@ -59,7 +59,7 @@ class Watch:
                 "clumps",
                 f"{clumped} particles are in dust-dominated clumps (dust-to-gas ratio above "
                 f"{threshold:g}) at time "
-                f"{now.time:g}. One fluid cannot hold crossing streams of dust, so distrust their density.",
+                f"{when}. One fluid cannot hold crossing streams of dust, so distrust their density.",
             )
 
     def check_round_off(self, particles: Particles, precision: str) -> None:

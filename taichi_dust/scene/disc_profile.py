@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.integrate import cumulative_trapezoid
 
 from ..core.stretching import stretch
 from .orbits import centre_of, turning
@@ -11,6 +12,12 @@ from .scene import Scene
 from .setup_sections import Disc
 
 GRID = 4097  # radii, at which a profile is tabulated
+
+
+def _interpolated(radius: NDArray, radii: NDArray, values: NDArray) -> NDArray:
+    """A power law between two positive values, and a straight line next to a zero."""
+    power_law = np.exp(np.interp(np.log(radius), np.log(radii), np.log(np.where(values > 0, values, 1.0))))
+    return np.where(np.interp(radius, radii, values == 0) > 0, np.interp(radius, radii, values), power_law)
 
 
 class DiscProfile:
@@ -76,17 +83,25 @@ class DiscProfile:
         return self.surface_density(radius) / (np.sqrt(2 * np.pi) * self.scale_height(radius))
 
     def radius_enclosing(self, share: NDArray) -> NDArray:
-        return stretch(share, self._ring, self.radii)[0]
+        if all(self.disc.table_gas):
+            return stretch(share, self._ring, self.radii)[0]
+        mass = cumulative_trapezoid(self._ring(self.radii), self.radii, initial=0)
+        return np.interp(share, mass / mass[-1], self.radii)  # a spline would stray into the empty radii
 
     def pressure_slope(self, radius: NDArray) -> NDArray:
         """d ln P/d ln R in the mid-plane. The inner taper is too narrow for the particles to feel."""
         slopes = np.gradient(np.log(np.maximum(self.gas_shape(self.radii), 1e-300)), np.log(self.radii))
+        if not all(self.disc.table_gas):  # nor can they feel an edge that is narrower than H
+            steepest = self.radii / self.scale_height(self.radii)
+            slopes = slopes.clip(-steepest, steepest)
         return self._at(radius, slopes) - 1.5 - self.sound_speed_index(radius)
 
     def resolution(self, particles: int) -> float:
         """⟨h/H⟩ over the disc's mass. Over a Gaussian, ⟨ρ^(−1/3)⟩ is √(3/2) times its central value."""
         radius = self.radius_enclosing((np.arange(1000) + 0.5) / 1000)
-        height = self.scene.sound_speed_at(radius) / self.scene.orbital_frequency(radius)
+        height = self.scale_height(radius)
+        if self.scene.is_legacy:
+            height = self.scene.sound_speed_at(radius) / self.scene.orbital_frequency(radius)
         volume = self.mass / particles * np.sqrt(2 * np.pi) * height / self.surface_density(radius)
         return float(np.mean(self.scene.h_factor * np.sqrt(1.5) * volume ** (1 / 3) / height))
 
@@ -102,7 +117,7 @@ class DiscProfile:
         factors: Sequence[float],
     ) -> NDArray:
         if table:
-            shape = np.exp(np.interp(np.log(radius), np.log(self.disc.table_radii), np.log(table)))
+            shape = _interpolated(radius, np.array(self.disc.table_radii), np.array(table))
         else:
             taper = np.exp(-((radius / taper_radius) ** (2 - slope))) if taper_radius else 1.0
             shape = (radius / self.scene.gas.reference_radius) ** -slope * taper

@@ -6,15 +6,29 @@ from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
+from ..core.constants import BOLTZMANN, PROTON_MASS
 from ..core.particles import Bodies
 from ..core.smoothing_kernels import KERNELS, Kernel
-from ..core.units import Units
+from ..core.units import SceneScales, Units
 from ..device.language import on_host
 from .limits import AUTO_JACOBI_SPECIES, MAX_BODIES
-from .orbits import enclosed, place
-from .sections import Dissipation, Domain, Drag, Dust, Gas, Planet, Relax, Sph, Star, TimeSection, UnitSection
+from .orbits import distance_range, enclosed, place, with_hosts
+from .sections import (
+    Dissipation,
+    Domain,
+    Drag,
+    Dust,
+    Gas,
+    Legacy,
+    Planet,
+    Relax,
+    Sph,
+    Star,
+    TimeSection,
+    UnitSection,
+)
 from .setup_sections import ArraySetup, Disc, Setup, ShockSetup
 from .temperature import power_law_sound_speed
 from .values import Section, plain_word
@@ -48,6 +62,13 @@ class Layout(Section):
     dissipation: Dissipation = Dissipation()
     relax: Relax = Relax()
     time: TimeSection = TimeSection()
+    legacy: Legacy = Legacy()
+
+    @field_validator("planets")
+    @classmethod
+    def _default_hosts(cls, planets: tuple[Planet, ...], info: ValidationInfo) -> tuple[Planet, ...]:
+        star = info.data.get("star")
+        return with_hosts(star, planets) if star and star.motion == "live" else planets
 
     @model_validator(mode="before")
     @classmethod
@@ -77,6 +98,21 @@ class Layout(Section):
     def reconstructs(self) -> bool:
         """Whether values are reconstructed to each pair's midpoint, as the default numerics do."""
         return self.sph.numerics == "second_order"
+
+    @property
+    def is_legacy(self) -> bool:
+        """Whether this is a stored run that keeps the definitions that it began with."""
+        return self.legacy.format is not None
+
+    @property
+    def isothermal_share(self) -> float:
+        """c_T²/c_s². H and every α are defined by the isothermal sound speed, c_T."""
+        return 1.0 if self.is_legacy else 1 / self.gas.effective_gamma
+
+    @property
+    def molecular_mass(self) -> float:
+        """In grams."""
+        return self.gas.mean_molecular_weight * PROTON_MASS
 
     @property
     def has_real_viscosity(self) -> bool:
@@ -120,7 +156,11 @@ class Layout(Section):
         if self.gas.aspect_ratio and self.star:
             radius = self.star.column_radius or self.gas.reference_radius
             mass = sum(body.mass for body in (self.star, *self.planets)[: max(self.heating_bodies, 1)])
-            return self.gas.aspect_ratio * math.sqrt(self.code_units.gravitational_constant * mass / radius)
+            kepler_sqr = self.code_units.gravitational_constant * mass / radius
+            return self.gas.aspect_ratio * math.sqrt(kepler_sqr / self.isothermal_share)
+        if self.gas.temperature:
+            isothermal_sqr = BOLTZMANN * self.gas.temperature / self.molecular_mass
+            return math.sqrt(self.gas.effective_gamma * isothermal_sqr) / self.code_units.in_cgs("speed")
         return self.gas.sound_speed or 1.0
 
     @property
@@ -139,6 +179,12 @@ class Layout(Section):
     def bodies(self, time: float = 0.0) -> Bodies:
         """As they start. The time only sets how far their masses have ramped."""
         return place(self.star, self.planets, self.code_units.gravitational_constant, time)
+
+    @property
+    def orbit_masses(self) -> NDArray | None:
+        """About a fixed star, a ramping planet keeps the orbit of its whole mass. Other bodies have a 0."""
+        masses = np.array([0.0, *(planet.mass * bool(planet.ramp_time) for planet in self.planets)])
+        return masses if masses.any() and not (self.has_live_bodies or self.is_legacy) else None
 
     def hosts_of(self, disc: Disc) -> tuple[int, ...]:
         return disc.about or enclosed(
@@ -178,13 +224,37 @@ class Layout(Section):
         return on_host(power_law_sound_speed, law, radius)
 
     @property
-    def orbit(self) -> float | None:
-        """The period that the unit "orbits" stands for."""
+    def scales(self) -> SceneScales:
+        """What the units "orbits", "planet orbits" and "Hill radii" stand for."""
         if self.star is None:
-            return None
-        return float(
-            2 * math.pi / self.orbital_frequency(self.star.column_radius or self.gas.reference_radius)
+            return SceneScales()
+        constant, masses = (
+            self.code_units.gravitational_constant,
+            [self.star.mass, *(p.mass for p in self.planets)],
         )
+        radius, enclosed_mass = self.star.column_radius or self.gas.reference_radius, self.star.mass
+        periods: list[float | None] = []
+        hill_radii: list[float | None] = []
+        for planet in self.planets:
+            nearest, farthest = distance_range(self.star, planet)
+            axis, host = (nearest + farthest) / 2, sum(masses[k] for k in planet.about if k < len(masses))
+            closed = 0 < axis < math.inf and host > 0
+            periods.append(
+                2 * math.pi * math.sqrt(axis**3 / (constant * (host + planet.mass))) if closed else None
+            )
+            hill_radii.append(axis * (planet.mass / (3 * host)) ** (1 / 3) if closed else None)
+            if 0 in planet.about and farthest < radius and planet.mass > STELLAR_SHARE * self.star.mass:
+                enclosed_mass += planet.mass
+        orbit = float(2 * math.pi / np.sqrt(constant * enclosed_mass / radius**3))
+        return SceneScales(orbit, tuple(periods), tuple(hill_radii))
+
+    def measure(self, name: str, value: Any, dimension: str, bare: str | None = "") -> float:
+        """An argument in code units, read as a key of this scene would be. See `Units.measure`."""
+        return self.code_units.measure(name, value, dimension, bare, self.scales)
+
+    def show_time(self, time: float, digits: int = 5) -> str:
+        """In years, unless there is no star, when the units may mean nothing."""
+        return self.code_units.show(time, "time", digits=digits) if self.star else f"{time:.{digits}g}"
 
     def orbital_frequency(self, radius: Any) -> Any:
         return np.sqrt(self.star_parameter / radius**3)
@@ -197,7 +267,7 @@ class Layout(Section):
     def grain_sizes(self) -> NDArray:
         """Radii: the table, or the geometric centres of the bins. Empty when the scene gives none."""
         if self.dust.size_min:
-            edges = self._bin_edges()
+            edges = self.bin_edges()
             return np.sqrt(edges[:-1] * edges[1:])
         return np.array(self.dust.sizes or ())
 
@@ -206,15 +276,22 @@ class Layout(Section):
         return np.broadcast_to(self.dust.grain_density, (self.species,))
 
     @property
+    def slope_sets_shares(self) -> bool:
+        sized = self.dust.size_min or (self.dust.sizes and "slope" in self.dust.model_fields_set)
+        return bool(sized) and self.dust.fractions is None
+
+    @property
     def dust_fractions(self) -> NDArray:
         """The initial ε_j of a generated set-up."""
         if self.dust.fractions is not None:
             return np.array(self.dust.fractions)
         shares = np.ones(self.species)
-        if self.dust.size_min:  # the mass in a bin of fixed logarithmic width goes as s^(4 − slope)
-            shares = (self.grain_sizes / self.dust.size_min) ** (4 - self.dust.slope)
+        if self.slope_sets_shares:  # the mass in a bin of fixed logarithmic width goes as s^(4 − slope)
+            shares = (self.grain_sizes / (self.dust.size_min or self.grain_sizes.min())) ** (
+                4 - self.dust.slope
+            )
             if self.dust.start_size_max:
-                edges = np.log(self._bin_edges())
+                edges = np.log(self.bin_edges())
                 shares *= np.clip((np.log(self.dust.start_size_max) - edges[:-1]) / np.diff(edges), 0, 1)
         ratio = DEFAULT_DUST_TO_GAS if self.dust.dust_to_gas is None else self.dust.dust_to_gas
         return ratio / (1 + ratio) * shares / (shares.sum() or 1.0)
@@ -228,7 +305,8 @@ class Layout(Section):
     def column_scale_height(self) -> float:
         """H of a settling column."""
         assert self.star and self.star.column_radius
-        return float(self.sound_speed / self.orbital_frequency(self.star.column_radius))
+        isothermal = self.sound_speed * math.sqrt(self.isothermal_share)
+        return float(isothermal / self.orbital_frequency(self.star.column_radius))
 
     @property
     def list_length(self) -> float:
@@ -256,7 +334,7 @@ class Layout(Section):
     def is_staged(self) -> bool:
         return self.relax.duration > 0 or self.relax.path is not None
 
-    def _bin_edges(self) -> NDArray:
+    def bin_edges(self) -> NDArray:
         assert self.dust.size_min and self.dust.size_max
         return np.geomspace(self.dust.size_min, self.dust.size_max, self.species + 1)
 

@@ -47,6 +47,34 @@ def ramp_shares(planets: Sequence[Planet], time: float) -> NDArray:
     return np.maximum(np.sin(0.5 * np.pi * np.clip([1.0, *progress], 0, 1)) ** 2, LEAST_RAMP)
 
 
+def distance_range(star: Star, planet: Planet) -> tuple[float, float]:
+    """Roughly how near to what it orbits a planet comes, and how far from it it goes."""
+    if planet.position is not None:
+        distance = math.dist(planet.position, star.position or (0, 0, 0))
+        return distance, distance
+    if planet.semi_major_axis is None:
+        return planet.closest_approach or 0.0, math.inf
+    return planet.semi_major_axis * (1 - planet.eccentricity), planet.semi_major_axis * (
+        1 + planet.eccentricity
+    )
+
+
+def with_hosts(star: Star, planets: Sequence[Planet]) -> tuple[Planet, ...]:
+    """Each planet that names no bodies goes `about` the earlier ones whose orbits lie inside its own."""
+    placed: list[Planet] = []
+    for planet in planets:
+        group = [0]
+        for k, inner in enumerate(placed, start=1):
+            if (
+                set(inner.about) <= set(group)
+                and distance_range(star, inner)[1] < distance_range(star, planet)[0]
+            ):
+                group.append(k)
+        named = "about" in planet.model_fields_set
+        placed.append(planet if named else planet.model_copy(update={"about": tuple(group)}))
+    return tuple(placed)
+
+
 def place(
     star: Star | None, planets: Sequence[Planet], gravitational_constant: float, time: float = 0.0
 ) -> Bodies:
@@ -54,7 +82,9 @@ def place(
     if star is None:
         return Bodies()
     members = (star, *planets)
-    mass = np.array([body.mass for body in members]) * ramp_shares(planets, time)
+    final = np.array([body.mass for body in members])
+    mass = final * ramp_shares(planets, time)
+    orbiting = mass if star.motion == "live" else final  # so that a fixed planet's orbit outlasts its ramp
 
     def centre(phases: dict[int, NDArray], group: Sequence[int]) -> NDArray:
         return np.average([phases[k] for k in group], axis=0, weights=mass[list(group)])
@@ -66,7 +96,7 @@ def place(
             if k > root and k not in phases and set(planet.about) <= phases.keys():
                 inner, shift = subsystem(k), np.zeros((2, 3))
                 if planet.position is None:
-                    attraction = gravitational_constant * mass[[*planet.about, *inner]].sum()
+                    attraction = gravitational_constant * orbiting[[*planet.about, *inner]].sum()
                     shift = centre(phases, planet.about) + _relative_phase(planet, attraction)
                     shift -= centre(inner, list(inner))
                 phases |= {each: phase + shift for each, phase in inner.items()}

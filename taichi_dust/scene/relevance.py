@@ -46,7 +46,7 @@ def idle_keys(scene: Layout) -> dict[str, str]:
         (
             gas.adiabatic and not scene.follows_stars and (supplied or kind == "shock"),
             "the set-up gives each particle's energy",
-            "gas.sound_speed gas.aspect_ratio",
+            "gas.sound_speed gas.aspect_ratio gas.temperature",
         ),
         (
             (supplied and not getattr(scene.setup, "replace_dust", False)) or kind == "shock",
@@ -54,7 +54,7 @@ def idle_keys(scene: Layout) -> dict[str, str]:
             "dust.fractions dust.dust_to_gas dust.slope dust.start_size_max",
         ),
         (
-            dust.size_min is None or dust.fractions is not None,
+            not scene.slope_sets_shares,
             "no size distribution sets the fractions",
             "dust.slope dust.start_size_max",
         ),

@@ -12,7 +12,16 @@ from .sections import Domain, Drag, Dust
 
 
 class Scene(Layout):
-    """An immutable, validated scene, with every value in code units."""
+    """An immutable, validated scene, with every value in code units. `load_scene` makes one.
+
+    Its sections and keys are attributes, as in `scene.gas.eos`. It also has `species`, `grain_sizes`,
+    `code_units` and `to_toml()`.
+    """
+
+    def __repr__(self) -> str:
+        bodies = f", a star and {len(self.planets)} other bodies" if self.star else ""
+        end = self.show_time(self.time.end)
+        return f"<Scene: {self.setup.kind}, {self.species} dust species{bodies}, until {end}>"
 
     def without_dust(self) -> "Scene":
         """The scene of the relaxation stage."""
@@ -31,7 +40,7 @@ class Scene(Layout):
         table["sph"]["h_factor"] = self.h_factor
         table["time"]["snapshot_interval"] = self.snapshot_interval
         table["dust"]["species"] = self.species
-        if self.gas.aspect_ratio is None:
+        if self.gas.aspect_ratio is None and self.gas.temperature is None:
             table["gas"]["sound_speed"] = self.sound_speed
         if self.dust.fractions is None and not any(disc.table_dust for disc in self.all_discs):
             table["dust"].setdefault("dust_to_gas", DEFAULT_DUST_TO_GAS)
@@ -46,6 +55,7 @@ class Scene(Layout):
         return {name: section for name, section in table.items() if section}
 
     def to_toml(self) -> str:
+        """The scene as a file's text, with every value resolved."""
         return "# Plain numbers are in the code units of [units].\n\n" + tomli_w.dumps(self.resolved())
 
     @model_validator(mode="after")
@@ -130,7 +140,8 @@ class Scene(Layout):
     def check_duration(self, start: float) -> None:
         """Raise ValueError unless a run from `start` to time.end makes sense."""
         if self.time.end < start:
-            raise ValueError(f"time.end is {self.time.end:g}, but the particles start at time {start:g}")
+            end, first = self.show_time(self.time.end), self.show_time(start)
+            raise ValueError(f"time.end is {end}, but the particles start at time {first}")
         for key in ("snapshot_interval", "timeseries_interval"):
             if (self.time.end - start) / getattr(self, key) > MAX_OUTPUTS:
                 raise ValueError(f"time.{key} gives more than {MAX_OUTPUTS} outputs; make it longer")

@@ -25,6 +25,7 @@ from .values import (
     Pressure,
     Section,
     Speed,
+    Temperature,
     Time,
     Velocity,
     Word,
@@ -100,7 +101,11 @@ class Gas(Section):
     sound_speed: Annotated[Speed, Positive] | None = None
     """At `reference_radius`, and 1 by default. For an adiabatic gas, the initial value."""
     aspect_ratio: Annotated[Number, Field(gt=0, lt=1)] | None = None
-    """H/R at `reference_radius`, in place of `sound_speed`."""
+    """H/R at `reference_radius`, in place of `sound_speed`. H is the isothermal sound speed over Ω."""
+    temperature: Annotated[Temperature, Positive] | None = None
+    """At `reference_radius`, in place of either. A plain number is in kelvin."""
+    mean_molecular_weight: Annotated[Number, Field(ge=0.5, le=100)] = 2.34
+    """In proton masses. It sets the temperature, the mean free path in drag, and Brownian motion."""
     sound_speed_index: Number = 0.25
     """c_s ∝ r^−index."""
     centre: Annotated[Literal["auto", "star", "binary", "bodies", "origin"], Word] = "auto"
@@ -113,8 +118,8 @@ class Gas(Section):
 
     @model_validator(mode="after")
     def _one_temperature(self) -> Self:
-        if self.sound_speed is not None and self.aspect_ratio is not None:
-            raise ValueError("give sound_speed or aspect_ratio, not both")
+        if sum(each is not None for each in (self.sound_speed, self.aspect_ratio, self.temperature)) > 1:
+            raise ValueError("give only one of sound_speed, aspect_ratio and temperature")
         return self
 
     @property
@@ -136,7 +141,7 @@ class Dust(Section):
     size_max: Annotated[Length, Positive] | None = None
     """Its upper edge. Each species has its bin's geometric centre as its radius."""
     slope: Number = 3.5
-    """dn/ds ∝ s^−slope."""
+    """dn/ds ∝ s^−slope. If it is given with `sizes`, each holds a mass in proportion to s^(4 − slope)."""
     start_size_max: Annotated[Length, Positive] | None = None
     """The distribution starts with no grain above this size, which leaves room for growth."""
     sizes: Annotated[tuple[Annotated[Length, Positive], ...], OneOrMany] | None = None
@@ -144,7 +149,7 @@ class Dust(Section):
     fractions: Annotated[tuple[Annotated[Number, NonNegative], ...], OneOrMany] | None = None
     """A table of ε_j, in place of `dust_to_gas`."""
     dust_to_gas: Annotated[Number, Field(ge=0, le=1000)] | None = None
-    """The total, 0.01 by default. A distribution shares it out; otherwise the shares are equal."""
+    """The total, 0.01 by default. Without a distribution or a `slope`, the species have equal shares."""
     grain_density: Annotated[tuple[Annotated[Density, Positive], ...], OneOrMany] = Field(
         default="3 g/cm^3", validate_default=True
     )
@@ -240,9 +245,9 @@ class PointMass(Section):
     accretion_radius: Annotated[Length, NonNegative] = 0.0
     """Particles within it are accreted. A planet needs this or a softening."""
     position: Point | None = None
-    """The star's default is the origin."""
+    """The star is at the origin by default. A planet needs this and a `velocity`, or else an orbit."""
     velocity: Velocity | None = None
-    """The star's default is to be at rest."""
+    """The star is at rest by default."""
 
 
 class Star(PointMass):
@@ -262,7 +267,8 @@ class Planet(PointMass):
     inclination: Angle = 0.0
     """Of the orbit to the x-y plane."""
     phase: Angle = 0.0
-    """The longitude of the ascending node. With the next two at 0, the body starts there."""
+    """The longitude of the ascending node, which may also be written `node`. With the next two at 0, the
+    body starts there."""
     periapsis_angle: Angle = 0.0
     """From the node to the pericentre."""
     true_anomaly: Angle = 0.0
@@ -272,7 +278,8 @@ class Planet(PointMass):
     distance: Annotated[Length, Positive] | None = None
     """At which a flyby starts. By default, 8 closest approaches."""
     about: BodyNumbers = (0,)
-    """The earlier bodies whose centre of mass it orbits. The star is 0, and the first planet is 1."""
+    """The earlier bodies whose centre of mass it orbits. The star is 0, and the first planet is 1. With a
+    live star, the default is all those whose orbits lie inside its own."""
     ramp_time: Annotated[Time, NonNegative] = 0.0
     """The mass rises over this time, as sin²."""
     ramp_start: Time | None = None
@@ -286,6 +293,15 @@ class Planet(PointMass):
             if isinstance(table, dict) and "closest_approach" in table
             else table
         )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _node_is_phase(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or "node" not in table:
+            return table
+        if "phase" in table:
+            raise ValueError("node and phase are the same angle; give one")
+        return {"phase" if key == "node" else key: value for key, value in table.items()}
 
     @property
     def idle_keys(self) -> set[str]:
@@ -338,3 +354,9 @@ class TimeSection(Section):
     """The factor on the limits from forces and orbits."""
     checkpoint_seconds: Annotated[Number, Positive] = 600.0
     """Wall-clock time between checkpoints."""
+
+
+class Legacy(Section):
+    format: Literal[2] | None = None
+    """Keeps [the definitions of snapshot format 2](snapshots.md#older-runs). A run that began with them
+    sets it for itself."""

@@ -162,7 +162,7 @@ class Ring(Section):
     dust: Annotated[Number, NonNegative] | None = None
 
 
-SurfaceDensities = tuple[Annotated[SurfaceDensity, Positive], ...]
+SurfaceDensities = tuple[Annotated[SurfaceDensity, NonNegative], ...]
 
 
 class Disc(Section):
@@ -208,11 +208,13 @@ class Disc(Section):
     """Gaussian rings and gaps: tables of a `radius`, a `width`, and the factors on Σ at the centre, `gas` and
     `dust`. The dust's is by default the gas's."""
     table_radii: tuple[Annotated[Length, Positive], ...] = ()
-    """Rising radii that span the disc, for the next two. Between them, Σ is a power law."""
+    """Rising radii that span the disc. Between them Σ is a power law, or linear next to a 0."""
     table_gas: SurfaceDensities = ()
     """Σ of the gas, in place of the slope and the tapers. A `mass` rescales it."""
     table_dust: SurfaceDensities = ()
     """Σ of all the dust. `dust.dust_to_gas` rescales it."""
+    table_file: str | None = None
+    """[A text file](discs.md#a-table-of-surface-densities) in place of those three, relative to the scene."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -233,6 +235,12 @@ class Disc(Section):
             spans = radii[0] <= self.inner_radius * (1 + 1e-9) and radii[-1] >= self.outer_radius * (1 - 1e-9)
             if sorted(set(radii)) != list(radii) or not spans:
                 raise ValueError("table_radii must rise, from inner_radius or less to outer_radius or more")
+            if not any(self.table_gas) or (self.table_dust and not any(self.table_dust)):
+                raise ValueError("table_gas and table_dust cannot be 0 everywhere")
+            if any(dust and not gas for gas, dust in zip(self.table_gas, self.table_dust, strict=False)):
+                raise ValueError(
+                    "table_dust must be 0 where table_gas is, since the particles follow the gas"
+                )
         inner, outer = self.dust_range
         if max(inner, self.inner_radius) >= min(outer, self.outer_radius):
             raise ValueError("dust_inner_radius to dust_outer_radius must overlap the disc")

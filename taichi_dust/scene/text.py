@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError, suggestion
+from ..core.units import as_text, is_quantity
 from .limits import MAX_SCENE_BYTES
 from .toml_hints import hint, phantom_file
 from .values import plain_word
@@ -16,13 +17,17 @@ Table = dict[str, Any]
 
 # Keys that say the same thing in different ways. An override replaces its rivals.
 _RIVALS = (
-    (("gas.sound_speed",), ("gas.aspect_ratio",)),
+    (("gas.sound_speed",), ("gas.aspect_ratio",), ("gas.temperature",)),
     (("dust.fractions",), ("dust.dust_to_gas",)),
-    (("dust.sizes",), ("dust.size_min", "dust.size_max", "dust.slope", "dust.start_size_max")),
+    (("dust.sizes",), ("dust.size_min", "dust.size_max")),
     (("setup.mass",), ("setup.surface_density",)),
-    (("dissipation.alpha",), ("dissipation.alpha_ss",)),
+    (("setup.table_file",), ("setup.table_radii", "setup.table_gas", "setup.table_dust")),
     (("relax.path",), ("relax.duration", "relax.damping_time", "relax.damping_start")),
 )
+# These are rivals only where the artificial viscosity stands in for a disc's.
+_VISCOSITIES = (("dissipation.alpha",), ("dissipation.alpha_ss",))
+# A table of sizes replaces the whole distribution.
+_DISTRIBUTION = ("dust.slope", "dust.start_size_max")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -71,16 +76,21 @@ def parse_table(text: str, origin: str) -> Table:
         raise InputError(f"{origin} is nested too deeply to be a scene.") from error
 
 
-def _decode(content: bytes, path: Path) -> str:
+def encoding_of(content: bytes) -> str:
+    """From its byte order mark, or the zeros of UTF-16."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in content[:2]:
-        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+        return "utf-16-be" if content[0] == 0 else "utf-16-le"
+    return encoding
+
+
+def _decode(content: bytes, path: Path) -> str:
     if content.startswith(b"\x89HDF") or (b"Phantom" in content[:200] and b"\0" in content[:4]):
         raise InputError(f'{path} is a particle file. Name it in a scene, under [setup] kind = "file".')
     if len(content) > MAX_SCENE_BYTES:
         raise InputError(f"{path} is over {MAX_SCENE_BYTES // 10**6} MB, so it cannot be a scene file.")
     try:
-        return content.decode(encoding)
+        return content.decode(encoding_of(content))
     except UnicodeDecodeError as error:
         # In a legacy code page, bytes outside ASCII are harmless in comments and ambiguous elsewhere.
         lines = content.decode("ascii", errors="replace").splitlines()
@@ -91,7 +101,7 @@ def _decode(content: bytes, path: Path) -> str:
 
 
 def normalise(value: Any) -> Any:
-    """A copy with every key in lower case."""
+    """A copy with every key in lower case, and with plain values in place of NumPy's and Astropy's."""
     if isinstance(value, Mapping):
         table: Table = {}
         for key, item in value.items():
@@ -101,18 +111,20 @@ def normalise(value: Any) -> Any:
         return table
     if isinstance(value, list | tuple):
         return [normalise(item) for item in value]
+    if is_quantity(value):
+        return as_text(value)
     if isinstance(value, Path):
         return str(value)
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def parse_overrides(assignments: Iterable[str]) -> Table:
+def parse_overrides(assignments: Iterable[str], flag: str = "--set") -> Table:
     """Dotted keys and values from `section.key=VALUE`, where VALUE is TOML or a bare word."""
     overrides = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
         if not equals or "." not in key:
-            raise InputError(f"--set takes section.key=VALUE, not '{assignment}'.")
+            raise InputError(f"{flag} takes section.key=VALUE, not '{assignment}'.")
         try:
             (value,) = tomllib.loads(f"value = {text}").values()
         except (ValueError, RecursionError):
@@ -132,18 +144,34 @@ def flatten(table: Table) -> Table:
     return flat
 
 
+def plain_changes(overrides: Mapping[str, Any]) -> Table:
+    if not isinstance(overrides, Mapping) or not all(isinstance(key, str) for key in overrides):
+        raise InputError('overrides: give a dict of dotted keys, such as {"setup.particles": 50_000}.')
+    return {".".join(map(plain_word, key.split("."))): normalise(value) for key, value in overrides.items()}
+
+
+def displaced_keys(keys: Table, changes: Table) -> list[str]:
+    """Those of a scene's dotted keys whose place the changes take."""
+    after = keys | changes
+    one_viscosity = (
+        after.get("dissipation.disc_viscosity") is True
+        or plain_word(after.get("sph.numerics", "second_order")) != "second_order"
+    )
+    displaced = list(_DISTRIBUTION) if "dust.sizes" in changes and "dust.size_min" in keys else []
+    for ways in (*_RIVALS, _VISCOSITIES) if one_viscosity else _RIVALS:
+        for way in ways:
+            if changes.keys() & set(way):
+                displaced += [key for other in ways if other is not way for key in other]
+    return [key for key in dict.fromkeys(displaced) if key in keys]
+
+
 def override(table: Table, overrides: Mapping[str, Any]) -> Table:
     """A copy of `table` with dotted keys set. `planets.0.mass` reaches into a list."""
     table = copy.deepcopy(table)
-    changes = {
-        ".".join(map(plain_word, key.split("."))): normalise(value) for key, value in overrides.items()
-    }
-    for first, second in _RIVALS:
-        for chosen, displaced in ((first, second), (second, first)):
-            for key in displaced if any(key in changes for key in chosen) else ():
-                section, name = key.split(".")
-                if isinstance(table.get(section), dict):
-                    table[section].pop(name, None)
+    changes = plain_changes(overrides)
+    for key in displaced_keys(flatten(table), changes):
+        section, name = key.split(".")
+        del table[section][name]
     for key, value in changes.items():
         *parents, name = key.split(".")
         place: Any = table

@@ -1,6 +1,7 @@
 """The kinds of value that a scene key can take."""
 
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
@@ -27,12 +28,32 @@ def _whole(value: Any) -> Any:
 
 def quantity(value: Any, dimension: str, info: ValidationInfo) -> Any:
     units: Units = info.context["units"] if info.context else Units()
-    orbit = info.context.get("orbit") if info.context else None
-    return units.parse(value, dimension, orbit) if isinstance(value, str) else _not_boolean(value)
+    scales = info.context.get("scales") if info.context else None
+    return units.parse(value, dimension, scales) if isinstance(value, str) else _not_boolean(value)
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Reads a key of this dimension, and lets `dimension_of` find it."""
+
+    dimension: str
+
+    def __call__(self, value: Any, info: ValidationInfo) -> Any:
+        return quantity(value, self.dimension, info)
 
 
 def _measured_as(dimension: str) -> BeforeValidator:
-    return BeforeValidator(lambda value, info: quantity(value, dimension, info))
+    return BeforeValidator(Measured(dimension))
+
+
+def dimension_of(*annotations: Any) -> str | None:
+    """That of a key, from its annotation and its metadata."""
+    for each in annotations:
+        if isinstance(each, BeforeValidator) and isinstance(each.func, Measured):
+            return each.func.dimension
+        if found := dimension_of(*get_args(each)):
+            return found
+    return None
 
 
 def plain_word(value: Any) -> Any:
@@ -55,6 +76,7 @@ Mass = Annotated[float, _measured_as("mass")]
 Angle = Annotated[float, _measured_as("angle")]
 Frequency = Annotated[float, _measured_as("frequency")]
 Time = Annotated[float, _measured_as("time")]
+Temperature = Annotated[float, _measured_as("temperature")]
 Speed = Annotated[float, _measured_as("speed")]
 Density = Annotated[float, _measured_as("density")]
 SurfaceDensity = Annotated[float, _measured_as("surface density")]

@@ -51,6 +51,7 @@ def _layer(trial: Trial, rows: int) -> tuple[Series, float]:
         "dust.sizes": ["1 cm"],
         "dust.fractions": [1e-5],
         "turbulence.alpha": 0.02,
+        "turbulence.eddy_time": 0,  # as in that solution
     }
     changes |= {"relax.duration": "200 yr", "time.end": "2000 yr", "time.snapshot_interval": "2000 yr"}
     snapshot = trial.run("dustysettle", changes).snapshot

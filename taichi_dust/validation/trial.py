@@ -18,7 +18,7 @@ from ..io.snapshot import Snapshot
 from ..physics.diagnostics.totals import drifts
 from ..run.batch import BatchRun
 from ..run.request import RunOptions
-from ..run.simulation import Simulation
+from ..run.simulation import BatchSimulation, Simulation
 from ..run.stopping import StopRequests
 
 F32_ROUND_OFF = 1e-5  # stands in for any tighter bound
@@ -73,7 +73,7 @@ class Trial:
             "precision": self.precision,
             "threads": self.threads,
         }
-        return Simulation(scene, particles, overrides=overrides, **device, **more)
+        return BatchSimulation(scene, particles=particles, overrides=overrides, **device, **more)
 
     def run(
         self,

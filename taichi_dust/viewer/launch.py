@@ -127,10 +127,7 @@ def _check_choices(scene: Scene, viewing: ViewOptions) -> None:
 def _frame_interval(source: Source, viewing: ViewOptions) -> float:
     if viewing.frame_interval and isinstance(source, Replay):
         raise InputError("--frame-interval: a replay has one frame for each snapshot.")
-    try:
-        return source.scene.code_units.parse(viewing.frame_interval or "0", "time", source.scene.orbit)
-    except ValueError as error:
-        raise InputError(f"--frame-interval: {error}.") from error
+    return source.scene.measure("--frame-interval", viewing.frame_interval or 0, "time")
 
 
 def _first_look(picture: Picture, viewing: ViewOptions) -> Look:

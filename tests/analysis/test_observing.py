@@ -1,5 +1,6 @@
 """Profiles, maps, synthetic images and exports, against what a generated disc or a uniform slab must give."""
 
+import importlib.util
 import subprocess
 import sys
 from dataclasses import replace
@@ -13,14 +14,18 @@ from astropy import constants, units
 from astropy.io import fits
 from astropy.modeling.models import BlackBody
 from astropy.wcs import WCS
+from disc_support import built, companion
 from PIL import Image
+from support import need
 
 import taichi_dust as td
-from taichi_dust.analysis.observing.image import Telescope, observe
-from taichi_dust.analysis.observing.opacity import opacity_of
+from taichi_dust.analysis.observing.image import observe
+from taichi_dust.analysis.observing.opacity import Opacity
+from taichi_dust.analysis.observing.telescope import Beam, Telescope
 from taichi_dust.core.communicator import Communicator
 from taichi_dust.io.phantom.exporting import write_dump
 from taichi_dust.io.snapshot import Snapshot, write_snapshot
+from taichi_dust.scene.orbits import turning
 from taichi_dust.setups.build import build
 
 AU, MSUN = units.au.to("cm"), constants.M_sun.cgs.value
@@ -109,7 +114,7 @@ def test_a_uniform_slab(depth, inclination, field, pixels):
     temperature = (300 * units.m / units.s) ** 2 * 2.34 * constants.m_p / constants.k_B
     brightness = BlackBody(temperature.to("K"))(1.3 * units.mm)
     telescope = Telescope(0.13, 100 * units.pc.to("cm"), inclination, pixels=pixels, field=field)
-    flux = observe(slab(depth), telescope, lambda _: np.ones(1)).flux.sum()
+    flux = observe(slab(depth), telescope, Opacity(lambda _: np.ones(1))).flux.sum()
     covered = depth * 0.6**2 if field == 1 else -np.expm1(-depth / np.cos(np.radians(inclination))) * field**2
     print(flux / (brightness * covered * units.arcsec**2).to_value("Jy") - 1)
     assert flux == pytest.approx((brightness * covered * units.arcsec**2).to_value("Jy"), rel=0.01)
@@ -141,30 +146,15 @@ def test_astropy_reads_the_images_units_and_coordinates(disc, cli):
     )
     beams = beamed["CDELT2"] ** 2 / (np.pi / (4 * np.log(2)) * beamed["BMAJ"] ** 2)
     assert blurred.sum() * beams == pytest.approx(sharp.sum(), rel=1e-3)
-    centre = WCS(header).pixel_to_world(127.5, 127.5)
+    centre = WCS(header).celestial.pixel_to_world(127.5, 127.5)
     east, north = centre.spherical_offsets_to(
-        WCS(header).pixel_to_world(*np.indices(sharp.shape)[::-1].reshape(2, -1))
+        WCS(header).celestial.pixel_to_world(*np.indices(sharp.shape)[::-1].reshape(2, -1))
     )
     lengths, axes = np.linalg.eigh(np.cov(east.arcsec, north.arcsec, aweights=sharp.ravel()))
     assert (centre.ra.deg, centre.dec.deg) == pytest.approx((67.9, 18.2))
     assert np.degrees(np.arctan(axes[0, 1] / axes[1, 1])) == pytest.approx(30, abs=1)
     assert np.sqrt(lengths[0] / lengths[1]) == pytest.approx(0.5, abs=0.03)
     assert "and its unit" in cli("image", "a.h5", "--wavelength", "1.3", status=2)
-
-
-def test_opacities(disc, tmp_path):
-    """The DSHARP table gives 1.9 cm²/g at 1.3 mm for this distribution (Birnstiel et al. 2018)."""
-    sizes = {"size_min": "0.1 um", "size_max": "1 mm", "species": 60, "grain_density": "1.675 g/cm^3"}
-    scene = td.load_scene({"dust": sizes})
-    assert np.average(opacity_of(scene)(0.13), weights=scene.dust_fractions) == pytest.approx(1.9, rel=0.1)
-    rows = [
-        f"{size}, {wavelength}, {size**-0.5 / wavelength}" for size in (1, 1e-3) for wavelength in (0.01, 1)
-    ]
-    (tmp_path / "table.csv").write_text("\n".join(["size,wavelength,kappa", *rows]), encoding="utf-8-sig")
-    table = opacity_of(disc.scene, tmp_path / "table.csv")
-    np.testing.assert_allclose(table(0.2), np.array([30e-4, 0.1, 0.4]) ** -0.5 / 0.2)
-    with pytest.raises(td.InputError, match="covers wavelengths"):
-        table(3.0)
 
 
 def test_radmc_files_hold_each_species_mass(disc, cli):
@@ -176,3 +166,95 @@ def test_radmc_files_hold_each_species_mass(disc, cli):
     np.testing.assert_allclose(masses.sum(axis=1), 0.005 * 0.01 / 3 * MSUN, rtol=1e-6)
     assert masses[0, 3:9].sum() > 0.98 * masses[0].sum()
     assert "already holds" in cli("radmc", "a.h5", "model", status=2)
+
+
+def test_a_point_source_has_the_beams_shape_and_the_file_has_its_frequency(disc, cli):
+    write_snapshot(Path("a.h5"), disc)
+    sky = ("--wavelength", "233 GHz", "--distance", "100 kpc", "--field", "0.2 arcsec")
+    beam = ("--beam", "0.035 x 0.022 arcsec", "--beam-angle", 11, "--centre", "04:31:38.4", "+18:13:58")
+    cli("image", "a.h5", *sky, *beam, "--out", "point")
+    values, header = fits.getdata("point.fits", header=True)
+    wcs = WCS(header)
+    centre = wcs.celestial.pixel_to_world(127.5, 127.5)
+    east, north = centre.spherical_offsets_to(
+        wcs.celestial.pixel_to_world(*np.indices(values.shape)[::-1].reshape(2, -1))
+    )
+    variances, axes = np.linalg.eigh(np.cov(east.arcsec, north.arcsec, aweights=values.ravel()))
+    assert np.sqrt(8 * np.log(2) * variances) == pytest.approx([0.022, 0.035], rel=0.02)
+    assert np.degrees(np.arctan(axes[0, 1] / axes[1, 1])) == pytest.approx(11, abs=1)
+    assert centre.to_string("hmsdms", precision=1) == "04h31m38.4s +18d13m58.0s"
+    sharp = td.synthetic_image(disc, 233 * units.GHz, distance=100 * units.kpc, field="0.2 arcsec")
+    beams = header["CDELT2"] ** 2 / (np.pi / (4 * np.log(2)) * header["BMAJ"] * header["BMIN"])
+    assert values.sum() * beams == pytest.approx(sharp.flux.sum(), rel=1e-3)
+    assert wcs.spectral.pixel_to_world(0).to_value("GHz") == pytest.approx(233)
+    need(importlib.util.find_spec("casacore"), "casacore")
+    script = "from casacore.images import image; print(image('point.fits').coordinates()['spectral'].get_referencevalue())"
+    assert float(subprocess.check_output([sys.executable, "-c", script])) == pytest.approx(233e9)
+
+
+def test_the_beam_gathers_light_from_beyond_the_field():
+    telescope = Telescope(0.13, 100 * units.pc.to("cm"), beam=Beam(0.08, 0.05, 30), pixels=40, field=0.2)
+    flux = observe(slab(1), telescope, Opacity(lambda _: np.ones(1))).flux
+    assert flux.min() / flux.max() > 0.99
+
+
+def test_the_position_angle_is_that_of_the_approaching_side(disc):
+    """Only the dust on the x axis shines, and it moves along y, which the tilt turns towards us."""
+    x, y, _ = disc.particles.position.T
+    lit = replace(
+        disc.particles, dust_fraction=disc.particles.dust_fraction * ((x > 0) & (np.abs(y) < 3))[:, None]
+    )
+    flux = td.synthetic_image(replace(disc, particles=lit), inclination=40, position_angle=60).flux
+    north, west = (np.average(each, weights=flux) for each in np.indices(flux.shape) - 127.5)
+    assert np.degrees(np.arctan2(-west, north)) == pytest.approx(60, abs=2)
+    assert (np.array([0, 1, 0]) @ turning(150, 40).T)[2] > 0
+
+
+def test_images_keep_their_own_names(disc, cli):
+    write_snapshot(Path("St_0.1.h5"), disc)
+    for wavelength in ("0.87", "0.45"):
+        for out in (("--out", f"disc_{wavelength}mm"), ()):
+            printed = cli("image", "St_0.1.h5", "--wavelength", f"{wavelength} mm", "--pixels", 16, *out)
+    made = {"disc_0.87mm", "disc_0.45mm", "St_0.1_image", "St_0.1_image_0.45mm"}
+    assert (
+        {each.stem for each in Path().glob("*.fits")} == {each.stem for each in Path().glob("*.png")} == made
+    )
+    assert "spectral index is 0.9" in printed
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"centre": (250, -124)}, "declination from -90 to 90"),
+        ({"centre": "25:00:00 +10:00:00"}, "centre"),
+        ({"centre": 5}, "centre"),
+        ({"beam": "0.02 x 0.03 arcsec"}, "major axis first"),
+        ({"beam": 0.1}, "and its unit"),
+        ({"beam": "1 deg", "field": "1 arcsec"}, "wider than the field"),
+        ({"wavelength": 3 * units.kg}, "a length is needed"),
+        ({"distance": [1, 2]}, "a length is needed"),
+        ({"inclination": "3 au"}, "an angle is needed"),
+        ({"pixels": "many"}, "whole number"),
+        ({"opacity": 3}, "name a file"),
+        ({"disc": "first"}, "no disc"),
+    ],
+    ids=str,
+)
+def test_an_image_that_cannot_be_made_is_refused(options, words, disc):
+    with pytest.raises(td.InputError, match=words):
+        td.synthetic_image(disc, **options)
+
+
+def test_radmc_grids_are_those_that_it_accepts(disc, cli):
+    write_snapshot(Path("a.h5"), disc)
+    cli("radmc", "a.h5", "flat", "--cells", 20, 15, 1)
+    lines = Path("flat/amr_grid.inp").read_text().splitlines()
+    assert lines[4:6] == ["1 1 0", "20 16 1"] and float(lines[6 + 21 + 8]) == np.pi / 2
+
+
+def test_radmc_takes_one_disc_of_two(tmp_path, caplog):
+    second = {"about": [1], "inner_radius": 10, "outer_radius": 40, "mass": 5e-4}
+    both = built({"planets": [companion(400, mass=0.5)], "discs": [second], "dust.sizes": ["1 mm"]})
+    td.write_radmc(both, tmp_path, cells=(10, 8, 4), disc=2)
+    edges = np.loadtxt(tmp_path / "amr_grid.inp", skiprows=6)[:11] / AU
+    assert 8 < edges[0] < 11 and 40 < edges[-1] < 55 and "leaves out the 2000 particles" in caplog.text

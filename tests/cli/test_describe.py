@@ -1,9 +1,17 @@
 """What `describe` says of a scene."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
+from disc_support import PLANET, built, companion
+
+import taichi_dust as td
+from taichi_dust.core.communicator import Communicator
+from taichi_dust.io.snapshot import write_snapshot
+from taichi_dust.setups.build import build
 
 
 def test_the_summary_is_in_physical_units(cli):
@@ -39,3 +47,80 @@ def test_a_disc_that_is_just_too_coarse_is_told_to_take_more_particles(cli):
     asked = 0.88 * warning(1e-4)[0]
     own, needed = warning(asked)
     assert own > asked and 2000 < needed <= 2300  # α goes as N^(−4/3)
+
+
+SECOND_DISC = {"about": [1], "inner_radius": 10, "outer_radius": 40, "mass": 5e-4, "inclination": 60}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"planets": [PLANET]}, {"planets": [companion(400, mass=0.5)], "discs": [SECOND_DISC]}],
+    ids=["one", "two"],
+)
+def test_a_scene_its_snapshot_a_second_stage_and_its_dump_agree(changes, cli):
+    changes = changes | {"dust.sizes": ["1 mm", "1 cm"], "gas.mean_molecular_weight": 2.0}
+    snapshot = built(changes)
+    write_snapshot(Path("a.h5"), snapshot)
+    cli("convert", "a.h5", "disc_00000")
+    stage = {"setup": {"kind": "file", "path": "a.h5"}, "time": {"end": 50}}
+    first, *others = (td.describe(each) for each in (snapshot.scene, "a.h5", stage, "disc_00000"))
+    physical = first.keys() - {"Until", "Memory", "Run time"}
+    assert {"Body 1", "Temperature", "Stokes", "h/H"} < physical and ("Radii 2" in first) == (
+        "discs" in changes
+    )
+    for other in others:
+        assert {name: other.get(name) for name in physical} == {name: first[name] for name in physical}
+    write_snapshot(Path("b.h5"), replace(snapshot, scene=td.load_scene(stage)))
+    for disc in (1, 2)[: 1 + ("discs" in changes)]:
+        for name in ("b.h5", "disc_00000"):
+            ours, theirs = td.radial_profiles(name, disc=disc), td.radial_profiles(snapshot, disc=disc)
+            for column in ("radius_au", "tilt_deg", "sigma_gas_g_cm2"):
+                np.testing.assert_allclose(ours[column], theirs[column], rtol=1e-6)
+            assert ours["radius_au"].max() < 100
+
+
+def test_radii_periods_and_hill_radii():
+    found = td.describe("planet-gap", {"setup.particles": 5000, "planets.0.ramp_time": "100 yr"})
+    inner, outer = map(float, re.findall(r"([\d.]+) au", found["Radii"]))
+    assert 7 <= inner < 7.6 and 50 < outer <= 52
+    assert (
+        found["Body 1"]
+        == "4 Mjup, 25 au from the star; period 124.8 yr, Hill radius 2.71 au; it ramps up over 100 yr"
+    )
+    assert 25 <= float(td.describe("circumbinary", {"setup.inner_radius": 25})["Radii"].split()[0]) < 26.5
+
+
+def test_grains_that_one_fluid_cannot_follow_draw_a_warning():
+    def warnings(size):
+        return " ".join(
+            td.describe("planet-gap", {"setup.particles": 3000, "dust.sizes": ["1 um", size]}).warnings
+        )
+
+    assert re.search(r"exceed 1 for 10 cm \(St = \d", warnings("10 cm")) and "Stokes" not in warnings("4 mm")
+
+
+@pytest.mark.parametrize("particles", [200, 3200])
+def test_a_shearing_box_has_an_orbital_frequency(particles):
+    scene = td.load_scene("streaming", {"setup.particles": particles})
+    np.testing.assert_allclose(
+        td.particle_table(td.Snapshot(build(scene, Communicator())[0], scene))["stokes_1"], 1
+    )
+    stirred = {
+        "turbulence": {"alpha": 1e-3, "orbital_frequency": 4},
+        "drag": {"law": "stopping_time", "values": [0.5]},
+    }
+    assert td.describe(stirred | {"setup": {"kind": "box", "particles": particles}})["Stokes"].startswith(
+        "2,"
+    )
+
+
+def test_streaming_without_a_background_pressure_is_told_its_value(tmp_path):
+    scene = td.load_scene("streaming", {"sph.background_pressure": 0})
+    particles, domain = build(scene, Communicator())
+    write_snapshot(tmp_path / "a.h5", td.Snapshot(particles, scene, domain, scene.code_units))
+    own = {
+        "setup": {"kind": "file", "path": tmp_path / "a.h5"},
+        "domain": domain.model_dump(exclude_none=True),
+    }
+    assert "Set sph.background_pressure = 0.0213" in td.describe(own).warnings[0]
+    assert not td.describe("streaming").warnings

@@ -1,5 +1,6 @@
 """Units as astronomers write them are read as they were meant, or refused for their true cause."""
 
+import astropy.units as u
 import numpy as np
 import pytest
 from support import ROOT
@@ -91,3 +92,53 @@ def test_orbits_are_at_the_reference_radius():
 )
 def test_quantities(text, dimension, cgs):
     assert Units(1, 1, 1).parse(text, dimension) == pytest.approx(cgs, rel=1e-6)
+
+
+def test_a_planets_orbits_and_hill_radii():
+    changes = {"time.end": "3 planet orbits", "planets.0.softening": "0.5 Hill radii", "planets.0.node": 40}
+    scene, mass = load_scene("planet-gap", changes), 4 * 9.5459e-4
+    assert scene.time.end == pytest.approx(3 * 2 * np.pi * np.sqrt(25**3 / (1 + mass)), rel=1e-6)
+    assert scene.planets[0].softening == pytest.approx(12.5 * (mass / 3) ** (1 / 3), rel=1e-4)
+    assert scene.planets[0].phase == 40
+    two = [{"mass": 3e-3, "semi_major_axis": a, "softening": "1 Hill radius"} for a in (10, 30)]
+    scene = load_scene("planet-gap", {"planets": two, "time.end": "1 orbit of body 2"})
+    assert [each.softening for each in scene.planets] == pytest.approx([1, 3])
+    assert scene.time.end == pytest.approx(2 * np.pi * np.sqrt(30**3 / 1.003))
+    for name, changes, words in (
+        ("planet-gap", {"planets": two}, "any of 2 planets"),
+        ("flyby", {}, "closed orbit"),
+    ):
+        with pytest.raises(InputError, match=words):
+            load_scene(name, changes | {"time.end": "2 planet orbits"})
+
+
+def test_an_orbit_about_a_pair_has_both_their_masses():
+    scene = load_scene("circumbinary", {"time.end": "1 orbit"})
+    mass = scene.star.mass + scene.planets[0].mass
+    assert scene.time.end == pytest.approx(2 * np.pi * np.sqrt(scene.gas.reference_radius**3 / mass))
+
+
+def test_astropys_quantities_go_in_and_come_out():
+    given = {"planets.0.mass": 0.3 * u.Mjup, "dust.sizes": [1, 2] * u.mm, "dust.dust_to_gas": 2 * u.percent}
+    given |= {
+        "setup.inclination": 0.5 * u.rad,
+        "dust.grain_density": 1500 * u.kg / u.m**3,
+        "gas.temperature": 30 * u.K,
+    }
+    scene = load_scene("planet-gap", given)
+    assert scene.code_units.physical(scene.planets[0].mass, "mass").to_value("Mjup") == pytest.approx(0.3)
+    assert scene.code_units.physical(scene.grain_sizes, "length").to_value("cm") == pytest.approx([0.1, 0.2])
+    assert scene.code_units.physical(scene.grain_densities[0], "density").to_value("g/cm3") == pytest.approx(
+        1.5
+    )
+    assert (scene.dust.dust_to_gas, scene.setup.inclination, scene.gas.temperature) == pytest.approx(
+        (0.02, 28.6479, 30)
+    )
+
+
+@pytest.mark.parametrize(
+    "value", [3 * u.au, 3 * u.T, 3 * u.m**0.5, 3 * u.Jy, [1, 2] * u.yr, object(), 3j, None, 20 * u.deg_C]
+)
+def test_a_value_of_the_wrong_kind_is_refused_by_its_key(value):
+    with pytest.raises(InputError, match=r"time\.end"):
+        load_scene("planet-gap", {"time.end": value})

@@ -8,7 +8,7 @@ from support import random_particles
 
 from taichi_dust import InputError, load_scene
 from taichi_dust.core.communicator import Communicator
-from taichi_dust.device.backend import Device
+from taichi_dust.device.backend import Device, only_visible
 from taichi_dust.device.choosing import Demand, choose
 from taichi_dust.device.inventory import Hardware
 from taichi_dust.run.sizing import check_size
@@ -64,3 +64,8 @@ def test_coarse_positions_draw_a_warning(offset, precision, warns):
     far = replace(particles, position=particles.position + offset, smoothing_length=0.2)
     Watch(Communicator(), given).check_round_off(far, precision)
     assert given == ["round-off"] * warns
+
+
+@pytest.mark.parametrize(("visible", "index", "chosen"), [("2,3", 1, "3"), ("2,3", 0, "2"), (None, 1, "1")])
+def test_a_second_start_keeps_to_the_same_cuda_device(visible, index, chosen):
+    assert only_visible(visible, index) == only_visible(only_visible(visible, index), index) == chosen

@@ -13,8 +13,9 @@ from support import by_id, last_particles, need
 
 from taichi_dust import InputError, load_scene, read_snapshot
 from taichi_dust.core.communicator import Communicator
-from taichi_dust.io.phantom.exporting import write_dump
+from taichi_dust.io.phantom.exporting import export, write_dump
 from taichi_dust.io.phantom.importing import read_dump
+from taichi_dust.io.phantom.options import Options
 from taichi_dust.io.snapshot import Snapshot
 from taichi_dust.physics.diagnostics.quantities import drag_rates, sound_speeds
 from taichi_dust.setups.build import build
@@ -150,7 +151,7 @@ def test_the_in_file_overrules_the_dump(tmp_path):
     }
     found = with_options(tmp_path, options)
     scene, dissipation = found.scene, found.scene.dissipation
-    assert (dissipation.alpha, dissipation.alpha_max, dissipation.alpha_ss) == (0.5, 2, 0.01)
+    assert (dissipation.alpha, dissipation.alpha_max, dissipation.alpha_ss) == pytest.approx((0.5, 2, 0.01))
     assert (scene.gas.eos, scene.time.courant, found.record["lost"]) == ("isothermal", 0.1, [])
     assert load_scene({"setup": {"kind": "file", "path": tmp_path / "disc_00001"}}).time.courant == 0.1
 
@@ -214,7 +215,8 @@ def test_constant_drag_keeps_phantoms_stopping_time(idrag, tmp_path):
     np.testing.assert_allclose(0.7 / drag_rates(found.scene, particles), theirs)
     write_dump(tmp_path / "again", found)
     np.testing.assert_allclose(read_dump(tmp_path / "again").scene.drag.values, found.scene.drag.values)
-    assert with_options(tmp_path, {"idrag": 0}).scene.drag.values == (0, 0, 0)
+    coupled = with_options(tmp_path, {"idrag": 0})
+    assert drag_rates(coupled.scene, coupled.particles).min() > 1e11
 
 
 def test_a_gamma_of_one_a_fortran_number_and_a_periodic_box(tmp_path):
@@ -292,3 +294,70 @@ def test_an_hdf5_dump_is_read_like_a_binary_one(tmp_path, cli):
     assert found.scene.resolved() == binary.scene.resolved() and found.scene.dissipation.beta == 1.5
     for name in ("position", "velocity", "density", "dust_fraction", "delta_v", "ids"):
         np.testing.assert_array_equal(getattr(found.particles, name), getattr(binary.particles, name))
+
+
+def test_an_export_comes_with_its_options_and_never_replaces_a_users(tmp_path, caplog):
+    changes = {
+        "setup.particles": 300,
+        "gas.mean_molecular_weight": 2,
+        "time.courant": 0.2,
+        "turbulence.alpha": 1e-3,
+    }
+    scene = load_scene("planet-gap", changes | {"sph.kernel": "quintic"})
+    snapshot = Snapshot(build(scene, Communicator())[0], scene)
+    assert (
+        export(tmp_path / "disc_00000", snapshot)
+        == export(tmp_path / "disc_00000", snapshot)
+        == tmp_path / "disc.in"
+    )
+    assert "without the dust's turbulent diffusion" in caplog.text
+    options = Options(tmp_path / "disc_00000", {})
+    assert [options.peek(name) for name in ("ieos", "hfact", "mu", "C_cour", "disc_viscosity", "f_acc")] == [
+        6,
+        1,
+        2,
+        0.2,
+        1,
+        1,
+    ]
+    assert sarracen.read_phantom(str(tmp_path / "disc_00000"))[1]["hsoft"][1] == pytest.approx(1.138095 * 0.9)
+    (tmp_path / "disc.in").write_text("mu = 4")
+    assert export(tmp_path / "disc_00000", snapshot).name == "disc_00000.in"
+    found = read_dump(tmp_path / "disc_00000")
+    assert (tmp_path / "disc.in").read_text() == "mu = 4" and found.record["lost"] == []
+    assert (found.scene.gas.mean_molecular_weight, found.scene.planets[0].softening) == pytest.approx(
+        (2, 0.9)
+    )
+    (tmp_path / "mine.in").write_text("mu = 4")
+    with pytest.raises(InputError, match="another name"):
+        export(tmp_path / "mine", snapshot)
+    assert not (tmp_path / "mine").exists()
+
+
+def test_a_disc_viscosity_that_was_compiled_in_is_carried_over(tmp_path):
+    old, switched = (with_options(tmp_path, {"alpha": 0.2} | more).scene for more in ({}, {"alphamax": 1}))
+    assert (old.dissipation.disc_viscosity, old.dissipation.alpha, switched.dissipation.disc_viscosity) == (
+        True,
+        0.2,
+        False,
+    )
+
+
+def test_a_real_viscosity_keeps_its_nu_about_any_mass(tmp_path):
+    scene = load_scene("planet-gap", {"setup.particles": 300, "star.mass": 0.25})
+    found = with_options(
+        tmp_path, {"irealvisc": 2, "shearparam": 0.01}, Snapshot(build(scene, Communicator())[0], scene)
+    )
+    assert found.scene.dissipation.alpha_ss / np.sqrt(0.25 / 30**3) == pytest.approx(0.01 * 30**1.5)
+
+
+def test_an_oblate_sink_is_named_as_lost(tmp_path):
+    gas, sinks = sarracen.read_phantom(str(edited(tmp_path)))
+    sinks["J2"] = [0.0, 0.01]
+    sarracen.write_phantom(str(tmp_path / "dump"), gas, sinks)
+    assert "a sink's J2 is lost, and with it its oblateness" in read_dump(tmp_path / "dump").record["lost"]
+
+
+def test_the_in_files_grain_overrules_the_dumps(tmp_path):
+    scene = with_options(tmp_path, {"grainsize": 0.3, "graindens": 2.0}, disc(1)).scene
+    assert scene.grain_sizes * scene.code_units.length == pytest.approx([0.3])

@@ -57,3 +57,21 @@ def test_relaxed_gas_takes_the_scenes_planets(tmp_path, caplog):
         bodies.position[1] - bodies.position[0]
     ) == pytest.approx(45)
     assert "other planets" in caplog.text
+
+
+def test_fresh_dust_keeps_the_files_growth_method_and_grains(tmp_path):
+    scene = load_scene("growth", {"setup.particles": 100, "dust.method": "tva_limited", "drag.scale": 2})
+    write_snapshot(
+        tmp_path / "a.h5", Snapshot(build(scene, Communicator())[0], scene, units=scene.code_units)
+    )
+    stage = {"setup": {"kind": "file", "path": tmp_path / "a.h5"}}
+    assert load_scene(stage).dust.size_max == scene.dust.size_max
+    fresh = load_scene(
+        stage, {"setup.replace_dust": True, "dust": {"species": 9, "size_min": "10 um", "size_max": "1 mm"}}
+    )
+    assert (fresh.grows, fresh.growth, fresh.species) == (True, scene.growth, 9)
+    assert (fresh.dust.method, fresh.dust.grain_density, fresh.drag.scale) == (
+        "tva_limited",
+        scene.dust.grain_density,
+        2,
+    )

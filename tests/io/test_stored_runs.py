@@ -8,9 +8,12 @@ import numpy as np
 import pytest
 from support import RELEASES, last_particles
 
-from taichi_dust import Simulation, read_snapshot
+from taichi_dust import Simulation, Snapshot, load_scene, read_snapshot
+from taichi_dust.core.communicator import Communicator
 from taichi_dust.io.checkpoint import IN_FILES
+from taichi_dust.io.snapshot import write_snapshot
 from taichi_dust.physics.diagnostics.agreement import largest_difference
+from taichi_dust.setups.build import build
 
 # Format 2's discs go on with today's transport and steps along orbits, so they end near their recorded
 # ends, and not on them. The one that grows has only 183 particles.
@@ -37,3 +40,19 @@ def test_a_checkpoint_of_format_2_opens_whole():
         assert stored.keys() - opened.keys() <= {"dust_catch_up", "ids"}
         for name in stored.keys() & opened.keys():
             np.testing.assert_array_equal(opened[name], stored[name], name)
+
+
+def test_a_run_of_format_2_keeps_its_definitions_and_a_second_stage_takes_todays(tmp_path):
+    cooled = {"gas.eos": "adiabatic", "cooling.beta": 1, "setup.particles": 100}
+    scene = load_scene("planet-gap", cooled)
+    write_snapshot(tmp_path / "a.h5", Snapshot(build(scene, Communicator())[0], scene))
+    with h5py.File(tmp_path / "a.h5", "r+") as file:
+        file["Header"].attrs["FormatVersion"] = 2
+    old, stage = (
+        read_snapshot(tmp_path / "a.h5").scene,
+        load_scene({"setup": {"kind": "file", "path": tmp_path / "a.h5"}}),
+    )
+    assert (old.sound_speed, stage.sound_speed, scene.sound_speed) == pytest.approx(
+        0.012 * np.sqrt([1, 1, 5 / 3])
+    )
+    assert old.is_legacy and not stage.is_legacy

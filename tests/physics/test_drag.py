@@ -115,7 +115,7 @@ def test_each_regime_of_physical_drag():
         simulation.advance()
         particles = simulation.particles()
     density = particles.gas_density[0]
-    path = 5 * np.pi / (64 * np.sqrt(2)) * 2 * 1.67262192e-24 / (density * 2.367e-15)
+    path = 5 * np.pi / (64 * np.sqrt(2)) * 2.34 * 1.67262192e-24 / (density * 2.367e-15)
     viscosity = np.sqrt(2 / np.pi) * path * sound
     reynolds = 2 * sizes * speed / viscosity
     assert (

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from disc_support import DISC, companion
 from scipy.special import ive
 from support import assert_identical, last_particles, run_on
 
@@ -87,7 +88,7 @@ SOUND_SPEED, FREQUENCY, DENSITY = 53583.0, 6.2961e-9, 1.87505e-12
 # speed in cm/s, the steady mean size by mass in cm, and Ω times the time to reach a third of it.
 DUSTPY = [(150, 0.012241, 595.4), (300, 0.050440, 717.1), (480, 0.13042, 844.5)]
 MIDPLANE = {
-    "gas": {"sound_speed": f"{SOUND_SPEED} cm/s"},
+    "gas": {"sound_speed": f"{SOUND_SPEED} cm/s", "mean_molecular_weight": 2.3},
     "setup": {"kind": "box", "particles": 8, "gas_density": f"{DENSITY} g/cm^3"},
     "domain": {"periodic": True, "min": [0, 0, 0], "max": [100, 100, 100]},
     "dust": {
@@ -211,3 +212,43 @@ def test_a_disc_grows_alike_on_two_ranks_and_across_a_resume(cli, tmp_path):
 def test_coarse_bins_draw_a_warning(caplog):
     load_scene("growth", {"dust.species": 8})
     assert "too coarse" in caplog.text and "Use 12 species" in caplog.text
+
+
+@pytest.mark.slow
+def test_the_snow_line_is_measured_from_each_star_of_a_pair():
+    disc = {"inner_radius": 10, "outer_radius": 50, "mass": 0.02}
+    changes = {"setup": disc | {"kind": "disc", "particles": 500}, "discs": [disc | {"about": [1]}]}
+    changes |= {
+        "planets": [companion(1000, mass=1)],
+        "turbulence.alpha": 5e-3,
+        "time.end": 300,
+        "time.snapshot_interval": 300,
+    }
+    changes |= {"dust": {"species": 4, "size_min": "10 um", "size_max": "100 um", "dust_to_gas": 0.3}}
+    changes |= {
+        "growth": {"fragmentation_speed": "1 km/s", "snow_line": 30, "inner_fragmentation_speed": "1e-3 cm/s"}
+    }
+    with Simulation(DISC, overrides=changes) as simulation:
+        simulation.advance()
+        now, scene = simulation.particles(), simulation.scene
+    grown = mean_sizes(scene, now.dust_fraction) / mean_sizes(scene, scene.dust_fractions)
+    for star in now.bodies.position:
+        distance = np.linalg.norm(now.position - star, axis=1)
+        assert np.median(grown[np.abs(distance - 23) < 3]) < 1 < np.median(grown[np.abs(distance - 37) < 3])
+
+
+@pytest.mark.parametrize("stokes", [0.3, 1.0, 10.0])
+def test_lasting_eddies_lift_large_grains_less(stokes):
+    """Along a diagonal ripple, drag pulls Δv towards the same speed in x and z but for Youdin & Lithwick's ξ."""
+    position = (np.indices((8, 8, 8)).reshape(3, -1).T + 0.5) / 8
+    ripple = 1e-6 * np.exp(0.1 * np.sin(2 * np.pi * (position[:, 0] + position[:, 2])))
+    scene = {
+        "domain": {"periodic": True, "min": [0, 0, 0], "max": [1, 1, 1]},
+        "drag": {"law": "stopping_time", "values": [stokes]},
+        "turbulence": {"alpha": 1e-3, "orbital_frequency": 1},
+        "time": {"end": 0.05},
+    }
+    with Simulation(scene, Particles(position, 0, 1 / 512, ripple)) as simulation:
+        simulation.advance()
+        across, _, up = np.abs(simulation.particles().delta_v[:, 0]).mean(axis=0)
+    assert np.sqrt(across / up) == pytest.approx({0.3: 1.11, 1.0: 1.22, 10.0: 1.38}[stokes], abs=0.01)

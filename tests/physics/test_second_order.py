@@ -61,7 +61,7 @@ def transcribed(p):
         """Σ_b of a's term, and of b's term with the masses swapped."""
         return own.sum(axis=1) - np.einsum("b,ba...->a...", e.m, own) / e.m.reshape(-1, *[1] * (own.ndim - 2))
 
-    nu = ALPHA_SS * e.cs**2 * np.linalg.norm(p.position - STAR, axis=1) ** 1.5
+    nu = ALPHA_SS * e.cs**2 / GAMMA * np.linalg.norm(p.position - STAR, axis=1) ** 1.5
     strain = shear + shear.swapaxes(1, 2) - 2 / 3 * np.einsum("axx->a", shear)[:, None, None] * eye
     stress = (e.pressure / rho)[:, None, None] * eye - (e.gas * nu)[:, None, None] * (
         moment @ correction @ strain

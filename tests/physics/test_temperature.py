@@ -7,8 +7,9 @@ from scipy.integrate import solve_ivp
 from scipy.special import ndtr
 from support import by_id
 
-from taichi_dust import InputError, Simulation, load_scene
+from taichi_dust import InputError, Simulation, load_scene, particle_table, radial_profiles
 from taichi_dust.physics.diagnostics.quantities import sound_speeds
+from taichi_dust.physics.model import Model
 
 
 def device_sound_speeds(changes):
@@ -95,8 +96,46 @@ def test_cooling_is_exponential_towards_the_background():
         simulation.advance(10)
         end = by_id(simulation.particles())
     radius = np.linalg.norm(start.position, axis=1)
-    np.testing.assert_allclose(start.internal_energy, 1e-8 / 30 * (30 / radius) ** 0.5 / (5 / 3 * 2 / 3))
+    np.testing.assert_allclose(start.internal_energy, 1e-8 / 30 * (30 / radius) ** 0.5 / (2 / 3))
     expected = start.internal_energy * (0.25 + 0.75 * np.exp(-10 * radius**-1.5 / 0.2))
     assert np.median(np.abs(end.internal_energy / expected - 1)) < 2e-3
     with pytest.raises(InputError, match=r"cooling.*adiabatic"):
         load_scene(DISC, {"cooling.beta": 1})
+
+
+@pytest.mark.parametrize("changes", [{}, {"gas.eos": "adiabatic", "cooling.beta": 1e-3}], ids=str)
+def test_a_cooled_disc_has_the_thickness_temperature_and_alpha_of_an_isothermal_one(changes):
+    more = {
+        "setup.particles": 20000,
+        "dissipation.alpha_ss": 0.01,
+        "turbulence.alpha": 0.02,
+        "dust.sizes": ["1 mm"],
+    }
+    snapshot = built(changes | more)
+    scene, rings = snapshot.scene, radial_profiles(snapshot, [30, 40])
+    assert rings["height_gas_au"] == pytest.approx(0.05 * 35 * (35 / 30) ** 0.25, rel=0.02)
+    radius = np.linalg.norm(snapshot.particles.position, axis=1)
+    kelvin = (0.05 * 29.785e5) ** 2 / 30 * 2.34 * 1.6726e-24 / 1.3806e-16 * (30 / radius) ** 0.5
+    np.testing.assert_allclose(particle_table(snapshot)["temperature"], kelvin, rtol=1e-3)
+    par, isothermal_sqr = Model.of(scene).parameters(scene), 0.05**2 / 30
+    assert par["diffusion_alpha"] * scene.sound_speed**2 == pytest.approx(0.02 * isothermal_sqr)
+    assert par["alpha_ss"] * par["isothermal_share"] * scene.sound_speed**2 == pytest.approx(
+        0.01 * isothermal_sqr
+    )
+
+
+@pytest.mark.parametrize("eos", ["locally_isothermal", "adiabatic"])
+def test_one_molecular_mass_serves_temperature_drag_and_growth(eos):
+    def parameters(weight):
+        changes = {"gas.eos": eos, "gas.temperature": "40 K", "gas.mean_molecular_weight": weight}
+        scene = load_scene("growth", changes)
+        speed = scene.sound_speed * scene.code_units.in_cgs("speed")
+        assert speed**2 == pytest.approx(
+            scene.gas.effective_gamma * 1.380649e-16 * 40 / (weight * 1.672622e-24)
+        )
+        return Model.of(scene).parameters(scene)
+
+    light, heavy = parameters(2), parameters(4)
+    assert [
+        heavy[name] / light[name] for name in ("collision_column", "molecule_share", "reynolds_scale")
+    ] == pytest.approx([2, 2, 0.5])

@@ -12,23 +12,24 @@ import h5py
 import numpy as np
 import pytest
 from filelock import FileLock
-from support import COMMAND, DATA, SMALL_DISC, assert_identical, command, last_particles, write_particle_file
+from support import (
+    COMMAND,
+    DATA,
+    SMALL_DISC,
+    assert_same_run,
+    command,
+    last_particles,
+    write_particle_file,
+)
 
 from taichi_dust import Simulation, load_scene, read_snapshot
 from taichi_dust.io import hdf5
 from taichi_dust.io.migrations import implied_by
 from taichi_dust.io.run_folder import RunFolder
+from taichi_dust.run.tables import append_rows
 
 RUN = ["run", *SMALL_DISC]
 KILLS = int(os.environ.get("TAICHI_DUST_KILLS", 4))
-
-
-def assert_same_run(first, second):
-    first, second = RunFolder(first), RunFolder(second)
-    assert [path.name for path in first.snapshots()] == [path.name for path in second.snapshots()]
-    for one, other in zip(first.snapshots(), second.snapshots(), strict=True):
-        assert_identical(read_snapshot(one).particles, read_snapshot(other).particles)
-    assert first.timeseries.read_text() == second.timeseries.read_text()
 
 
 @pytest.fixture(scope="module")
@@ -257,3 +258,18 @@ def test_the_files_of_format_version_1_open(cli):
     shutil.copytree(DATA / "version1", "run")
     assert "resumes at time" in cli("run", "run", "--resume")
     assert last_particles(Path("run")).time == snapshot.scene.time.end
+
+
+def test_tables_are_appended_to_and_no_checkpoint_holds_them(whole, cli):
+    cli(*RUN, "--out", "run", "--set", "time.end=30")
+    with h5py.File("run/checkpoint.h5") as file:
+        assert b"momentum_x" not in file["Restart/Notes"][:].tobytes()
+    with Path("run/timeseries.csv").open("a") as file:
+        file.write("40.0,500,0.0")  # as a kill would leave it
+    cli(*RUN, "--out", "run", "--resume")
+    assert_same_run(whole, Path("run"))
+    before = Path("run/timeseries.csv").stat().st_ino
+    append_rows(Path("run/timeseries.csv"), [{"time": 70.0}])
+    assert Path("run/timeseries.csv").stat().st_ino == before
+    Path("run/bodies.csv").unlink()
+    assert "has only 0 of its 7 rows" in cli(*RUN, "--out", "run", "--resume")

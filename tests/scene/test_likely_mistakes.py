@@ -1,11 +1,16 @@
 """A scene that was probably not meant as it reads draws a warning, or is refused with its cause."""
 
 import re
+from typing import get_args
 
 import numpy as np
 import pytest
 
 from taichi_dust import InputError, Simulation, load_scene
+from taichi_dust.io.validate import sections
+from taichi_dust.scene.plausibility import OF_DISCS
+from taichi_dust.scene.setup_sections import Setup
+from taichi_dust.scene.values import dimension_of
 
 
 @pytest.mark.parametrize(
@@ -16,6 +21,9 @@ from taichi_dust import InputError, Simulation, load_scene
         ("setup.surface_density", 100, r'8.88e\+08 g/cm\^2. Did you mean "100 g/cm\^2"'),
         ("gas.sound_speed", 300, r"8.94e\+03 km/s"),
         ("planets.0.mass", 4, '"4 Mjup"'),
+        ("planets.0.semi_major_axis", 3.7e14, '"370000000000000.0 cm"'),
+        ("gas.sound_speed_floor", 100, r"2.98e\+03 km/s"),
+        ("time.end", 3e15, r"1.51e\+22 s"),
     ],
 )
 def test_an_absurd_bare_number_is_kept_with_a_warning(key, value, words, caplog):
@@ -59,3 +67,24 @@ def test_units_beyond_f32_are_refused_as_units():
     cgs = {"units.length": 1, "units.mass": 1, "units.time": 1, "setup.particles": 300}
     with pytest.raises(InputError, match=r"units: .* beyond what f32"):
         Simulation("planet-gap", overrides=cgs, precision="f32")
+
+
+def test_a_bare_speed_of_fragmentation_and_a_bare_table(caplog):
+    load_scene("growth", {"growth.fragmentation_speed": 10})
+    assert 'means 2.98e+05 m/s. Did you mean "10 m/s"' in caplog.text
+    load_scene("planet-gap", {"setup.table_radii": [7, 52], "setup.table_gas": [100, 10]})
+    assert "setup.table_gas = 100 is in code units, so it means 8.88e+08 g/cm^2" in caplog.text
+
+
+def test_every_dimension_of_a_key_has_a_plausible_range():
+    models = [*sections().values(), *get_args(Setup)]
+    found = {
+        dimension_of(each.annotation, *each.metadata)
+        for model in models
+        for each in model.model_fields.values()
+    }
+    assert len(found) > 8 and found - OF_DISCS.keys() == {
+        None,
+        "angle",
+        "temperature",
+    }  # which have no code unit

@@ -178,3 +178,67 @@ def test_profiles_from_a_table_with_a_gap():
     gas = 9 * (30 / rings.radius) ** 2 * (1 - 0.8 * np.exp(-0.5 * ((rings.radius - 60) / 5) ** 2))
     measured = rings.surface_density * snapshot.units.in_cgs("surface density")
     np.testing.assert_allclose(measured, np.column_stack([gas, 0.01 + 0 * gas]), rtol=0.04)
+
+
+def test_a_planet_goes_around_the_pair_that_it_encloses(caplog):
+    pair, planet = companion(10, mass=0.5), companion(60, mass=1e-3)
+    bodies = load_scene(DISC, {"planets": [pair, planet]}).bodies()
+    x, v = (
+        each[2] - np.average(each[:2], axis=0, weights=[1, 0.5])
+        for each in (bodies.position, bodies.velocity)
+    )
+    assert (np.linalg.norm(x), v @ v, x @ v) == pytest.approx((60, 1.501 / 60, 0)) and not caplog.text
+    load_scene(DISC, {"planets": [planet, pair]})
+    assert "Body 1 goes around body 2 too" in caplog.text
+
+
+def test_a_surface_density_may_be_zero():
+    table = {
+        "table_radii": [30, 50, 60, 70, 100],
+        "table_gas": [1e-6, 0, 0, 1e-6, 1e-6],
+        "table_dust": [1e-8, 0, 0, 1e-8, 0],
+    }
+    setup = {"kind": "disc", "particles": 40000, "inner_radius": 30, "outer_radius": 100} | table
+    snapshot = built({"setup": setup, "dust.sizes": ["1 mm"]})
+    rings = rings_of(snapshot, np.linspace(30, 100, 36))
+    exact = np.column_stack(
+        [np.interp(rings.radius, table["table_radii"], table[name]) for name in list(table)[1:]]
+    )
+    np.testing.assert_allclose(rings.surface_density / [1e-6, 1e-8], exact / [1e-6, 1e-8], atol=0.02)
+    assert not rings.particles[10:15].any() and orbits_about(snapshot.particles, [0])[0].max() < 0.2
+    with pytest.raises(InputError, match="must be 0 where table_gas is"):
+        built({"setup": setup | {"table_dust": [1e-8] * 5}, "dust.sizes": ["1 mm"]})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "radius [au],gas [g/cm^2],dust [g/cm^2]\n30,9,0.1\n100,0.81,0\n",
+        "My disc\n\nSigma_dust (kg/m2);R (km);Sigma_gas (kg m-2)\n0;1,495978707e10;8,1\n1;4,487936121e9;90\n",
+        "# r_au sigma_gas_g_cm2 sigma_dust_g_cm2\n30 9.0d0 .1\n100 0.81 0\n",
+        "radius\tgas\tdust\nau\tg/cm²\tg/cm²\n30\t9\t0.1\n100\t0.81\t0\n",
+    ],
+)
+def test_surface_densities_from_a_file(text, tmp_path):
+    (tmp_path / "sigma.txt").write_text(text, encoding="utf-8")
+    scene = load_scene(DISC, {"setup.table_file": tmp_path / "sigma.txt"})
+    found = np.array([scene.setup.table_gas, scene.setup.table_dust]) * scene.code_units.in_cgs(
+        "surface density"
+    )
+    np.testing.assert_allclose([*found, scene.setup.table_radii], [[9, 0.81], [0.1, 0], [30, 100]])
+    assert "table_file" not in scene.to_toml()
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("30,9\n100,1\n", "no header"),
+        ("radius,gas\n30,9\n100,1\n", "no unit for its radius"),
+        ("radius [au],gas [g/cm^3]\n30,9\n100,1\n", "a surface density is needed"),
+        ("radius [au],gas [g/cm^2]\n30,9\n100,n/a\n", "line 3"),
+    ],
+)
+def test_a_file_of_surface_densities_that_is_unclear_is_refused(text, words, tmp_path):
+    (tmp_path / "sigma.txt").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=words):
+        load_scene(DISC, {"setup.table_file": tmp_path / "sigma.txt"})

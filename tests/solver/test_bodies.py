@@ -77,3 +77,13 @@ def test_a_live_disc_keeps_its_accounts_through_accretion(stepping, momentum_bou
     assert (
         found["momentum"] < momentum_bound and found["angular momentum"] < 2e-4 and found["dust mass"] < 1e-13
     )
+
+
+def test_a_fixed_planet_keeps_its_orbit_while_its_mass_ramps_up():
+    changes = {"setup.particles": 500, "planets.0.mass": 0.01, "planets.0.ramp_time": 200, "time.end": 300}
+    with Simulation("planet-gap", overrides=changes) as simulation:
+        simulation.advance()
+        angle = 300 * np.sqrt(1.01 / 25**3)
+        np.testing.assert_allclose(
+            simulation.particles().bodies.position[1], [25 * np.cos(angle), 25 * np.sin(angle), 0], atol=1e-7
+        )

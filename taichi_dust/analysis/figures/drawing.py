@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from ...core.constants import YEAR
 from ...core.errors import InputError
 from ...io.snapshot import Snapshot
 from ...scene.scene import Scene
@@ -32,7 +31,19 @@ def phase_colour(phase: int, species: int) -> Any:
 
 def time_label(snapshot: Snapshot) -> str:
     scene, time = snapshot.scene, snapshot.particles.time
-    return f"t = {time * scene.code_units.time / YEAR:.4g} yr" if scene and scene.star else f"t = {time:.4g}"
+    return f"t = {scene.show_time(time, 4)}" if scene else f"t = {time:.4g}"
+
+
+def as_plain_text(name: str) -> str:
+    """So that Matplotlib reads no mathematics into a user's name, and does not hide it from a legend."""
+    return "\u200b" * name.startswith("_") + name.replace("$", r"\$")
+
+
+def mark_bodies(axes: Axes, places: NDArray) -> None:
+    """The star is the first."""
+    style: dict[str, Any] = {"ls": "none", "mec": "black", "mew": 0.4, "scalex": False, "scaley": False}
+    axes.plot(*places[:1].T, marker="*", color="white", ms=7, **style)
+    axes.plot(*places[1:].T, marker="o", color="cyan", ms=3.5, **style)
 
 
 def grid_of_axes(

@@ -11,7 +11,7 @@ from ...io.snapshot import Snapshot
 from ...scene.setup_sections import COLUMN_HEIGHT
 from ..maps import Window, cross_section, disc_extent, periodic_images, project
 from ..panels import phase_densities, phase_name
-from .drawing import draw_images, grid_of_axes, time_label
+from .drawing import draw_images, grid_of_axes, mark_bodies, time_label
 
 Runs = Sequence[tuple[str, Snapshot]]
 MAX_PHASES = 12
@@ -53,10 +53,7 @@ def _gallery(
         for axes, (name, snapshot) in zip(cell, runs, strict=True):
             axes.set_title(phase_name(scene, phase) + f", {name}" * (len(runs) > 1), fontsize="medium")
             if projected:
-                bodies = snapshot.particles.bodies.position * to_au
-                axes.plot(
-                    *bodies[:, list(window.axes)].T, "o", color="cyan", ms=3, scalex=False, scaley=False
-                )
+                mark_bodies(axes, snapshot.particles.bodies.position[:, list(window.axes)] * to_au)
     for spare in cells[len(phases) :].ravel():
         spare.remove()
     figure.supxlabel(f"{'xyz'[window.axes[0]]} [au]")

@@ -1,18 +1,23 @@
 """Figures of a whole run's history."""
 
+import re
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from ...core.constants import YEAR
+from ...core.units import SHOWN_IN
 from ...io.run_folder import RunFolder
-from ...io.snapshot import Snapshot, read_snapshot
+from ...io.snapshot import Snapshot
 from ...physics.diagnostics.quantities import mean_sizes
 from ...scene.scene import Scene
 from ..exact_panels import box_decay, measured_decay
+from ..functions import radial_profiles
 from ..panels import Panel, Series
-from .drawing import grid_of_axes, panel_figure
+from ..runs import Run
+from .drawing import grid_of_axes, panel_figure, time_label
 
 MAX_HISTORY = 60
 
@@ -32,31 +37,75 @@ def decay_figure(history: Sequence[Snapshot]) -> Figure:
     return panel_figure([("dustybox", [Panel("time", "Δv / initial Δv", series, log_x=True)])], scene)
 
 
-def history_figures(folder: RunFolder, last: Snapshot) -> Iterator[tuple[str, Figure]]:
-    later = folder.snapshots()[1:]
-    if last.scene and last.scene.setup.kind == "box" and last.particles.species and len(later) > 1:
-        chosen = np.unique(np.geomspace(1, len(later), MAX_HISTORY).round().astype(int)) - 1
-        yield "decay", decay_figure([read_snapshot(later[index]) for index in chosen])
-    if last.scene and last.scene.grows and folder.timeseries.exists():
-        yield (
-            "sizes",
-            _sizes_figure(
-                last.scene, np.atleast_1d(np.genfromtxt(folder.timeseries, delimiter=",", names=True))
-            ),
-        )
+def history_figures(run: Run, disc: int) -> Iterator[tuple[str, Figure]]:
+    scene, folder = run.scene, RunFolder(run.path)
+    if scene.setup.kind == "box" and scene.species and len(run) > 2:
+        chosen = np.unique(np.geomspace(1, len(run) - 1, MAX_HISTORY).round().astype(int))
+        yield "decay", decay_figure([run[index] for index in chosen])
+    if scene.grows and scene.has_point_masses and len((last := run[-1]).particles):
+        yield "size_map", _size_map(last, disc)
+    if scene.planets and folder.bodies.exists():
+        yield "bodies", _bodies_figure(run.bodies)
     if folder.timeseries.exists():
-        yield (
-            "conservation",
-            _conservation_figure(np.atleast_1d(np.genfromtxt(folder.timeseries, delimiter=",", names=True))),
-        )
+        table = run.timeseries
+        if scene.grows:
+            yield "sizes", _sizes_figure(scene, table)
+        yield "conservation", _conservation_figure(scene, table)
 
 
-def _sizes_figure(scene: Scene, table: np.ndarray) -> Figure:
+def _bodies_figure(table: Any) -> Figure:
+    """Each companion's mass, orbit, accretion and torque."""
+    figure, grid = grid_of_axes(2, 3, (3.6, 2.7), sharex=True)
+    rate: Any = sum(table[name] for name in table.colnames if name.startswith("accretion_rate"))
+    panels = {
+        "mass [Mjup]": table["mass"].to_value("Mjup"),
+        "semi-major axis [au]": table["semi_major_axis"].to_value("au"),
+        "eccentricity": table["eccentricity"],
+        "inclination [deg]": table["inclination"].to_value("deg"),
+        "accretion rate [Mjup/Myr]": rate.to_value("Mjup/Myr"),
+        "torque from the disc, about z [erg]": table["torque_z"].to_value("erg"),
+    }
+    for axes, (label, values) in zip(grid.ravel(), panels.items(), strict=True):
+        for k in np.unique(table["body"])[1:]:
+            rows = table["body"] == k
+            axes.plot(table["time"][rows].to_value("yr"), values[rows], ".-", label=f"body {k}")
+        axes.set(xlabel="time [yr]", ylabel=label)
+        low, high = axes.get_ylim()
+        least = 1e-3 * max(abs(high), 1.0)  # so that round-off does not fill a panel
+        if high - low < least and "torque" not in label and "rate" not in label:
+            axes.set_ylim(low - least, high + least)
+        axes.ticklabel_format(useOffset=False, axis="y")
+    grid[0, 0].legend(frameon=False, fontsize="small")
+    return figure
+
+
+def _size_map(snapshot: Snapshot, disc: int) -> Figure:
+    """The dust's surface density for each factor of e in size, against radius and size."""
+    scene, profiles = snapshot.scene, radial_profiles(snapshot, disc=disc)
+    assert scene is not None
+    sizes = scene.grain_sizes * scene.code_units.length
+    step = sizes[1] / sizes[0]
+    values = np.array([profiles[f"sigma_dust{j + 1}_g_cm2"] for j in range(scene.species)]) / np.log(step)
+    figure, grid = grid_of_axes(1, 1, (5.0, 3.8))
+    axes, radius, peak = grid[0, 0], profiles["radius_au"], values.max() or 1.0
+    edges = np.append(sizes, step * sizes[-1]) / np.sqrt(step)
+    rings = np.append(radius, 2 * radius[-1] - radius[-2]) - (radius[1] - radius[0]) / 2
+    norm = LogNorm(1e-4 * peak, peak, clip=True)
+    shown = axes.pcolormesh(rings, edges, np.maximum(values, 1e-4 * peak), norm=norm, cmap="magma")
+    mean = profiles["mean_size_cm"]
+    axes.plot(radius[mean > 0], mean[mean > 0], color="cyan", lw=1.2, label="mean, by mass")
+    axes.set(xlabel="R [au]", ylabel="grain radius [cm]", yscale="log", title=time_label(snapshot))
+    axes.legend(fontsize="small", loc="lower left")
+    figure.colorbar(shown, label="dΣ/d ln s [g/cm²]")
+    return figure
+
+
+def _sizes_figure(scene: Scene, table: Any) -> Figure:
     """How the whole run's dust is shared among the sizes, at up to six times."""
     figure, grid = grid_of_axes(1, 2)
     (spread, history), units = grid[0], scene.code_units
-    masses = np.column_stack([table[f"dust_mass_{j + 1}"] for j in range(scene.species)])
-    years = table["time"] * units.time / YEAR
+    masses = np.column_stack([table[f"dust_mass_{j + 1}"].value for j in range(scene.species)])
+    years = table["time"].to_value("yr")
     for row in np.unique(np.linspace(0, len(table) - 1, 6).astype(int)):
         spread.loglog(
             scene.grain_sizes * units.length,
@@ -71,22 +120,31 @@ def _sizes_figure(scene: Scene, table: np.ndarray) -> Figure:
     return figure
 
 
-def _conservation_figure(table: np.ndarray) -> Figure:
+def _conservation_figure(scene: Scene, table: Any) -> Figure:
+    """Without a star the units may mean nothing, so they stay the code's."""
     figure, grid = grid_of_axes(2, 2, (4.4, 2.8))
-    names = table.dtype.names or ()
     groups = {
-        "relative change in each mass": [
-            name for name in names if name.startswith(("gas_mass", "dust_mass"))
-        ],
-        "change in momentum": [name for name in names if name.startswith("momentum")],
-        "change in angular momentum": [name for name in names if name.startswith("angular")],
-        "change in energy": [name for name in names if name.endswith("energy")],
+        "relative change in each mass": (r"gas_mass|dust_mass_\d+", ()),
+        "change in momentum": (r"momentum_.", ("mass", "speed")),
+        "change in angular momentum": (r"angular_momentum_.", ("mass", "length", "speed")),
+        "change in energy": (r".*energy", ("energy",)),
     }
-    for axes, (label, columns) in zip(grid.ravel(), groups.items(), strict=True):
+
+    def shown(name: str, label: str, dimensions: tuple[str, ...]) -> tuple[np.ndarray, str]:
+        if scene.star:
+            return table[name].value, f"{label} [{' '.join(SHOWN_IN[each] for each in dimensions)}]"
+        return table[name].value / np.prod(
+            [scene.code_units.physical(1, each).value for each in dimensions]
+        ), label
+
+    times, time_name = shown("time", "time", ("time",))
+    for axes, (label, (pattern, dimensions)) in zip(grid.ravel(), groups.items(), strict=True):
+        columns, named = [name for name in table.colnames if re.fullmatch(pattern, name)], label
         for name in columns:
-            scale = (table[name][0] or 1.0) if "mass" in name else 1.0
-            axes.plot(table["time"], (table[name] - table[name][0]) / scale, label=name.replace("_", " "))
-        axes.set(xlabel="time", ylabel=label)
+            values, named = shown(name, label, dimensions) if dimensions else (table[name].value, label)
+            scale = 1.0 if dimensions else values[0] or 1.0
+            axes.plot(times, (values - values[0]) / scale, label=name.replace("_", " "))
+        axes.set(xlabel=time_name, ylabel=named.replace(" [", "\n["))
         if len(columns) <= 4:
             axes.legend(frameon=False, fontsize="small")
     return figure

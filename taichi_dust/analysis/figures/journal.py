@@ -1,66 +1,105 @@
-"""Single figures, lettered to be read at the width of a journal's column."""
+"""One map, image or set of profiles on its own axes, and a figure of it at a journal's column width."""
 
+import re
+from collections.abc import Callable
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
+from matplotlib.patches import Ellipse
 
-from ..functions import Map
+from ...core.errors import InputError
+from ..functions import Map, Profiles
 from ..observing.image import Image
-from .drawing import DECADES
+from .drawing import DECADES, as_plain_text, mark_bodies, phase_colour
 
 COLUMN = 3.5  # inches
 POINTS = 8
+# How the names of profiles begin and end, and how those parts are printed.
+QUANTITIES = {"sigma": "Σ", "height": "rms height", "v_r": "radial velocity", "v_phi": "azimuthal velocity"}
+UNITS = {"_g_cm2": "g/cm²", "_g_cm3": "g/cm³", "_cm_s": "cm/s", "_au": "au", "_cm": "cm", "_deg": "deg"}
 
 
-def _framed(
-    values: np.ndarray, extent: Any, norm: Normalize, colours: str, label: str, width: float
-) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(width, 0.82 * width), layout="compressed")
-    axes = figure.subplots()
-    bar = figure.colorbar(
-        axes.imshow(values, origin="lower", extent=extent, norm=norm, cmap=colours), pad=0.02
-    )
-    bar.set_label(label, size=POINTS)
-    for each in (axes, bar.ax):
-        each.tick_params(labelsize=POINTS - 1)
-    return figure, axes
+def given_or_new(axes: Axes | None) -> Axes:
+    """New axes are pyplot's, so that a notebook or `plt.show()` shows them."""
+    if axes is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(layout="constrained")[1]
+    if not isinstance(axes, Axes):
+        raise InputError(f"axes: give Matplotlib's axes, not {type(axes).__name__}.")
+    return axes
 
 
-def map_figure(
-    found: Map, field: str, plane: str, title: str, limits: tuple[float, float] | None, width: float = COLUMN
-) -> Figure:
+def journal_figure(draw: Callable[[Axes], Any], width: float = COLUMN) -> Figure:
+    sizes: Any = dict.fromkeys(("font.size", "axes.titlesize"), POINTS)
+    with mpl.rc_context(sizes | dict.fromkeys(("xtick.labelsize", "ytick.labelsize"), POINTS - 1)):
+        figure = Figure(figsize=(width, 0.82 * width), layout="compressed")
+        draw(figure.subplots())
+        figure.draw_without_rendering()  # which makes the ticks while these sizes hold
+    return figure
+
+
+def _framed(axes: Axes, values: np.ndarray, extent: Any, norm: Normalize, colours: str, label: str) -> None:
+    shown = axes.imshow(values, origin="lower", extent=extent, norm=norm, cmap=colours)
+    axes.figure.colorbar(shown, ax=axes, pad=0.02, label=label)
+
+
+def draw_map(axes: Axes, found: Map, limits: tuple[float, float] | None) -> Axes:
     """The scale is logarithmic where the values are positive and span a decade."""
     known = found.values[np.isfinite(found.values)]
-    low, high = limits or np.quantile(known, [0.001, 0.999])
+    low, high = limits or (np.quantile(known, [0.001, 0.999]) if known.size else (0.0, 1.0))
     if not limits and low >= 0:
         low = max(low, high * 10.0**-DECADES)
     elif not limits:
         low, high = -max(-low, high), max(-low, high)
     norm = LogNorm(low, high, clip=True) if 0 < 10 * low < high else Normalize(low, high)
-    name = field.replace("density", "surface density") if found.unit == "g/cm2" else field
     unit = found.unit.replace("cm2", "cm²").replace("cm3", "cm³")
-    label = name.replace("_", " ") + f" [{unit}]" * bool(unit)
-    figure, axes = _framed(
-        np.maximum(found.values, low), found.extent, norm, "RdBu_r" if low < 0 else "inferno", label, width
-    )
-    axes.set_xlabel(f"{plane[0]} [au]", size=POINTS)
-    axes.set_ylabel(f"{plane[1]} [au]", size=POINTS)
-    axes.set_title(title, size=POINTS)
-    return figure
+    label, colours = found.label + f" [{unit}]" * bool(unit), "RdBu_r" if low < 0 else "inferno"
+    _framed(axes, np.maximum(found.values, low), found.extent, norm, colours, label)
+    if found.bodies is not None:
+        mark_bodies(axes, found.bodies)
+    axes.set(xlabel=f"{found.plane[0]} [au]", ylabel=f"{found.plane[1]} [au]", title=found.title)
+    return axes
 
 
-def sky_figure(image: Image) -> Figure:
+def draw_sky(axes: Axes, image: Image) -> Axes:
     (values, unit), telescope = image.brightness, image.telescope
     half = 0.5 * image.pixel * len(values)
-    figure, axes = _framed(
-        1e3 * values, (half, -half, -half, half), PowerNorm(0.7, 0), "inferno", f"m{unit}", COLUMN
-    )
-    axes.add_patch(Circle((0.85 * half, -0.85 * half), telescope.beam / 2, color="white"))
-    axes.set_xlabel("east [arcsec]", size=POINTS)
-    axes.set_ylabel("north [arcsec]", size=POINTS)
-    axes.set_title(f"{10 * telescope.wavelength:.3g} mm, {1e3 * image.flux.sum():.3g} mJy", size=POINTS)
-    return figure
+    _framed(axes, 1e3 * values, (half, -half, -half, half), PowerNorm(0.7, 0), "inferno", f"m{unit}")
+    if beam := telescope.beam:
+        corner = 0.92 * half - beam.major / 2
+        axes.add_patch(Ellipse((corner, -corner), beam.minor, beam.major, angle=-beam.angle, color="white"))
+    title = f"{10 * telescope.wavelength:.3g} mm, {1e3 * image.flux.sum():.3g} mJy"
+    axes.set(xlabel="east [arcsec]", ylabel="north [arcsec]", title=title)
+    return axes
+
+
+def draw_profiles(axes: Axes, profiles: Profiles, columns: list[str], label: str | None) -> Axes:
+    """With a `label`, the curves take the axes' next colours. Otherwise each phase has its own."""
+    phases, quantities = list(profiles.phase_names), []
+    for column in columns:
+        ending = next((each for each in UNITS if column.endswith(each)), "")
+        match = re.fullmatch(r"(.*?)(?:_(gas|dust\d+))?", column.removesuffix(ending))
+        assert match is not None
+        name = QUANTITIES.get(match[1], match[1].replace("_", " "))
+        quantities.append(name + f" [{UNITS[ending]}]" if ending else name)
+        words = [label] * bool(label) + [profiles.phase_names.get(match[2], name)] * (
+            len(columns) > 1 or not label
+        )
+        colour = phase_colour(phases.index(match[2]), len(phases) - 1) if match[2] and not label else None
+        axes.plot(
+            profiles["radius_au"],
+            profiles[column],
+            color=colour,
+            label=as_plain_text(", ".join(map(str, words))),
+        )
+    values = np.concatenate([profiles[column] for column in columns])
+    if np.nanmin(values) >= 0 and np.nanmax(values) > 10 * np.nanmin(values):
+        axes.set_yscale("log", nonpositive="mask")
+    axes.set(xlabel="R [au]", ylabel=", ".join(dict.fromkeys(quantities)))
+    axes.legend(frameon=False, fontsize="small")
+    return axes

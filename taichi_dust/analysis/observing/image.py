@@ -3,48 +3,133 @@
 import io
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter
+from scipy.signal import fftconvolve
 
 from ...core.constants import BOLTZMANN, PLANCK, SPEED_OF_LIGHT
-from ...io.atomic import write_bytes
+from ...core.errors import InputError
+from ...io.atomic import check_writable, write_bytes
 from ...io.snapshot import Snapshot
 from ...physics.diagnostics.quantities import temperatures
 from ...scene.orbits import turning
+from ..loading import Source, opened
 from ..maps import Window, as_seen, disc_extent, project
-from .opacity import Opacity
+from .opacity import Opacity, OpacityFiles, opacity_of
+from .telescope import MAX_PIXELS, Beam, Telescope
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 JANSKY = 1e-23  # cgs
 ARCSEC = np.pi / 648_000
 LAYERS = 32  # along the line of sight, each with as many particles
+BEAM_REACH = 2.0  # widths, beyond which a beam has less than 2e-5 of its peak
 
 
-@dataclass(frozen=True)
-class Telescope:
-    """Lengths are in cm, the disc's angles in degrees, and angles on the sky in arcseconds."""
-
-    wavelength: float
-    distance: float
-    inclination: float = 0.0
-    position_angle: float = 90.0  # of the major axis, east of north
-    beam: float = 0.0  # its full width at half maximum
-    pixels: int = 256
-    field: float | None = None
-    sky_position: tuple[float, float] = (0.0, 0.0)  # right ascension and declination, in degrees
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Image:
+    """What `synthetic_image` returns. Rows run north and columns west, as a FITS file's do.
+
+    Attributes:
+        telescope: How it was seen.
+        flux: In Jy for each pixel.
+        pixel: A pixel's width in arcseconds.
+    """
+
     telescope: Telescope
-    flux: NDArray  # in Jy for each pixel; rows run north, and columns west
-    pixel: float  # in arcseconds
+    flux: NDArray
+    pixel: float
 
     @property
     def brightness(self) -> tuple[NDArray, str]:
-        beam_area = np.pi / (4 * np.log(2)) * (self.telescope.beam / self.pixel) ** 2
-        return (self.flux * beam_area, "Jy/beam") if self.telescope.beam else (self.flux, "Jy/pixel")
+        """The values that are saved and drawn, and their unit."""
+        beam = self.telescope.beam
+        return (self.flux * beam.area / self.pixel**2, "Jy/beam") if beam else (self.flux, "Jy/pixel")
+
+    def plot(self, axes: "Axes | None" = None) -> "Axes":
+        """Draw it with its beam, on these Matplotlib axes or on new ones, and return them."""
+        from ..figures.journal import draw_sky, given_or_new
+
+        return draw_sky(given_or_new(axes), self)
+
+    def save(self, path: str | Path) -> None:
+        """Write a FITS file, with sky coordinates, a frequency axis and the beam."""
+        from astropy.io import fits
+
+        check_writable(Path(path))
+        telescope, (values, unit) = self.telescope, self.brightness
+        frequency, middle = SPEED_OF_LIGHT / telescope.wavelength, (len(values) + 1) / 2
+        header = fits.Header({"WCSAXES": 3, "BUNIT": unit, "BTYPE": "Intensity", "ORIGIN": "taichi-dust"})
+        header.update(RADESYS="ICRS", SPECSYS="LSRK", RESTFRQ=frequency)
+        axes = (
+            ("RA---SIN", "deg", telescope.sky_position[0], -self.pixel / 3600, middle),
+            ("DEC--SIN", "deg", telescope.sky_position[1], self.pixel / 3600, middle),
+            ("FREQ", "Hz", frequency, 1e9, 1.0),
+        )
+        for number, axis in enumerate(axes, start=1):
+            keys = (f"{key}{number}" for key in ("CTYPE", "CUNIT", "CRVAL", "CDELT", "CRPIX"))
+            header.update(zip(keys, axis, strict=True))
+        if beam := telescope.beam:
+            header.update(BMAJ=beam.major / 3600, BMIN=beam.minor / 3600, BPA=beam.angle)
+        content = io.BytesIO()
+        fits.PrimaryHDU(values, header).writeto(content)
+        write_bytes(Path(path), content.getbuffer())
+
+    def __repr__(self) -> str:
+        size = f"{len(self.flux)} × {len(self.flux)} pixels of {self.pixel:.3g} arcsec"
+        return f"<Image at {10 * self.telescope.wavelength:.3g} mm: {self.flux.sum():.4g} Jy in {size}>"
+
+
+def synthetic_image(
+    source: Source,
+    wavelength: Any = "1.3 mm",
+    *,
+    distance: Any = "140 pc",
+    inclination: Any = 0.0,
+    position_angle: Any = 90.0,
+    beam: Any = None,
+    beam_angle: Any = 0.0,
+    field: Any = None,
+    centre: Any = (0.0, 0.0),
+    pixels: int = 256,
+    opacity: OpacityFiles = None,
+    disc: int = 1,
+    time: Any = None,
+) -> Image:
+    """The dust's thermal emission, as a telescope would see it. Quantities are text or Astropy's.
+
+    Args:
+        source: A run, its folder, a snapshot, a file or a live simulation.
+        wavelength: Or a frequency, such as "233 GHz".
+        distance: To the disc.
+        inclination: From the disc's own axis, in degrees. Below 90 it turns anticlockwise on the sky.
+        position_angle: Of the major axis's approaching side, in degrees east of north.
+        beam: Its full width at half maximum, or two, such as "0.035 x 0.022 arcsec".
+        beam_angle: Of the beam's major axis, in degrees east of north.
+        field: The image's width as an angle. By default it holds the disc.
+        centre: The right ascension and declination, in degrees or as "04:31:38.4 +18:13:58".
+        pixels: Along each side.
+        opacity: A file, a folder, or one file for each species. The built-in one is rough.
+        disc: Which to centre on, where there are several.
+        time: That of a run's snapshot, by default its last.
+
+    Returns:
+        The image, which can `plot` and `save` itself.
+
+    Raises:
+        InputError: If an argument has the wrong type or dimension, or an opacity file cannot be used.
+
+    Example:
+        >>> synthetic_image("runs/mine", "233 GHz", inclination=47, beam="0.035 x 0.022 arcsec").plot()
+    """
+    telescope = Telescope.read(locals())
+    snapshot = opened(source, time)
+    assert snapshot.scene is not None
+    masses = snapshot.particles.mass @ snapshot.particles.dust_fraction
+    return observe(snapshot, telescope, opacity_of(snapshot.scene, opacity, masses), disc)
 
 
 def planck(wavelength: float, temperature: NDArray) -> NDArray:
@@ -53,24 +138,30 @@ def planck(wavelength: float, temperature: NDArray) -> NDArray:
     return 2 * PLANCK * SPEED_OF_LIGHT / wavelength**3 / np.expm1(np.minimum(ratio, 700))
 
 
+def _beam_pattern(beam: Beam, pixel: float, reach: int) -> NDArray:
+    """On pixels whose rows run north and whose columns run west. It sums to 1."""
+    north, west = pixel * np.mgrid[-reach : reach + 1, -reach : reach + 1]
+    cos, sin = np.cos(np.radians(beam.angle)), np.sin(np.radians(beam.angle))
+    along, across = (north * cos - west * sin) / beam.major, (north * sin + west * cos) / beam.minor
+    pattern = 0.5 ** (4 * (along**2 + across**2))
+    return pattern / pattern.sum()
+
+
 def observe(snapshot: Snapshot, telescope: Telescope, opacity: Opacity, disc: int = 1) -> Image:
-    """The dust is at the gas's temperature. Angles are measured from the disc's own plane."""
-    scene, particles = snapshot.scene, as_seen(snapshot, disc).particles
+    """The dust is at the gas's temperature. The beam also gathers light from beyond the image's edge."""
+    scene, particles, beam = snapshot.scene, as_seen(snapshot, disc).particles, telescope.beam
     assert scene is not None
     units = scene.code_units
     arcsec = ARCSEC * telescope.distance / units.length
-    width = (
-        telescope.field * arcsec
-        if telescope.field
-        else 2.6 * disc_extent(particles, 0.99) + 3 * telescope.beam * arcsec
-    )
-    window = Window.spanning((0, 1), np.zeros(3), (width, width), telescope.pixels)
+    field = telescope.field or 2.6 * disc_extent(particles, 0.99) / arcsec + (3 * beam.major if beam else 0)
+    pixel = field / telescope.pixels
+    margin = int(np.ceil(BEAM_REACH * beam.major / pixel)) if beam else 0
+    if margin > MAX_PIXELS / 2:
+        raise InputError("beam: it is far wider than the field. Take a wider field, or fewer pixels.")
+    window = Window((0, 1), np.zeros(3), pixel * arcsec, (telescope.pixels + 2 * margin,) * 2)
     position = particles.position @ turning(telescope.position_angle + 90, telescope.inclination).T
-    area = (
-        particles.mass
-        * (particles.dust_fraction @ opacity(telescope.wavelength))
-        * units.in_cgs("surface density")
-    )
+    area = particles.mass * (particles.dust_fraction @ opacity.at(telescope.wavelength))
+    area *= units.in_cgs("surface density")
     weights = np.column_stack(
         [area, area * planck(telescope.wavelength, temperatures(scene, snapshot.particles))]
     )
@@ -80,24 +171,7 @@ def observe(snapshot: Snapshot, telescope: Telescope, opacity: Opacity, disc: in
             window, position[layer], particles.smoothing_length[layer], weights[layer], scene.kernel
         )
         intensity = intensity * np.exp(-depth) - emission * np.expm1(-depth) / np.maximum(depth, 1e-300)
-    pixel = window.pixel / arcsec
     flux = intensity.T * (pixel * ARCSEC) ** 2 / JANSKY
-    flux = gaussian_filter(flux, telescope.beam / pixel / np.sqrt(8 * np.log(2)), mode="constant")
-    return Image(replace(telescope, field=width / arcsec), flux, pixel)
-
-
-def write_fits(path: Path, image: Image) -> None:
-    from astropy.io import fits
-
-    telescope, (values, unit) = image.telescope, image.brightness
-    header = fits.Header({"BUNIT": unit, "BTYPE": "Intensity", "RADESYS": "ICRS", "ORIGIN": "taichi-dust"})
-    header["RESTFRQ"] = SPEED_OF_LIGHT / telescope.wavelength
-    for axis, (kind, step) in enumerate((("RA---SIN", -image.pixel), ("DEC--SIN", image.pixel)), start=1):
-        keys = {"CTYPE": kind, "CUNIT": "deg", "CDELT": step / 3600, "CRPIX": (len(values) + 1) / 2}
-        header.update({f"{key}{axis}": value for key, value in keys.items()})
-        header[f"CRVAL{axis}"] = telescope.sky_position[axis - 1]
-    if telescope.beam:
-        header.update(BMAJ=telescope.beam / 3600, BMIN=telescope.beam / 3600, BPA=0.0)
-    content = io.BytesIO()
-    fits.PrimaryHDU(values, header).writeto(content)
-    write_bytes(path, content.getbuffer())
+    if beam:
+        flux = np.maximum(fftconvolve(flux, _beam_pattern(beam, pixel, margin), mode="valid"), 0)
+    return Image(replace(telescope, field=field), flux, pixel)

@@ -1,6 +1,8 @@
-"""Absorption opacities, in cm² per gram of dust, by grain size and wavelength in cm."""
+"""Each species' absorption opacity, in cm² per gram of dust. Wavelengths are in cm."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -8,65 +10,93 @@ from numpy.typing import NDArray
 
 from ...core.errors import InputError
 from ...scene.scene import Scene
+from .opacity_files import Spectrum, read_spectra
 
-Opacity = Callable[[float], NDArray]  # from a wavelength to a value for each species
+log = logging.getLogger("taichi_dust")
+OpacityFiles = str | Path | Sequence[str | Path] | None
+POINTS = 48  # sizes within a bin
 
 
-def opacity_of(scene: Scene, table: Path | None = None) -> Opacity:
+@dataclass(frozen=True)
+class Opacity:
+    at: Callable[[float], NDArray]  # from a wavelength to a value for each species
+    wavelengths: tuple[float, float] = (0.0, np.inf)  # the range that it covers
+
+
+def opacity_of(scene: Scene, files: OpacityFiles = None, masses: NDArray | None = None) -> Opacity:
+    """A bin of sizes has the mean over its grains. The species' `masses` give the slope within each bin."""
     if not scene.species or not scene.grain_sizes.size:
         raise InputError("This snapshot has no dust with known grain sizes, so it has no opacity.")
-    sizes = scene.grain_sizes * scene.code_units.length
-    if table is not None:
-        return _tabulated(table, sizes)
-    geometric = 0.75 / (sizes * scene.grain_densities * scene.code_units.in_cgs("density"))
-    # Small grains have the law of Beckwith et al. 1990, and none absorbs more than its cross-section.
-    return lambda wavelength: 1 / (wavelength / (2.3 * 0.13) + 1 / geometric)
-
-
-def _read_rows(path: Path) -> NDArray:
-    try:
-        lines = path.read_text(encoding="utf-8-sig").splitlines()
-    except (OSError, UnicodeDecodeError) as error:
-        raise InputError(f"Cannot read {path} as UTF-8 text: {error}.") from error
-    rows: list[list[float]] = []
-    for number, line in enumerate(lines, start=1):
-        if words := line.partition("#")[0].replace(",", " ").split():
-            try:
-                size, wavelength, value = map(float, words)
-            except ValueError:
-                if not rows and not words[0][0].isdigit():
-                    continue  # a header
-                raise InputError(
-                    f"{path}, line {number}: write three numbers, with decimal points."
-                ) from None
-            rows.append([size, wavelength, value])
-    table = np.array(rows).reshape(-1, 3)
-    if not len(table) or not (np.isfinite(table) & (table > 0)).all():
-        raise InputError(
-            f"{path} needs rows of three positive numbers: size [cm], wavelength [cm] and opacity [cm²/g]."
+    sizes, weights = _within_bins(scene, scene.dust_fractions if masses is None else masses)
+    if not files:
+        log.warning(
+            "The built-in opacity is rough: for grains up to 1 mm its spectral index is 0.9, and DSHARP's is "
+            "2.2. Give an opacity file to compare wavelengths, or to compare with data."
         )
-    return table
+        geometric = 0.75 / (sizes * scene.grain_densities[:, None] * scene.code_units.in_cgs("density"))
+        # Small grains have the law of Beckwith et al. 1990, and none absorbs more than its cross-section.
+        return Opacity(lambda wavelength: (weights / (wavelength / (2.3 * 0.13) + 1 / geometric)).sum(axis=1))
+    paths = files if isinstance(files, list | tuple) else [files]
+    if not all(isinstance(each, str | Path) for each in paths):
+        raise InputError("opacity: name a file, a folder, or one file for each species.")
+    by_path = [read_spectra(Path(str(each)).expanduser()) for each in paths]
+    spectra = [each for some in by_path for each in some]
+    covered = (max(each.wavelengths[0] for each in spectra), min(each.wavelengths[-1] for each in spectra))
+
+    def of_each(wavelength: float) -> NDArray:
+        return np.array(
+            [_power_law(s.path, "wavelengths", wavelength, s.wavelengths, s.opacities) for s in spectra]
+        )
+
+    one_to_a_file = len({each.path for each in spectra}) == len(spectra)
+    if len({each.size for each in spectra} - {None}) == len(spectra) > 1:
+        spectra.sort(key=lambda each: each.size or 0.0)
+        known = np.array([each.size for each in spectra])
+        if (
+            one_to_a_file
+            and len(known) == scene.species
+            and np.allclose(known, scene.grain_sizes * scene.code_units.length, rtol=0.1, atol=0)
+        ):
+            return Opacity(of_each, covered)
+        return Opacity(
+            lambda at: (weights * _power_law(spectra[0].path, "sizes", sizes, known, of_each(at))).sum(
+                axis=1
+            ),
+            covered,
+        )
+    _check_count(scene, spectra)
+    return Opacity(lambda wavelength: of_each(wavelength) * np.ones(scene.species), covered)
 
 
-def _tabulated(path: Path, sizes: NDArray) -> Opacity:
-    """A power law between the table's points, and an error beyond them."""
-    rows = np.log(_read_rows(path))
-    rows = rows[np.lexsort(rows.T[1::-1])]
-    known_sizes = np.unique(rows[:, 0])
+def _check_count(scene: Scene, spectra: list[Spectrum]) -> None:
+    if len(spectra) not in (1, scene.species):
+        raise InputError(
+            f"There are {len(spectra)} opacities, with no sizes to tell them apart, for {scene.species} "
+            "species. Give one for each, in order."
+        )
+    if len(spectra) < scene.species:
+        log.warning("%s holds one opacity, so all %d species have it.", spectra[0].path.name, scene.species)
 
-    def between(name: str, wanted: NDArray, known: NDArray, values: NDArray) -> NDArray:
-        if wanted.min() < known[0] - 1e-6 or wanted.max() > known[-1] + 1e-6:
-            raise InputError(
-                f"{path} covers {name} from {np.exp(known[0]):.3g} to {np.exp(known[-1]):.3g} cm, but "
-                f"{np.exp(wanted.min()):.3g} to {np.exp(wanted.max()):.3g} cm is needed."
-            )
-        return np.interp(wanted, known, values)
 
-    def opacity(wavelength: float) -> NDArray:
-        by_size = [
-            between("wavelengths", np.log([wavelength]), *rows[rows[:, 0] == size, 1:].T)
-            for size in known_sizes
-        ]
-        return np.exp(between("sizes", np.log(sizes), known_sizes, np.concatenate(by_size)))
+def _within_bins(scene: Scene, masses: NDArray) -> tuple[NDArray, NDArray]:
+    """Sizes in cm, and their shares of the species' mass: a row for each species."""
+    centres = scene.grain_sizes * scene.code_units.length
+    if not scene.dust.size_min:
+        return centres[:, None], np.ones((scene.species, 1))
+    offsets, width = (np.arange(POINTS) + 0.5) / POINTS - 0.5, np.diff(np.log(scene.bin_edges()))[0]
+    rise = np.full(scene.species, (4 - scene.dust.slope) * width)  # in ln(mass) across a bin
+    if scene.species > 1:
+        rise = np.gradient(np.log(np.maximum(masses, 1e-30 * masses.max() + 1e-300)))
+    weights = np.exp(np.outer(rise, offsets))
+    return np.outer(centres, np.exp(width * offsets)), weights / weights.sum(axis=1, keepdims=True)
 
-    return opacity
+
+def _power_law(path: Path, name: str, wanted: NDArray | float, known: NDArray, values: NDArray) -> NDArray:
+    """Between a table's points. Beyond them it is an error."""
+    least, most = np.min(wanted), np.max(wanted)
+    if least < known[0] * (1 - 1e-6) or most > known[-1] * (1 + 1e-6):
+        raise InputError(
+            f"{path} covers {name} from {known[0]:.3g} to {known[-1]:.3g} cm, but "
+            f"{least:.3g} to {most:.3g} cm is needed."
+        )
+    return np.exp(np.interp(np.log(wanted), np.log(known), np.log(values)))

@@ -1,21 +1,28 @@
 """RADMC-3D's input files, on a spherical grid about the disc. Everything is in cgs, but wavelengths in µm."""
 
+import logging
+import math
 from collections.abc import Iterable
+from dataclasses import replace
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.constants import SOLAR_MASS
+from ...core.errors import InputError
 from ...core.smoothing_kernels import Kernel
 from ...core.unit_names import look_up
 from ...io.atomic import write_bytes
 from ...io.snapshot import Snapshot
-from ..maps import as_seen
-from .opacity import Opacity
+from ...physics.diagnostics.disc_frame import DiscFrame
+from ...physics.diagnostics.quantities import stars_among
+from ..loading import Source, opened
+from .opacity import Opacity, OpacityFiles, opacity_of
 
+log = logging.getLogger("taichi_dust")
 SAMPLES = 4_000_000  # points drawn from the particles' kernels, in all
-STELLAR_MASS = 0.02 * SOLAR_MASS  # a lighter body gives no light
 RULE = "-" * 28
 
 
@@ -48,21 +55,87 @@ def _densities(snapshot: Snapshot, edges: list[NDArray]) -> NDArray:
     return masses.reshape(-1, *shape) / volumes
 
 
+def _checked_cells(cells: Any) -> tuple[int, ...]:
+    whole = isinstance(cells, tuple | list) and all(isinstance(each, Integral) for each in cells)
+    if not whole or len(cells) != 3 or min(cells) < 1 or math.prod(cells) > 10**8:
+        raise InputError("cells: give three positive whole numbers, whose product is at most 1e8.")
+    if cells[1] % 2:
+        log.warning(
+            "RADMC-3D needs an edge of its cells at the mid-plane, so there are %d in θ.", cells[1] + 1
+        )
+    return cells[0], cells[1] + cells[1] % 2, cells[2]
+
+
+def _one_disc(snapshot: Snapshot, disc: int) -> Snapshot:
+    assert snapshot.scene is not None
+    if not snapshot.scene.has_point_masses:
+        raise InputError("RADMC-3D's grid goes around a star, and this snapshot has none.")
+    frame = DiscFrame.of(snapshot.scene, snapshot.particles, disc)
+    if not frame.members.any():
+        raise InputError(f"Disc {disc} has no particles.")
+    if others := np.count_nonzero(~frame.members):
+        log.warning(
+            "The grid is about disc %d. It leaves out the %d particles about other stars.", disc, others
+        )
+    return replace(snapshot, particles=frame.apply(snapshot.particles.select(frame.members)))
+
+
 def write_radmc(
-    folder: Path, snapshot: Snapshot, opacity: Opacity, cells: tuple[int, int, int], disc: int = 1
+    source: Source,
+    folder: str | Path,
+    *,
+    cells: tuple[int, int, int] = (80, 48, 64),
+    opacity: OpacityFiles = None,
+    disc: int = 1,
+    time: Any = None,
 ) -> None:
-    snapshot = as_seen(snapshot, disc)
+    """Write RADMC-3D's input files for one disc. The stars in stars.inp are 4000 K and 2 solar radii.
+
+    Args:
+        source: A run, its folder, a snapshot, a file or a live simulation.
+        folder: For the files. It must not hold such files already.
+        cells: How many in r, θ and φ. The count in θ is made even, and 1 in φ makes the grid axisymmetric.
+        opacity: A file, a folder, or one file for each species. The built-in one is rough.
+        disc: Which, where there are several.
+        time: That of a run's snapshot, by default its last.
+
+    Raises:
+        InputError: If the folder is in use, or there is no star or no dust.
+
+    Example:
+        >>> write_radmc("runs/mine", "model", opacity="default_opacities_smooth.npz")
+    """
+    snapshot, shape, out = _one_disc(opened(source, time), disc), _checked_cells(cells), Path(folder)
+    assert snapshot.scene is not None
+    if out.exists() and (not out.is_dir() or any(out.glob("*.inp"))):
+        raise InputError(f"{out} is a file, or already holds RADMC-3D's files. Name a new folder.")
+    masses = snapshot.particles.mass @ snapshot.particles.dust_fraction
+    _write_files(out, snapshot, opacity_of(snapshot.scene, opacity, masses), shape)
+
+
+def _write_files(folder: Path, snapshot: Snapshot, opacity: Opacity, cells: tuple[int, ...]) -> None:
     assert snapshot.scene is not None
     units, particles, bodies = snapshot.scene.code_units, snapshot.particles, snapshot.particles.bodies
-    distance, wavelengths = np.linalg.norm(particles.position, axis=1), np.geomspace(0.1, 1e4, 120)
+    distance = np.linalg.norm(particles.position, axis=1)
+    shortest, longest = np.clip([0.1, 1e4], *1e4 * np.array(opacity.wavelengths))
+    wavelengths = np.geomspace(shortest, longest, 120)
+    if shortest > 0.3 or longest < 1e3:
+        log.warning(
+            "The opacities cover only %.3g to %.3g um, too little to find temperatures.", shortest, longest
+        )
     even = np.linspace(-1, 1, cells[1] + 1)
     edges = [
         np.geomspace(0.9 * distance.min(), 1.2 * distance.max(), cells[0] + 1),
         np.pi / 2 * (1 + 0.2 * even + 0.8 * even**3),  # finest at the mid-plane
         np.linspace(0, 2 * np.pi, cells[2] + 1),
     ]
-    opacities = np.array([opacity(each * 1e-4) for each in wavelengths])
+    opacities = np.array([opacity.at(each * 1e-4) for each in wavelengths])
     densities = _densities(snapshot, edges) * units.in_cgs("density")
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make {folder}: {error.strerror}.") from error
 
     def write(name: str, *blocks: Iterable[object]) -> None:
         write_bytes(folder / name, "".join(f"{line}\n" for block in blocks for line in block).encode())
@@ -70,7 +143,7 @@ def write_radmc(
     species = range(1, particles.species + 1)
     write(
         "amr_grid.inp",
-        [1, 0, 100, 0, "1 1 1", " ".join(map(str, cells))],
+        [1, 0, 100, 0, f"1 1 {int(cells[2] > 1)}", " ".join(map(str, cells))],
         edges[0] * units.length,
         *edges[1:],
     )
@@ -83,7 +156,7 @@ def write_radmc(
     write("dustopac.inp", [2, len(species), RULE], *([1, 0, f"species{j}", RULE] for j in species))
     for j, values in zip(species, opacities.T, strict=True):
         write(f"dustkappa_species{j}.inp", [1, len(wavelengths)], map("{} {}".format, wavelengths, values))
-    stars = np.flatnonzero(bodies.mass * units.mass > STELLAR_MASS)
+    stars = stars_among(bodies)
     radius, place = 2 * look_up("Rsun")[0], bodies.position * units.length
     write(
         "stars.inp",

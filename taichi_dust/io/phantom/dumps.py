@@ -14,7 +14,6 @@ from .. import hdf5
 
 SIGNATURE = 60769  # the first integer of every binary dump
 GRAVITATIONAL_CONSTANT = 6.672041e-8  # Phantom's, in cgs
-SPLINE_OVER_PLUMMER = 1.4  # softening lengths that give the same central potential
 Columns = dict[str, NDArray]
 
 
@@ -35,7 +34,7 @@ def stacked(columns: Columns, names: Any) -> NDArray:
     return np.array([columns[name] for name in names], float).reshape(-1, count).T
 
 
-def _is_binary(path: Path) -> bool:
+def is_binary_dump(path: Path) -> bool:
     try:
         with path.open("rb") as file:
             start = file.read(12)
@@ -45,7 +44,7 @@ def _is_binary(path: Path) -> bool:
 
 
 def is_dump(path: Path) -> bool:
-    if _is_binary(path):
+    if is_binary_dump(path):
         return True
     with hdf5.reading(path) as file:
         return "header" in file and "particles" in file
@@ -62,7 +61,7 @@ def sarracen() -> Any:
 
 
 def read(path: Path) -> Dump:
-    return _read_binary(path) if _is_binary(path) else _read_hdf5(path)
+    return _read_binary(path) if is_binary_dump(path) else _read_hdf5(path)
 
 
 def _read_binary(path: Path) -> Dump:

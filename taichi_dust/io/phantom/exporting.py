@@ -16,17 +16,30 @@ from ...core.units import Units
 from ...physics.diagnostics.quantities import drag_rates, resolution
 from ...physics.hydro.atmosphere import AtmosphereKeys
 from ...scene.scene import Scene
-from ..atomic import replacing
+from ..atomic import replacing, write_bytes
 from ..snapshot import Snapshot
 from . import dumps
-from .dumps import SPLINE_OVER_PLUMMER, Columns, numbered
+from .dumps import Columns, numbered
+from .option_writing import export_losses, free_option_file, option_text
 
 log = logging.getLogger("taichi_dust")
 MAX_SPECIES = 99  # Sarracen numbers repeated columns with two digits
 MOST_GAS_MOVED = 0.1  # the share of a particle's gas that equal masses may add or take
 
 
-def write_dump(path: Path, snapshot: Snapshot) -> None:
+def export(path: Path, snapshot: Snapshot) -> Path:
+    """Write a dump, and the .in file with which Phantom goes on from it. Returns that file's path."""
+    assert snapshot.scene is not None
+    options = free_option_file(path)
+    header = write_dump(path, snapshot)
+    write_bytes(options, option_text(path, snapshot.scene, header).encode())
+    for loss in export_losses(snapshot.scene):
+        log.warning("Phantom will run without %s.", loss)
+    return options
+
+
+def write_dump(path: Path, snapshot: Snapshot) -> dict[str, Any]:
+    """The dump alone. Returns its header."""
     sarracen, scene = dumps.sarracen(), snapshot.scene
     assert scene is not None
     if not len(snapshot.particles):
@@ -39,9 +52,10 @@ def write_dump(path: Path, snapshot: Snapshot) -> None:
     header = _header(scene, snapshot, particles, tick)
     columns = {"iorig": particles.ids.astype(np.int64) + 1 - snapshot.record.get("first_id", 0)}
     gas = sarracen.SarracenDataFrame(columns | _gas(scene, particles, tick), params=header)
-    sinks = sarracen.SarracenDataFrame(_sinks(particles, tick), params=dict(header))
+    sinks = sarracen.SarracenDataFrame(_sinks(scene, particles, tick), params=dict(header))
     with replacing(path) as partial, warnings.catch_warnings(action="ignore"):
         sarracen.write_phantom(str(partial), gas, sinks if len(sinks) else None)
+    return header
 
 
 def _with_equal_masses(particles: Particles) -> Particles:
@@ -98,10 +112,10 @@ def _gas(scene: Scene, particles: Particles, tick: float) -> Columns:
     }
 
 
-def _sinks(particles: Particles, tick: float) -> Columns:
+def _sinks(scene: Scene, particles: Particles, tick: float) -> Columns:
     bodies = particles.bodies
     columns = _by_axis("", bodies.position) | {"m": bodies.mass, "h": bodies.accretion_radius}
-    columns |= {"hsoft": bodies.softening * SPLINE_OVER_PLUMMER, "maccreted": 0 * bodies.mass}
+    columns |= {"hsoft": bodies.softening * scene.kernel.central_potential, "maccreted": 0 * bodies.mass}
     columns |= _by_axis("spin", bodies.spin * tick) | {"tlast": 0 * bodies.mass + particles.time / tick}
     return columns | _by_axis("v", bodies.velocity * tick)
 
@@ -146,7 +160,12 @@ def _header(scene: Scene, snapshot: Snapshot, particles: Particles, tick: float)
         free_fall = math.sqrt(units.length**3 / (dumps.GRAVITATIONAL_CONSTANT * units.mass))
         units = Units(units.length, units.mass, free_fall)
     if scene.has_real_viscosity:  # for Phantom's disc viscosity (Lodato & Price 2010)
-        alpha = 10 * (scene.dissipation.alpha_ss or 0.0) / resolution(scene, particles).mean()
+        alpha = (
+            10
+            * (scene.dissipation.alpha_ss or 0.0)
+            / resolution(scene, particles).mean()
+            * scene.isothermal_share**0.5
+        )
     whole, real = _equation_of_state(scene, tick)
     whole |= {"nblocks": 1, "nptmass": len(particles.bodies), "iexternalforce": 0}
     whole |= {"ndustlarge": 0, "ndustsmall": particles.species, "idust": 7}

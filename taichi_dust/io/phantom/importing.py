@@ -14,11 +14,13 @@ from ...scene.text import Table
 from ..snapshot import Snapshot
 from ..validate import validate
 from . import dumps
-from .dumps import SPLINE_OVER_PLUMMER, Dump, numbered, stacked
+from .dumps import Dump, numbered, stacked
 from .options import Options
 
 CENTRES = {3: "origin", 6: "star", 7: "origin", 13: "bodies", 14: "binary"}  # by ieos
 ALPHA_VISCOSITY, BETA_COOLING = 2, 3  # values of irealvisc and icooling
+SINK_PHYSICS = {"J2": "its oblateness", "mdotloss": "its wind", "lum": "its light"}
+COUPLED = 1e-12  # a stopping time in code units, for dust that moves with the gas
 UNEVEN = 0.01  # the scatter in composition beyond which a constant drag law cannot be matched
 
 
@@ -37,7 +39,14 @@ def read_dump(path: Path) -> Snapshot:
         }
         table["time"]["force_factor"] = options.take("C_force", 0.25)
         table |= _gas(dump, options) | _dust(dump, options, particles, lost)
-        table["dissipation"] = _dissipation(options, has_star=len(particles.bodies) > 0)
+        if options.is_given("mu"):
+            table["gas"]["mean_molecular_weight"] = options.take("mu")
+        table["dissipation"] = _dissipation(dump, options, particles.bodies, table["gas"].get("gamma", 1.0))
+        lost += [
+            f"a sink's {name} is lost, and with it {what}"
+            for name, what in SINK_PHYSICS.items()
+            if np.any(dump.sinks.get(name, 0))
+        ]
     except BadArray as error:
         raise InputError(f"{path}: {error}") from error
     except KeyError as error:
@@ -120,7 +129,9 @@ def _sinks(dump: Dump, options: Options) -> Bodies:
     sinks = {name: values[order] for name, values in dump.sinks.items()}
     mass, radius, softening = stacked(sinks, ("m", "h", "hsoft")).T
     position, velocity, spin = (stacked(sinks, [part + axis for axis in "xyz"]) for part in ("", "v", "spin"))
-    return Bodies(mass, position, velocity, softening / SPLINE_OVER_PLUMMER, radius, spin)
+    return Bodies(
+        mass, position, velocity, softening / KERNELS[_sph(options)["kernel"]].central_potential, radius, spin
+    )
 
 
 def _central_mass(options: Options) -> Bodies:
@@ -178,18 +189,20 @@ def _gas(dump: Dump, options: Options) -> Table:
     return {"gas": gas, "atmosphere": atmosphere}
 
 
-def _dissipation(options: Options, has_star: bool) -> Table:
+def _dissipation(dump: Dump, options: Options, bodies: Bodies, gamma: float) -> Table:
+    """Up to v2025.0.0 disc viscosity was compiled in. Such a build has no switch, and so no alphamax."""
     alpha = options.take("alpha")
+    has_no_switch = options.is_given("alpha") and not options.is_given("alphamax") and "alpha" not in dump.gas
     table = {
         "alpha": alpha,
         "alpha_max": max(alpha, options.take("alphamax", 1.0)),
         "beta": options.take("beta", 2.0),
         "conductivity": options.take("alphau", 1.0),
-        "disc_viscosity": bool(options.take("disc_viscosity")),
+        "disc_viscosity": bool(options.take("disc_viscosity", has_no_switch and len(bodies) > 0)),
     }
-    if has_star and options.peek("irealvisc") == ALPHA_VISCOSITY:
-        options.take("irealvisc")
-        table["alpha_ss"] = options.take("shearparam", 0.1)
+    if len(bodies) and options.peek("irealvisc") == ALPHA_VISCOSITY:
+        options.take("irealvisc")  # its ν is shearparam c_s² r^1.5, whatever the star's mass
+        table["alpha_ss"] = options.take("shearparam", 0.1) * gamma * math.sqrt(bodies.mass[0])
     return table
 
 
@@ -203,9 +216,14 @@ def _dust(dump: Dump, options: Options, particles: Particles, lost: list[str]) -
     )
     if species and min(*sizes, *densities) > 0:
         table["dust"] |= {"sizes": sizes, "grain_density": densities}
+    if len(species) == 1 and options.is_given("grainsize") and options.is_given("graindens"):
+        size, density = options.take("grainsize"), options.take("graindens")
+        table["dust"] |= {"sizes": [f"{size!r} cm"], "grain_density": [f"{density!r} g/cm^3"]}
     if not species or law == 1:
         return table
-    constants = [options.take_for_species("K_code", j, constants[j]) * (law != 0) for j in species]
+    if law == 0:  # Phantom's stopping time is then zero
+        return table | {"drag": {"law": "stopping_time", "values": [COUPLED] * len(species)}}
+    constants = [options.take_for_species("K_code", j, constants[j]) for j in species]
     dusty = particles.dust_fraction[particles.gas_fraction < 1]
     if law == 3:
         name, factors = "stopping_time", 1 / particles.gas_fraction[:, None]
@@ -214,6 +232,6 @@ def _dust(dump: Dump, options: Options, particles: Particles, lost: list[str]) -
             "constant_k",
             dusty / dusty.sum(axis=1, keepdims=True) if len(dusty) else np.ones((1, 1)),
         )
-    if law and (factors.std(axis=0) > UNEVEN * factors.mean(axis=0)).any():
+    if (factors.std(axis=0) > UNEVEN * factors.mean(axis=0)).any():
         lost.append(f"idrag = {law} is matched for the mean composition only, and the composition varies")
     return table | {"drag": {"law": name, "values": (constants * factors.mean(axis=0)).tolist()}}

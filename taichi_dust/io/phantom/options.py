@@ -11,7 +11,7 @@ HARMLESS = """
     logfile dumpfile tmax dtmax nmax nout nmaxdumps nfulldump twallmax dtwallmax iverbose dtmax_dratio
     dtmax_max dtmax_min rhofinal_cgs curlv track_lum calc_erot gw tolv xtol ptol tree_accuracy
     restartonshortest
-    mu X Z C_ent ien_type alphaB psidecayfac overcleanfac hdivbbmax_max iresistive_heating avdecayconst
+    X Z C_ent ien_type alphaB psidecayfac overcleanfac hdivbbmax_max iresistive_heating avdecayconst
     irecon drag_implicit grainsize graindens accradius1_hard r_merge_cond r_merge_uncond use_regnbody
     use_sinktree rho_crit_cgs r_crit h_acc h_soft_sinkgas f_crit_override C_cool ireconav shearparam
     damp r1in r2in r1out r2out tdyn_s beta_cool eta r_beta K_code mass1 accradius1 eps_soft
@@ -35,11 +35,18 @@ NEUTRAL = {
 }
 
 
+def option_files(dump: Path) -> tuple[Path, Path]:
+    """The .in file of a dump's whole run, and that of the dump alone: disc.in and disc_00010.in."""
+    name = re.sub(r"(\.tmp)?(\.h5|\.hdf5)?$", "", dump.name, count=1)
+    return dump.with_name(re.sub(r"_\d+$", "", name) + ".in"), dump.with_name(f"{name}.in")
+
+
 class Options:
     """The .in file beside a dump. As in Phantom, its values overrule the dump's."""
 
     def __init__(self, dump: Path, header: dict[str, Any]) -> None:
-        self.path = dump.with_name(re.sub(r"(_\d+)?(\.tmp)?(\.h5|\.hdf5)?$", "", dump.name, count=1) + ".in")
+        usual, own = option_files(dump)
+        self.path = own if own.is_file() else usual
         text = self.path.read_text(errors="replace") if self.path.is_file() else ""
         self._given = dict(re.findall(r"^\s*([\w()]+)\s*=\s*([^\s!]+)", text, re.MULTILINE))
         self._header = header
@@ -47,6 +54,10 @@ class Options:
 
     def __contains__(self, name: str) -> bool:
         return name in self._given or name in self._header
+
+    def is_given(self, name: str) -> bool:
+        """Whether the .in file itself has it."""
+        return name in self._given
 
     def peek(self, name: str, default: float = 0.0) -> float:
         if name not in self._given:

@@ -24,7 +24,8 @@ def _orbit(scene: Scene, particles: Particles, k: int) -> list[float]:
         return [np.nan] * 3
     bodies = particles.bodies
     position, velocity, mass = centre_of(bodies, scene.planets[k - 1].about)
-    attraction = scene.code_units.gravitational_constant * (mass + bodies.mass[k])
+    own = (scene.orbit_masses is not None and scene.orbit_masses[k]) or bodies.mass[k]
+    attraction = scene.code_units.gravitational_constant * (mass + own)
     inverse_axis, vector, spin = elements(
         bodies.position[k] - position, bodies.velocity[k] - velocity, attraction
     )

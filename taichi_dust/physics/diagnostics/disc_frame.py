@@ -1,6 +1,8 @@
 """A disc's own frame: the centre and motion of the bodies that it orbits, and its plane."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +11,36 @@ from ...core.errors import InputError
 from ...core.particles import Particles
 from ...scene.orbits import centre_of, enclosed
 from ...scene.scene import Scene
+from .quantities import star_distances, stars_among
 
+LEAST_SHARE = 0.01  # of the particles, for a star to count as having a disc
 FLAT = np.radians(0.5)  # a smaller tilt is taken for none
 
 
-def nearest_body_distance(particles: Particles) -> NDArray:
-    distances = [np.linalg.norm(particles.position - each, axis=1) for each in particles.bodies.position]
-    return np.min(distances, axis=0)
+def _inferred_hosts(scene: Scene, particles: Particles) -> list[tuple[int, ...]]:
+    """Where a scene names no discs: the star with all that the gas encloses, and then each other star."""
+    inner_edge = float(np.quantile(star_distances(particles), 0.1)) if len(particles) else 0.0
+    first = enclosed(particles.bodies, inner_edge, scene.code_units.gravitational_constant)
+    groups = [first, *((int(k),) for k in stars_among(particles.bodies) if k not in first)]
+    return [each for each in groups if _members(particles, each).sum() > LEAST_SHARE * len(particles)] or [
+        first
+    ]
+
+
+def _members(particles: Particles, hosts: tuple[int, ...]) -> NDArray:
+    """A mask of the particles that these bodies pull harder than any other star does."""
+
+    def pull(group: Sequence[int]) -> NDArray:
+        place, _, mass = centre_of(particles.bodies, group)
+        return mass / ((particles.position - place) ** 2).sum(axis=1).clip(1e-300)
+
+    rivals = [pull([k]) for k in stars_among(particles.bodies).tolist() if k not in hosts]
+    return pull(hosts) >= np.max([pull(hosts), *rivals], axis=0)
+
+
+def disc_hosts(scene: Scene, particles: Particles) -> list[tuple[int, ...]]:
+    """For each disc, the bodies that it orbits."""
+    return [scene.hosts_of(each) for each in scene.all_discs] or _inferred_hosts(scene, particles)
 
 
 def axes_about(spin: NDArray) -> NDArray:
@@ -37,25 +62,15 @@ class DiscFrame:
 
     @classmethod
     def of(cls, scene: Scene, particles: Particles, disc: int = 1) -> "DiscFrame":
-        """With no discs named, the first orbits what it encloses, and each later one a companion."""
+        """Discs count from 1. In a scene that names none, the numbers go on to the remaining bodies."""
         bodies, constant = particles.bodies, scene.code_units.gravitational_constant
-        groups = [scene.hosts_of(each) for each in scene.all_discs]
-        if not groups:
-            radii = np.linalg.norm(particles.position - bodies.position[0], axis=1)
-            groups = [enclosed(bodies, float(np.quantile(radii, 0.1)) if len(radii) else 0.0, constant)]
-            groups += [(k,) for k in range(len(bodies)) if k not in groups[0]] * (disc > 1)
-        if not 1 <= disc <= len(groups):
+        groups = disc_hosts(scene, particles)
+        if not scene.all_discs:
+            groups += [(k,) for k in range(len(bodies)) if not any(k in each for each in groups)]
+        if isinstance(disc, bool) or not isinstance(disc, Integral) or not 1 <= disc <= len(groups):
             raise InputError(f"There is no disc {disc}. Choose from 1 to {len(groups)}.")
-        centres = [centre_of(bodies, group) for group in groups]
-        pulls = [
-            mass / ((particles.position - place) ** 2).sum(axis=1).clip(1e-300) for place, _, mass in centres
-        ]
-        origin, velocity, mass = centres[disc - 1]
-        # Discs about the same bodies, or about some of them, share their particles.
-        rivals = [
-            pull for pull, group in zip(pulls, groups, strict=True) if not set(group) & set(groups[disc - 1])
-        ]
-        members = pulls[disc - 1] >= np.max([pulls[disc - 1], *rivals], axis=0)
+        origin, velocity, mass = centre_of(bodies, groups[disc - 1])
+        members = _members(particles, groups[disc - 1])
         place, flow = particles.position[members] - origin, particles.velocity[members] - velocity
         spin = np.cross(place, flow)
         direction = spin / np.linalg.norm(spin, axis=1, keepdims=True).clip(

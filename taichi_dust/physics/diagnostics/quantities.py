@@ -1,4 +1,4 @@
-"""Sound speeds, temperatures and Stokes numbers on the host. The drift speed is taken as small."""
+"""Each particle's sound speed, temperature, Ω, H and Stokes numbers, as the host defines them."""
 
 from types import SimpleNamespace
 from typing import Any
@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.constants import BOLTZMANN, PROTON_MASS
+from ...core.constants import BOLTZMANN
 from ...core.particles import Bodies, Particles
 from ...device.language import on_host
+from ...scene.layout import STELLAR_SHARE
 from ...scene.scene import Scene
+from ..dust.turbulence import own_frequency
 from ..model import Model
-
-MOLECULAR_WEIGHT = 2.34
 
 
 def scene_sound_speeds(scene: Scene, position: NDArray, bodies: Bodies) -> NDArray:
@@ -37,8 +37,34 @@ def _sound_speeds(scene: Scene, position: NDArray, bodies: Bodies, energy: NDArr
 
 def temperatures(scene: Scene, particles: Particles) -> NDArray:
     """In kelvin."""
-    speed = sound_speeds(scene, particles) * scene.code_units.in_cgs("speed")
-    return speed**2 / scene.gas.effective_gamma * MOLECULAR_WEIGHT * PROTON_MASS / BOLTZMANN
+    speed = isothermal_sound_speeds(scene, particles) * scene.code_units.in_cgs("speed")
+    return speed**2 * scene.molecular_mass / BOLTZMANN
+
+
+def isothermal_sound_speeds(scene: Scene, particles: Particles) -> NDArray:
+    """c_T = √(P/ρ_g), which defines the temperature and the scale height."""
+    return sound_speeds(scene, particles) / np.sqrt(scene.gas.effective_gamma)
+
+
+def scale_heights(scene: Scene, particles: Particles) -> NDArray:
+    """H = c_T/Ω."""
+    return isothermal_sound_speeds(scene, particles) / orbital_frequencies(scene, particles)
+
+
+def stars_among(bodies: Bodies) -> NDArray:
+    """The numbers of the bodies that count as stars."""
+    return np.flatnonzero(bodies.mass > STELLAR_SHARE * bodies.mass[0])
+
+
+def star_distances(particles: Particles) -> NDArray:
+    """From the nearest star, as `Gravity.star_distance` has it on the device."""
+    stars = particles.bodies.position[stars_among(particles.bodies)]
+    return np.min([np.linalg.norm(particles.position - each, axis=1) for each in stars], axis=0)
+
+
+def orbits(scene: Scene) -> bool:
+    """Whether there is an Ω: from a star, a shearing box or `[turbulence]`."""
+    return bool(scene.star or own_frequency(scene))
 
 
 def mean_sizes(scene: Scene, masses: NDArray) -> NDArray:
@@ -48,7 +74,9 @@ def mean_sizes(scene: Scene, masses: NDArray) -> NDArray:
 
 def orbital_frequencies(scene: Scene, particles: Particles) -> NDArray:
     """Ω² = Σ GM/r³, as `Gravity.orbital_frequency` has it on the device."""
-    if scene.star and scene.star.column_radius:
+    if scene.star is None:
+        return np.full(len(particles), own_frequency(scene))
+    if scene.star.column_radius:
         return scene.orbital_frequency(np.full(len(particles), scene.star.column_radius))
     bodies, squared = particles.bodies, np.zeros(len(particles))
     for mass, position, softening in zip(bodies.mass, bodies.position, bodies.softening, strict=True):
@@ -59,7 +87,7 @@ def orbital_frequencies(scene: Scene, particles: Particles) -> NDArray:
 def resolution(scene: Scene, particles: Particles) -> NDArray:
     """h/H."""
     h = scene.h_factor * (particles.mass / particles.density) ** (1 / 3)
-    return h * orbital_frequencies(scene, particles) / sound_speeds(scene, particles)
+    return h / scale_heights(scene, particles)
 
 
 def rates_in(scene: Scene, gas_density: NDArray, dust_density: Any, sound_speed: NDArray) -> NDArray:
@@ -82,8 +110,8 @@ def drag_rates(scene: Scene, particles: Particles) -> NDArray:
 
 
 def stokes_numbers(scene: Scene, particles: Particles) -> NDArray:
-    """Ω/α_j around a star. Without one, the stopping time over the time for sound to cross a particle."""
-    if scene.star is None:
+    """Ω/α_j. Where there is no Ω, the stopping time over the time for sound to cross a particle."""
+    if not orbits(scene):
         frequency = sound_speeds(scene, particles) / particles.smoothing_length
     else:
         frequency = orbital_frequencies(scene, particles)

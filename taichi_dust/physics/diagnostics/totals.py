@@ -15,6 +15,8 @@ from ..model import Model
 
 @dataclass(frozen=True)
 class Totals:
+    """Sums over a whole simulation, in code units. Each includes what has been accreted."""
+
     time: float
     particles: int  # those not accreted
     gas_mass: float

@@ -1,4 +1,4 @@
-"""Turbulent diffusion of the dust, with D = α c_s²/(Sc Ω).
+"""Turbulent diffusion of the dust, with D = α c_T²/(Sc Ω), where c_T is the isothermal sound speed.
 
 Drag pulls each Δv_j towards u_j = −D ∇ln(ρ_dj/ρ_g) instead of towards zero. That is a dust pressure whose
 reaction falls on the gas of the same particle, so it changes neither momentum nor angular momentum.
@@ -24,7 +24,9 @@ class TurbulenceKeys(Section):
     alpha: Annotated[Number, NonNegative]
     """It stirs the dust and sets its collision speeds. The gas's viscosity is `dissipation.alpha_ss`."""
     schmidt: Annotated[Number, Positive] = 1.0
-    """The dust diffuses with D = alpha c_s²/(schmidt Ω)."""
+    """The dust diffuses with D = alpha c_T²/(schmidt Ω)."""
+    eddy_time: Annotated[Number, NonNegative] = 1.0
+    """In units of 1/Ω. Eddies that last lift large grains less high. 0 leaves that out."""
     orbital_frequency: Annotated[Frequency, Positive] | None = None
     """Ω, where there is no star or shearing box."""
 
@@ -41,6 +43,12 @@ def orbital_frequency(f: ParticleFields, par: Parameters, slot: int) -> float:
     if ti.static(bool(f.model.gravity)):
         frequency = f.model.gravity.orbital_frequency(f, par, f.points[slot].position)
     return ti.max(frequency, TINY)
+
+
+@ti.func
+def vertical_share(inverse_stokes: float, eddy_time: float) -> float:
+    """1/ξ, with ξ = 1 + St τ²/(St + τ), so that a layer has H² = D/(Ω St ξ) (Youdin & Lithwick 2007)."""
+    return 1 / (1 + eddy_time**2 / (1 + eddy_time * inverse_stokes))
 
 
 class Turbulence(Term):
@@ -69,7 +77,11 @@ class Turbulence(Term):
 
     def parameters(self, scene: Scene) -> dict[str, float]:
         keys = scene.section(TurbulenceKeys)
-        return {"diffusion_alpha": keys.alpha / keys.schmidt, "own_frequency": own_frequency(scene)}
+        return {
+            "diffusion_alpha": keys.alpha * scene.isothermal_share / keys.schmidt,
+            "eddy_time": 0.0 if scene.is_legacy else keys.eddy_time,
+            "own_frequency": own_frequency(scene),
+        }
 
     @ti.func
     def end_density(self, f: ParticleFields, par: Parameters, slot: int, row: int) -> None:
@@ -93,9 +105,13 @@ class Turbulence(Term):
         self, f: ParticleFields, par: Parameters, slot: int, row: int, sums: Local
     ) -> None:
         """Turbulence moves nothing faster than sound."""
-        a = f.predicted[slot]
+        a, frequency, up = f.predicted[slot], orbital_frequency(f, par, slot), ti.Vector([0.0, 0.0, 1.0])
+        if ti.static(bool(f.model.gravity)):
+            up = f.model.gravity.vertical(f, par, f.points[slot].position, a.velocity)
         for j in range(f.species()):
             stirring = -a.diffusivity * f.model.gradients.normal(a, column(sums, j))
+            coupling = f.model.drag_law.rate(f, par, slot, j, 0.0) / frequency
+            stirring -= (1 - vertical_share(coupling, par.eddy_time)) * stirring.dot(up) * up
             f.dust[slot, j].stirring = stirring * a.sound_speed / ti.max(stirring.norm(), a.sound_speed, TINY)
 
     @ti.func

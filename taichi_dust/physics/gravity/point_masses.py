@@ -5,6 +5,7 @@ from typing import Self
 
 from ...device.elementary import TINY
 from ...device.language import Vec3, ti
+from ...scene.layout import STELLAR_SHARE
 from ...scene.scene import Scene
 from ..engine_fields import BOUNDARY
 from ..records import Body, Effect, GradientSums, Parameters, ParticleFields
@@ -47,6 +48,31 @@ class Gravity(Term, new_hooks=True):
             gravity = self.pull(par, f.bodies[k], position)
             squared -= gravity.potential / ti.max(gravity.distance**2, TINY)
         return ti.sqrt(squared)
+
+    @ti.func
+    def nearest_star(self, f: ParticleFields, par: Parameters, position: Vec3) -> int:
+        """Planets do not count."""
+        nearest = 0
+        for k in range(1, ti.cast(par.bodies, int)):
+            nearer = (position - f.bodies[k].position).norm_sqr() < (
+                position - f.bodies[nearest].position
+            ).norm_sqr()
+            if nearer and f.bodies[k].mass > STELLAR_SHARE * f.bodies[0].mass:
+                nearest = k
+        return nearest
+
+    @ti.func
+    def star_distance(self, f: ParticleFields, par: Parameters, position: Vec3) -> float:
+        """From the nearest star, without its softening."""
+        star = f.bodies[self.nearest_star(f, par, position)]
+        return ti.sqrt(ti.max(self.pull(par, star, position).distance ** 2 - star.softening**2, 0.0))
+
+    @ti.func
+    def vertical(self, f: ParticleFields, par: Parameters, position: Vec3, velocity: Vec3) -> Vec3:
+        """The normal of the orbit about the nearest star."""
+        star = f.bodies[self.nearest_star(f, par, position)]
+        spin = (position - star.position).cross(velocity - star.velocity)
+        return spin / ti.max(spin.norm(), TINY)
 
     @ti.func
     def inverse_time_step(
@@ -108,3 +134,7 @@ class Column(Gravity):
     @ti.func
     def accreting_body(self, f: ParticleFields, par: Parameters, position: Vec3) -> int:
         return NO_BODY
+
+    @ti.func
+    def vertical(self, f: ParticleFields, par: Parameters, position: Vec3, velocity: Vec3) -> Vec3:
+        return ti.Vector([0.0, 0.0, 1.0])

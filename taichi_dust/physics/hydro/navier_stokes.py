@@ -1,4 +1,4 @@
-"""A disc's real viscosity, ν = α c_s²/Ω (Shakura & Sunyaev 1973)."""
+"""A disc's real viscosity, ν = α c_T²/Ω, where c_T is the isothermal sound speed (Shakura & Sunyaev 1973)."""
 
 from typing import Self
 
@@ -30,7 +30,7 @@ class NavierStokes(Term):
         return cls() if scene.has_real_viscosity else None
 
     def parameters(self, scene: Scene) -> dict[str, float]:
-        return {"alpha_ss": scene.dissipation.alpha_ss or 0.0}
+        return {"alpha_ss": scene.dissipation.alpha_ss or 0.0, "isothermal_share": scene.isothermal_share}
 
     @ti.func
     def predict(self, f: ParticleFields, par: Parameters, slot: int, row: int, times: Times) -> None:
@@ -65,4 +65,6 @@ class NavierStokes(Term):
     @ti.func
     def _viscosity(self, f: ParticleFields, par: Parameters, slot: int) -> float:
         frequency = f.model.gravity.orbital_frequency(f, par, f.points[slot].position)
-        return par.alpha_ss * f.predicted[slot].sound_speed ** 2 / ti.max(frequency, TINY)
+        return (
+            par.alpha_ss * par.isothermal_share * f.predicted[slot].sound_speed ** 2 / ti.max(frequency, TINY)
+        )

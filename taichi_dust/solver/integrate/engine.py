@@ -86,6 +86,8 @@ class Engine:
         self.individual = individual
         self.bodies = bodies
         self.ramped_mass: Callable[[float], NDArray] | None = None  # by time, apart from any accretion
+        self.orbit_mass: NDArray | None = None  # where it is not 0, what a body's orbit takes for its mass
+        self.show_time: Callable[[float], str] = "{:.6g}".format
         self.clock = Clock(0.0, 0.0)
         self.ids: NDArray = np.zeros(0, int)
         self.rows = self.slots = self._built_at = 0
@@ -148,11 +150,13 @@ class Engine:
     def _move_to_due(self) -> None:
         clock, due = self.clock, min(self.clock.due, FRAME)
         moved = point_masses.drift(
-            self.bodies,
+            self._orbiting(),
             (due - clock.tick) * clock.tick_time,
             self.fields.values["gravitational_constant"],
             live=self.reaction is not None,
         )
+        if self.orbit_mass is not None:
+            moved = replace(moved, mass=self.bodies.mass)
         if self.ramped_mass:
             gain = self.ramped_mass(clock.time + (due - clock.tick) * clock.tick_time) - self.ramped_mass(
                 clock.time
@@ -165,6 +169,11 @@ class Engine:
         if due == FRAME:
             self.passes.schedule.next_frame(self.rows)
             clock.frame, clock.tick, clock.due = clock.frame + 1, 0, 0
+
+    def _orbiting(self) -> Bodies:
+        if self.orbit_mass is None:
+            return self.bodies
+        return replace(self.bodies, mass=np.where(self.orbit_mass > 0, self.orbit_mass, self.bodies.mass))
 
     def _sort_rows(self, state: dict[str, NDArray] | None = None) -> None:
         """Put the state in the grid's order too, which spares the cache. It is done between outputs only."""
@@ -179,7 +188,7 @@ class Engine:
 
     def _upload_bodies(self) -> None:
         constant = self.fields.values["gravitational_constant"]
-        values = point_masses.motions(self.bodies, constant, live=self.reaction is not None)
+        values = point_masses.motions(self._orbiting(), constant, live=self.reaction is not None)
         values |= {name: getattr(self.bodies, name) for name in BODY.keys() - values.keys()}
         table = np.column_stack([values[name] for name in BODY]).astype(self.fields.real)[:, None]
         rows = np.arange(len(table), dtype=np.int32)
@@ -291,8 +300,8 @@ class Engine:
             row, fault = divmod(report, FAULT_KINDS)
             x, y, z = self.fields.read(np.array([row]))["position"][0]
             raise SimulationError(
-                f"At time {self.clock.time:.6g}, particle {self.ids[row]} at ({x:.6g}, {y:.6g}, {z:.6g}) "
-                f"has failed: {Fault(fault).describe()}"
+                f"At time {self.show_time(self.clock.time)}, particle {self.ids[row]} "
+                f"at ({x:.6g}, {y:.6g}, {z:.6g}) has failed: {Fault(fault).describe()}"
             )
 
     def _timed(self, stage: str) -> AbstractContextManager[None]:

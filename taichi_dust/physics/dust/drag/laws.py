@@ -6,24 +6,27 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ....core.constants import PROTON_MASS
 from ....device.elementary import TINY, anywhere, power
 from ....device.language import ti
 from ....scene.scene import Scene
 from ...records import Grain, Parameters, ParticleFields, Surroundings
 from ...term import Term, hook
 
+H2_CROSS_SECTION = 2.367e-15  # cm²
 EMPTY = 1e-24  # with a constant K, a species this scarce is locked to the gas
 
 
 @ti.func
 def epstein(par: Parameters, at: Surroundings, grain: Grain) -> float:
-    """With the correction for supersonic drift of Kwok 1975."""
+    """Epstein drag, on grains smaller than the mean free path. The supersonic term is Kwok 1975's."""
     relative = ti.sqrt(at.sound_speed**2 + 9 * math.pi / 128 * at.speed**2)
     return at.gas_density * ti.sqrt(8 / (math.pi * par.gamma)) * relative / (grain.density * grain.size)
 
 
 @ti.func
 def stokes(par: Parameters, at: Surroundings, grain: Grain) -> float:
+    """Stokes drag, on larger grains, in its three regimes of the Reynolds number."""
     mean_free_path = par.collision_column / ti.max(at.gas_density, TINY)
     viscosity = ti.sqrt(2 / (math.pi * par.gamma)) * mean_free_path * at.sound_speed
     reynolds = 2 * grain.size * at.speed / ti.max(viscosity, TINY)
@@ -100,7 +103,12 @@ class PhysicalDrag(DragLaw):
     name = "physical"
 
     def parameters(self, scene: Scene) -> dict[str, float]:
-        return super().parameters(scene) | {"collision_column": scene.code_units.collision_column}
+        """`collision_column` is the gas's density times its mean free path."""
+        molecule = 2 * PROTON_MASS if scene.is_legacy else scene.molecular_mass
+        column = 5 * math.pi / (64 * math.sqrt(2)) * molecule / H2_CROSS_SECTION
+        return super().parameters(scene) | {
+            "collision_column": column / scene.code_units.in_cgs("surface density")
+        }
 
     @ti.func
     def law(self, par: Parameters, at: Surroundings, grain: Grain, j: int) -> float:

@@ -1,6 +1,7 @@
 """Coagulation and fragmentation among a particle's species."""
 
 import math
+from dataclasses import dataclass
 from typing import Annotated, Self
 
 import numpy as np
@@ -25,7 +26,7 @@ from .collisions import chance_of_breaking, turbulent_share
 MAX_SPECIES = 48  # beyond this the matrix takes too long to compile
 COARSEST = 10.0  # the ratio of neighbouring bins' masses beyond which sizes come out over 15 % too large
 INTERVAL = 0.03  # between a particle's steps of growth, in growth times of 1/(Ω ρ_d/ρ_g)
-MOLECULE, CROSS_SECTION = 2.3 * PROTON_MASS, 2e-15  # cgs, as in DustPy
+CROSS_SECTION = 2e-15  # of a molecule, in cm², as in DustPy
 
 
 class GrowthKeys(Section):
@@ -34,7 +35,7 @@ class GrowthKeys(Section):
     fragmentation_speed: Annotated[Speed, Positive] = Field(default="10 m/s", validate_default=True)
     """Grains that meet much faster than this break, and the rest stick."""
     snow_line: Annotated[Length, Positive] | None = None
-    """The distance from the star within which the next key holds instead."""
+    """The distance from the nearest star within which the next key holds instead."""
     inner_fragmentation_speed: Annotated[Speed, Positive] | None = None
     """For grains that have lost their ice."""
 
@@ -57,14 +58,17 @@ class Grains(OpenRecord):
 GRAINS = coagulation.POINT_ROWS | {"size": 1, "stokes": 1, "area": 1, "delta_v": 3}
 
 
+@dataclass(frozen=True)
 class Growth(Term, new_hooks=True):
+    from_nearest_star: bool  # the snow line is; or else it follows the temperature's distance
+
     section = ("growth", GrowthKeys)
     fields = (Stored("growth_wait", "time", "Time since the last step of growth", default=0.0),)
     mixes_species = True
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        return cls() if scene.grows and scene.species else None
+        return cls(scene.star is not None and not scene.is_legacy) if scene.grows and scene.species else None
 
     @classmethod
     def check(cls, scene: Scene) -> None:
@@ -97,17 +101,19 @@ class Growth(Term, new_hooks=True):
     def parameters(self, scene: Scene) -> dict[str, float]:
         keys, units, sizes = scene.section(GrowthKeys), scene.code_units, scene.grain_sizes
         turbulence = scene.find(TurbulenceKeys)
+        molecule = 2.3 * PROTON_MASS if scene.is_legacy else scene.molecular_mass
         step = (sizes[1] / sizes[0]) ** (1 / POINTS)
         smallest, density = sizes[0] / step, scene.dust.grain_density[0]
         return {
             "point_step": step,
             "smallest_column": smallest * density,
-            "molecule_share": MOLECULE / (4 / 3 * math.pi * density * smallest**3 * units.mass),
+            "molecule_share": molecule / (4 / 3 * math.pi * density * smallest**3 * units.mass),
             "reynolds_scale": math.sqrt(math.pi / 2)
             * CROSS_SECTION
-            / MOLECULE
+            / molecule
             * units.in_cgs("surface density"),
             "turbulence_alpha": turbulence.alpha if turbulence else 0.0,
+            "isothermal_share": scene.isothermal_share,
             "own_frequency": own_frequency(scene),
             "fragmentation_speed": keys.fragmentation_speed,
             "snow_line": keys.snow_line or 0.0,
@@ -175,18 +181,26 @@ class Growth(Term, new_hooks=True):
             f.state[row].energy = f.state[row].energy + lost / (1 - dust_fraction)
 
     @ti.func
+    def _distance(self, f: ParticleFields, par: Parameters, position: Vec3) -> float:
+        if ti.static(self.from_nearest_star):
+            return f.model.gravity.star_distance(f, par, position)
+        else:
+            return heating_distance(f, par, position)
+
+    @ti.func
     def _surroundings(self, f: ParticleFields, par: Parameters, slot: int, frequency: float) -> Grains:
         a = f.predicted[slot]
-        icy = heating_distance(f, par, f.points[slot].position) >= par.snow_line
+        isothermal = a.sound_speed * ti.sqrt(par.isothermal_share)
+        icy = self._distance(f, par, f.points[slot].position) >= par.snow_line
         reynolds = (
-            par.turbulence_alpha * par.reynolds_scale * a.density * a.gas_fraction * a.sound_speed / frequency
+            par.turbulence_alpha * par.reynolds_scale * a.density * a.gas_fraction * isothermal / frequency
         )
         return arrays(
             POINTS * f.model.species,
             GRAINS,
-            sound_sqr=a.sound_speed**2,
+            sound_sqr=isothermal**2,
             thermal=8 / math.pi * a.sound_speed**2 / par.gamma * par.molecule_share,
-            turbulent=1.5 * par.turbulence_alpha * a.sound_speed**2,
+            turbulent=1.5 * par.turbulence_alpha * isothermal**2,
             smallest_eddy=1 / ti.sqrt(ti.max(reynolds, 1.0)),
             threshold_sqr=ti.select(icy, par.fragmentation_speed, par.inner_fragmentation_speed) ** 2,
         )

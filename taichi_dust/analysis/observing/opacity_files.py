@@ -1,0 +1,117 @@
+"""Absorption opacities in the files that people have: tables, DSHARP's .npz, and `dustkappa` files.
+
+Sizes and wavelengths are in cm, and opacities in cm² per gram of dust.
+"""
+
+import logging
+import re
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.errors import InputError
+from ...io.text_tables import Column, read_lines, read_text_table, to_float
+
+log = logging.getLogger("taichi_dust")
+MICRON = 1e-4
+COLUMNS = {
+    "size": Column(r"(?:grain[ _]?)?(?:size|radius)|a|s|a_?grain", "length", "size [um]"),
+    "wavelength": Column(r"wavelength|lambda|lam|λ|wave|wl", "length", "wavelength [mm]"),
+    "opacity": Column(
+        r"(?:kappa|κ|k|opacity)(?:[ _]?abs(?:orption)?)?|absorption(?: opacity)?",
+        "opacity",
+        "kappa_abs [cm^2/g]",
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The opacity of one size of grain, or of one mixture of sizes."""
+
+    path: Path
+    wavelengths: NDArray  # rising
+    opacities: NDArray
+    size: float | None = None
+
+    @classmethod
+    def of(cls, path: Path, wavelengths: NDArray, opacities: NDArray, size: float | None) -> "Spectrum":
+        every = np.concatenate([wavelengths, opacities, [1.0 if size is None else size]])
+        if not (np.isfinite(every) & (every > 0)).all():
+            raise InputError(f"{path}: every size, wavelength and opacity must be a positive number.")
+        rows = np.unique(np.column_stack([wavelengths, opacities]), axis=0)
+        if (twice := np.diff(rows[:, 0]) == 0).any():
+            raise InputError(f"{path} gives two opacities for one size at {rows[1:, 0][twice][0]:g} cm.")
+        return cls(path, rows[:, 0], rows[:, 1], size)
+
+
+def read_spectra(path: Path) -> list[Spectrum]:
+    """A folder stands for the `dustkappa` files in it, in the order of their numbers."""
+    if path.is_dir():
+        files = [each for each in path.glob("dustkappa*") if each.suffix in (".inp", ".dat")]
+        if not files:
+            raise InputError(f"{path} is a folder with no dustkappa files in it.")
+        files.sort(key=lambda each: re.sub(r"\d+", lambda digits: digits[0].zfill(12), each.name))
+        return [spectrum for each in files for spectrum in read_spectra(each)]
+    if path.suffix.lower() == ".npz":
+        return _read_npz(path)
+    lines = read_lines(path)
+    rows = [cells for line in lines if (cells := re.split(r"[#;!]", line)[0].split())]
+    if len(rows) > 2 and all(len(cells) == 1 and cells[0].isdigit() for cells in rows[:2]):
+        return [_read_dustkappa(path, lines, rows)]
+    return _read_table(path)
+
+
+def _read_npz(path: Path) -> list[Spectrum]:
+    """The layout of dsharp_opac (Birnstiel et al. 2018)."""
+    try:
+        with np.load(path, allow_pickle=False) as file:
+            sizes, wavelengths, opacities = (np.asarray(file[name], float) for name in ("a", "lam", "k_abs"))
+    except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"Cannot read the arrays a, lam and k_abs from {path}: {error}.") from error
+    if sizes.ndim != 1 or opacities.shape != (*sizes.shape, *wavelengths.shape):
+        raise InputError(f"{path}: k_abs needs a row for each size in a, and a column for each of lam.")
+    return [Spectrum.of(path, wavelengths, row, size) for size, row in zip(sizes, opacities, strict=True)]
+
+
+def _read_dustkappa(path: Path, lines: list[str], rows: list[list[str]]) -> Spectrum:
+    """RADMC-3D's: a format, a count, then rows of the wavelength in µm and the absorption opacity."""
+    (kind,), (count,), *rows = rows
+    if (
+        kind not in ("1", "2", "3")
+        or len(rows) != int(count)
+        or {len(each) for each in rows} != {int(kind) + 1}
+    ):
+        raise InputError(
+            f"{path} is no dustkappa file of format 1 to 3, with {count} rows of {int(kind) + 1} numbers. "
+            "Files with scattering matrices are not read."
+        )
+    try:
+        wavelengths, opacities = np.array([[to_float(cell) for cell in each[:2]] for each in rows]).T
+    except ValueError as error:
+        raise InputError(f"{path}: {error}.") from error
+    # optool's comments give the range of sizes.
+    ends = re.search(r"amin \[um\]=\s*([\d.eE+-]+)\s+amax \[um\]=\s*([\d.eE+-]+)", "\n".join(lines))
+    size = MICRON * (float(ends[1]) * float(ends[2])) ** 0.5 if ends else None
+    return Spectrum.of(path, MICRON * wavelengths, opacities, size or None)
+
+
+def _read_table(path: Path) -> list[Spectrum]:
+    """With no header, the columns are size, wavelength and opacity, in cgs."""
+    table = read_text_table(path)
+    if not table.headings and len(table.rows[0][1]) == len(COLUMNS):
+        columns: dict[str, tuple[NDArray, float | None]] = {
+            name: (table.numbers(k), None) for k, name in enumerate(COLUMNS)
+        }
+    else:
+        columns = table.require(COLUMNS)
+    if unsure := [name for name in ("size", "wavelength") if columns[name][1] is None]:
+        log.warning("%s gives no unit of %s, so it is read in cm.", path.name, " or ".join(unsure))
+    sizes, wavelengths, opacities = (values * (size or 1.0) for values, size in columns.values())
+    return [
+        Spectrum.of(path, wavelengths[sizes == each], opacities[sizes == each], each)
+        for each in np.unique(sizes)
+    ]

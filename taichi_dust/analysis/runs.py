@@ -1,0 +1,156 @@
+"""A run's folder as an object: its snapshots, and its time series as tables with units."""
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.errors import InputError
+from ..io.run_folder import RunFolder
+from ..io.snapshot import Snapshot, read_rows, read_snapshot, read_time
+from ..scene.scene import Scene
+from .display import html_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# The columns of the CSV files that are in code units, each as powers of some dimensions.
+CODE_COLUMNS: dict[str, dict[str, int]] = {
+    r"time": {"time": 1},
+    r"(gas_|dust_|accreted_)?mass(_\d+|_left)?|accreted_(gas|dust_\d+)": {"mass": 1},
+    r"[xyz]|semi_major_axis|mean_size": {"length": 1},
+    r"v[xyz]": {"speed": 1},
+    r"inclination": {"angle": 1},
+    r"momentum_.": {"mass": 1, "speed": 1},
+    r"angular_momentum_.": {"mass": 1, "length": 1, "speed": 1},
+    r"(\w+_)?energy|torque_.": {"energy": 1},
+    r"accretion_rate_\w+": {"mass": 1, "time": -1},
+}
+PHYSICAL_COLUMNS = {"_yr": "yr", "_msun": "Msun", "_mjup": "Mjup", "_au": "au"}  # by the end of the name
+
+
+class Run(Sequence[Snapshot]):
+    """A sequence of snapshots, each read when it is asked for. `open_run` makes one.
+
+    Attributes:
+        path: Its folder.
+        paths: The snapshots' files, as they were when it was opened.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._folder = path, RunFolder(path)
+        self.paths = self._folder.snapshots()
+        if not self.paths:
+            inner = [each.name for each in sorted(path.iterdir()) if RunFolder(each).snapshots()]
+            hint = f" Its folders do: {', '.join(inner[:5])}." if inner else ""
+            raise InputError(f"{path} holds no snapshots.{hint}")
+
+    def __len__(self) -> int:
+        return len(self.paths)
+
+    @overload
+    def __getitem__(self, index: int) -> Snapshot: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Snapshot]: ...
+    def __getitem__(self, index: int | slice) -> Snapshot | list[Snapshot]:
+        if isinstance(index, slice):
+            return [read_snapshot(path) for path in self.paths[index]]
+        if not hasattr(index, "__index__") or np.asarray(index).dtype.kind not in "iu":
+            raise InputError(f"A run's snapshots are numbered. For the one at a time, use run.at({index!r}).")
+        return read_snapshot(self.paths[index])
+
+    @cached_property
+    def scene(self) -> Scene:
+        """That of its last snapshot."""
+        scene = read_rows(self.paths[-1], comm=None).scene
+        if scene is None:
+            raise InputError(f"{self.paths[-1]} has no scene.")
+        return scene
+
+    @cached_property
+    def _code_times(self) -> NDArray:
+        return np.array([read_time(path) for path in self.paths])
+
+    @property
+    def times(self) -> Any:
+        """Of the snapshots, as an Astropy quantity in years."""
+        return self.scene.code_units.physical(self._code_times, "time")
+
+    def at(self, time: Any) -> Snapshot:
+        """The snapshot that is nearest to a time, such as "500 yr". A plain number is in code units."""
+        return self[int(np.argmin(np.abs(self._code_times - self.scene.measure("time", time, "time"))))]
+
+    @property
+    def timeseries(self) -> Any:
+        """timeseries.csv as an Astropy `QTable`: masses, momenta and energies, accreted matter included."""
+        return self._table(self._folder.timeseries)
+
+    @property
+    def bodies(self) -> Any:
+        """bodies.csv as an Astropy `QTable`, with a row for each body at each time. The star is body 0."""
+        return self._table(self._folder.bodies)
+
+    def figures(self, disc: int = 1, time: Any = None) -> "dict[str, Figure]":
+        """The Matplotlib figures that `taichi-dust plot` draws, by name."""
+        from .figures.run_figures import figures_of
+
+        return figures_of([self.path], disc, time)
+
+    def _table(self, path: Path) -> Any:
+        from astropy.table import QTable
+        from astropy.units import Unit
+
+        if not path.is_file():
+            raise InputError(f"{self.path} has no {path.name}.")
+        text = path.read_text(encoding="utf-8-sig")
+        lines = text[: text.rfind("\n")].splitlines()  # the last line may be half written
+        try:
+            table = QTable.read(lines, format="ascii.csv")
+        except ValueError as error:
+            raise InputError(f"{path} is damaged: {error}") from error
+        for name in table.colnames:
+            if powers := next((CODE_COLUMNS[key] for key in CODE_COLUMNS if re.fullmatch(key, name)), None):
+                for dimension, power in powers.items():
+                    table[name] = table[name] * self.scene.code_units.physical(1.0, dimension) ** power
+            elif unit := PHYSICAL_COLUMNS.get(name[name.rfind("_") :]):
+                table[name] = table[name] * Unit(unit)
+        return table
+
+    def _rows(self) -> dict[str, str]:
+        first, last = (self.scene.show_time(read_time(self.paths[k])) for k in (0, -1))
+        return {
+            "Run": str(self.path),
+            "Snapshots": f"{len(self)}, from {first} to {last}",
+            "Scene": repr(self.scene)[1:-1].partition(": ")[2],
+        }
+
+    def __repr__(self) -> str:
+        return "<Run in {Run}: snapshots {Snapshots}>".format_map(self._rows())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows())
+
+
+def open_run(path: str | Path) -> Run:
+    """Open a run's folder. It reads no particles, and does not load Taichi.
+
+    Args:
+        path: The folder that `taichi-dust run` or `run_scene` wrote, finished or not.
+
+    Returns:
+        A sequence of its snapshots, with `times`, `timeseries` and `bodies` in physical units.
+
+    Raises:
+        InputError: If it is no folder, or holds no snapshots.
+
+    Example:
+        >>> run = open_run("runs/mine")
+        >>> run.times[-1], run[-1].particles, run.bodies["mass"].to("Mjup")
+    """
+    if not isinstance(path, str | Path) or not Path(path).expanduser().is_dir():
+        raise InputError(f"There is no folder {path}. A single snapshot is opened by read_snapshot.")
+    return Run(Path(path).expanduser())

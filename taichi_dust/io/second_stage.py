@@ -1,0 +1,113 @@
+"""What a scene inherits from the particle file that it starts from."""
+
+import logging
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..scene.layout import NUMERICS
+from ..scene.orbits import ramp_shares
+from ..scene.scene import Scene
+from ..scene.text import Table, flatten, override
+from .snapshot import Snapshot
+
+log = logging.getLogger("taichi_dust")
+
+
+def merged(start: Snapshot, table: Table) -> Table:
+    """The scene's keys over the file's. Its planets and dust add to the file's, or replace them."""
+    inherited, setup = _inheritance(start), dict(table["setup"])
+    if (
+        start.scene
+        and not start.particles.species
+        and {"sizes", "size_min", "fractions", "values"}
+        & {key.partition(".")[2] for key in flatten(table) if key.startswith(("dust.", "drag."))}
+    ):
+        setup["replace_dust"] = True
+    if setup.get("replace_dust") is True:
+        _forget_species(inherited, flatten(table))
+    table, old, new = table | {"setup": setup}, inherited.get("planets", []), table.get("planets")
+    if isinstance(new, list):
+        now = {"ramp_start": start.particles.time}
+        new = [now | each if isinstance(each, dict) and each.get("ramp_time") else each for each in new]
+        if setup.get("keep_planets") is True:
+            new, setup["keep_planets"] = old + new, False  # they are all the scene's own from here on
+        elif old and [each.get("position") for each in new[: len(old)] if isinstance(each, dict)] != [
+            each["position"] for each in old
+        ]:
+            log.warning(
+                "The scene's planets replace the %d in the particle file. "
+                "To add to those, set setup.keep_planets.",
+                len(old),
+            )
+        table["planets"] = new
+    return override(inherited, flatten(table))
+
+
+def _forget_species(inherited: Table, given: Table) -> None:
+    """Keep all that the file says of its dust but what holds for its own species alone."""
+    dust, drag = inherited["dust"], inherited.get("drag", {})
+    inherited["dust"] = {"method": dust["method"]} if "method" in dust else {}
+    if "species" in dust and len(densities := set(dust.get("grain_density", ()))) == 1:
+        inherited["dust"]["grain_density"] = list(densities)
+    elif "species" in dust and "dust.grain_density" not in given:
+        log.warning(
+            "The file's species had their own densities. The new ones have the default dust.grain_density."
+        )
+    if drag.pop("values", None) and (law := drag.pop("law")) and "drag.law" not in given:
+        log.warning(
+            'The file\'s drag.law was "%s", for its own species. The new ones have physical drag.', law
+        )
+
+
+def _inheritance(start: Snapshot) -> Table:
+    """The physics that a file was made with. Its set-up, domain and times are the new scene's business."""
+    inherited: Table = {"dust": {"species": start.particles.species} if start.particles.species else {}}
+    if start.units:
+        inherited["units"] = vars(start.units).copy()
+    if start.scene is None:
+        return inherited
+    old = start.scene.resolved()
+    physics = ("gas", "drag", "sph", "dissipation", "star", *(start.scene.model_extra or ()))
+    inherited |= {name: old[name] for name in physics if name in old}
+    inherited["dust"] |= {"method": start.scene.dust.method, "grain_density": old["dust"]["grain_density"]}
+    if start.scene.dust.size_min:
+        inherited["dust"] |= {name: old["dust"][name] for name in ("size_min", "size_max")}
+    elif start.scene.grain_sizes.size:
+        inherited["dust"]["sizes"] = start.scene.grain_sizes.tolist()
+    if start.scene.sph.h_factor == start.scene.kernel.default_h_factor:
+        del inherited["sph"]["h_factor"]  # so that it follows a change of kernel
+    if inherited["gas"].pop("aspect_ratio", None):
+        inherited["gas"]["sound_speed"] = start.scene.sound_speed
+    # So do the defaults of the numerics.
+    defaults = {"sph.gradients": "matrix", "dissipation.dust_scheme": "conservative"}
+    for key, default in (defaults | NUMERICS.get(start.scene.sph.numerics, {})).items():
+        section, name = key.split(".")
+        if inherited[section].get(name) == default:
+            del inherited[section][name]
+    if "lost" in start.record:  # it is Phantom's, and its run-time options are meant to go on
+        inherited["time"] = {name: old["time"][name] for name in ("courant", "force_factor")}
+        inherited["domain"] = old["domain"]
+    if not start.scene.reconstructs and inherited["dissipation"].pop("alpha_ss", None) is not None:
+        inherited["dissipation"] |= {"alpha": start.record["viscosity_alpha"], "disc_viscosity": True}
+    if placed := start.particles.bodies.as_tables():
+        inherited["star"] |= placed[0]
+        inherited["planets"] = placed[1:]
+        shares = ramp_shares(start.scene.planets, start.particles.time)[1:]
+        for keys, planet, share in zip(placed[1:], start.scene.planets, shares, strict=True):
+            keys["about"] = list(planet.about)
+            if share < 1:
+                keys |= {"ramp_time": planet.ramp_time, "ramp_start": planet.ramp_start or 0.0}
+                keys["mass"] += (1 - share) * planet.mass
+    return inherited
+
+
+def check_start(scene: Scene, start: Snapshot) -> None:
+    if start.units and not np.allclose(
+        list(vars(start.units).values()), list(vars(scene.code_units).values()), 1e-9, 0
+    ):
+        raise InputError("units: the particle file has other units. Remove [units] to use the file's.")
+    if any(start.domain.periodic) and not any(scene.domain.periodic):
+        log.warning(
+            "The particle file comes from a periodic box, but this scene has no [domain]: space is open."
+        )

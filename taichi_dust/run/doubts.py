@@ -1,0 +1,94 @@
+"""Warnings that a run's particles cannot show what its scene asks for. They are given as it begins."""
+
+from decimal import ROUND_UP, Context
+
+import numpy as np
+
+from ..analysis.panels import phase_name
+from ..core.communicator import Communicator
+from ..core.particles import Particles
+from ..physics.diagnostics.disc_frame import DiscFrame
+from ..physics.diagnostics.quantities import resolution, scale_heights, sound_speeds, stokes_numbers
+from ..physics.sources.shearing_box import ShearingBoxKeys
+from ..scene.scene import Scene
+from ..scene.sections import Domain
+
+# The gas ring's own α is about this times the median (h/H)⁴, as docs/validation.md shows.
+NUMERICAL_ALPHA = 0.014
+TRUSTED_STOKES = 1.0  # a settling grain then overshoots the mid-plane by a sixth of its height
+MIDPLANE = 0.5  # scale heights
+BACKGROUND_SHARE = 0.95  # of the pressure, as docs/streaming.md advises
+
+
+def doubts_of(
+    scene: Scene, particles: Particles, sample: Particles, domain: Domain, comm: Communicator
+) -> list[str]:
+    """`sample` is of all the ranks' particles."""
+    count, mass = comm.allreduce(len(particles)), comm.allreduce(particles.mass.sum())
+    if not (count and sample.density.all()):
+        return []
+    if not scene.has_point_masses:
+        return _stiff_lattice(scene, sample, domain)
+    return (
+        _heavy_disc(mass / sample.bodies.mass.sum())
+        + _own_viscosity(scene, sample, count)
+        + _free_grains(scene, sample)
+    )
+
+
+def _rounded_up(value: float) -> str:
+    """To two figures. So a value that exceeds another is never printed as equal to it, or less."""
+    return f"{Context(prec=2, rounding=ROUND_UP).create_decimal(value):,f}"
+
+
+def _heavy_disc(share: float) -> list[str]:
+    return [
+        f"The disc weighs {share:.3g} times its star, but there is no self-gravity. Check its units."
+    ] * bool(share > 0.5)
+
+
+def _own_viscosity(scene: Scene, sample: Particles, count: int) -> list[str]:
+    asked, coarseness = scene.dissipation.alpha_ss, float(np.median(resolution(scene, sample)))
+    if not (asked and scene.has_real_viscosity and asked < (least := NUMERICAL_ALPHA * coarseness**4)):
+        return []
+    return [
+        f"dissipation.alpha_ss = {asked:g} is below what this run resolves: "
+        f"with h = {coarseness:.2g} H, its own α is about {_rounded_up(least)}. "
+        f"That falls to {asked:g} at about {_rounded_up(count * (least / asked) ** 0.75)} particles."
+    ]
+
+
+def _free_grains(scene: Scene, sample: Particles) -> list[str]:
+    """Judged by the median, in the first disc's mid-plane, of the particles that hold each species."""
+    if not sample.species:
+        return []
+    frame = DiscFrame.of(scene, sample)
+    low = frame.members & (
+        np.abs(frame.apply(sample).position[:, 2]) < MIDPLANE * scale_heights(scene, sample)
+    )
+    held = (low[:, None] & (sample.dust_fraction > 0)).T
+    typical = [
+        np.median(each[rows]) if rows.any() else 0.0
+        for each, rows in zip(stokes_numbers(scene, sample).T, held, strict=True)
+    ]
+    free = [
+        f"{phase_name(scene, j)} (St = {each:.3g})"
+        for j, each in enumerate(typical, start=1)
+        if each > TRUSTED_STOKES
+    ]
+    return [
+        f"Stokes numbers in the mid-plane exceed {TRUSTED_STOKES:g} for {', '.join(free)}. Such grains swing "
+        "through it and cross, which one fluid cannot follow. Distrust their layer's thickness and density."
+    ] * bool(free)
+
+
+def _stiff_lattice(scene: Scene, sample: Particles, domain: Domain) -> list[str]:
+    box = scene.find(ShearingBoxKeys)
+    can_stream = box and box.headwind and sample.species and all(domain.periodic) and not scene.gas.adiabatic
+    if not can_stream or scene.sph.background_pressure:
+        return []
+    pressure = BACKGROUND_SHARE * np.median(sample.gas_density * sound_speeds(scene, sample) ** 2)
+    return [
+        "The gas's uniform pressure stiffens the particles' lattice, so modes of the streaming instability "
+        f"grow at the wrong rates. Set sph.background_pressure = {pressure:.4g}."
+    ]

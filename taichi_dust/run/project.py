@@ -1,0 +1,64 @@
+"""A batch run from Python."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..analysis.display import in_notebook
+from ..analysis.runs import Run, open_run
+from ..core.errors import InputError
+from ..io.loading import SceneSource, load_scene
+from ..io.run_folder import RunFolder
+from .batch import BatchRun
+from .progress import NotebookBar
+from .request import RunOptions, kept_keys
+from .stopping import StopRequests
+
+
+def run_scene(
+    scene: SceneSource,
+    out: str | Path,
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    backend: str = "auto",
+    precision: str | None = None,
+    threads: int | None = None,
+) -> Run:
+    """Run a scene to its end and write its folder, as `taichi-dust run` does. A notebook shows its progress.
+
+    Args:
+        scene: As `load_scene` takes it.
+        out: The run's folder.
+        overrides: Changes to the scene.
+        resume: Go on from the folder's checkpoint, if it has one. A finished run is then only opened.
+        overwrite: Replace the run in the folder.
+        backend: With `precision` and `threads`, as for `Simulation`.
+
+    Returns:
+        The finished run, as `open_run` gives it.
+
+    Raises:
+        InputError: If the scene cannot be used, or the folder holds a run and neither flag is set.
+        SimulationError: If the run fails.
+        KeyboardInterrupt: If it is stopped. It has then written a checkpoint.
+
+    Example:
+        >>> run = run_scene("planet-gap", "runs/gap", {"time.end": "5 planet orbits"}, resume=True)
+    """
+    if not isinstance(out, str | Path):
+        raise InputError(f"out: name a folder, not {type(out).__name__}.")
+    folder, loaded = RunFolder(Path(out).expanduser()), load_scene(scene, overrides)
+    if resume and "legacy.format" in kept_keys(folder, {}, {}):
+        loaded = load_scene(scene, {"legacy.format": 2, **(overrides or {})})
+    options = RunOptions(backend, precision, threads, resume, overwrite)
+    with StopRequests() as stops, BatchRun(loaded, folder, options) as run:
+        shown = (
+            [NotebookBar(run.simulation, loaded.time.end)]
+            if in_notebook() and not run.simulation.finished
+            else []
+        )
+        if reason := run.run(stops, *shown):
+            raise KeyboardInterrupt(f"Stopped by {reason}. Pass resume=True to go on.")
+    return open_run(folder.path)

@@ -1,0 +1,67 @@
+"""A run's CSV files. Rows are appended, so an output costs the same however many came before it."""
+
+import logging
+import os
+from pathlib import Path
+
+import numpy as np
+
+from ..core.constants import AU, JUPITER_MASS, SOLAR_MASS, YEAR
+from ..core.errors import SimulationError
+from ..io.atomic import write_bytes
+from ..physics.diagnostics.quantities import mean_sizes
+from ..physics.diagnostics.totals import Totals
+from ..scene.scene import Scene
+
+log = logging.getLogger("taichi_dust")
+Row = dict[str, float]
+
+
+def timeseries_row(scene: Scene, totals: Totals) -> Row:
+    """In code units, but for the last columns, whose names give theirs."""
+    row, units = totals.columns(), scene.code_units
+    if scene.grows:
+        row["mean_size"] = float(mean_sizes(scene, totals.dust_mass))
+    dust_left = float((totals.dust_mass - totals.accreted_dust_mass).sum())
+    return row | {
+        "time_yr": totals.time * units.time / YEAR,
+        "gas_left_msun": (totals.gas_mass - totals.accreted_gas_mass) * units.mass / SOLAR_MASS,
+        "dust_left_msun": dust_left * units.mass / SOLAR_MASS,
+    }
+
+
+def with_physical_columns(scene: Scene, body: Row) -> Row:
+    units = scene.code_units
+    return body | {
+        "time_yr": body["time"] * units.time / YEAR,
+        "mass_mjup": body["mass"] * units.mass / JUPITER_MASS,
+        "semi_major_axis_au": body["semi_major_axis"] * units.length / AU,
+    }
+
+
+def append_rows(path: Path, rows: list[Row]) -> None:
+    """A table keeps the columns that it began with, whatever a resume has changed."""
+    try:
+        with path.open("a+", encoding="utf-8", newline="") as file:
+            file.seek(0)
+            header = file.readline().lstrip("\ufeff").strip()
+            names = header.split(",") if header else list(rows[0])
+            lines = [",".join(repr(row.get(name, np.nan)) for name in names) for row in rows]
+            file.write("\n".join([",".join(names)] * (not header) + lines) + "\n")
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        raise SimulationError(
+            f"Cannot write {path}: {error.strerror}. Earlier files are unharmed."
+        ) from error
+
+
+def keep_rows(path: Path, count: int) -> int:
+    """Drop the rows that came after a checkpoint, and any half-written one. Returns how many are left."""
+    lines = [line + b"\n" for line in path.read_bytes().split(b"\n")[:-1]] if path.exists() else []
+    left = min(max(len(lines) - 1, 0), count)
+    if left < count:
+        log.warning("%s has only %d of its %d rows. The run adds to those.", path, left, count)
+    if path.exists():
+        write_bytes(path, b"".join(lines[: count + 1]))
+    return left
