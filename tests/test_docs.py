@@ -8,7 +8,9 @@ import sys
 import tomllib
 from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 from support import ROOT
 from typer.main import get_command
 
@@ -51,7 +53,7 @@ def commands_in(page):
 
 def made_small(words):
     """The same command on a few particles, for a few steps, with no window."""
-    if words[0] not in ("run", "view"):
+    if words[0] not in ("run", "view", "sweep"):
         return words
     small = ["--offscreen", "--frames", "2"] if words[0] == "view" else []
     if not Path(words[1]).is_dir():
@@ -100,7 +102,26 @@ def test_the_scene_reference_follows_the_declarations():
     subprocess.run([sys.executable, ROOT / "tools/scene_reference.py", "--check"], check=True)
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", sorted([*ROOT.glob("*.md"), *DOCS.glob("*.md")]), ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([\w./-]+)[#)]", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", sorted(DOCS.glob("examples/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert not any(cell.outputs for cell in code)
+    (size,) = [cell for cell in code if "parameters" in cell.metadata.get("tags", [])]
+    size.source += "\nparticles, orbits = 600, 0.25"
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [kind for cell in code for output in cell.outputs for kind in output.get("data", {})]
+    assert "image/png" in shown and "text/html" in shown
+
+
+def test_the_manual_names_tests_that_exist():
+    text = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
+    named = set(re.findall(r"tests/[\w/]+\.py", text))
+    assert named and [name for name in named if not (ROOT / name).exists()] == []

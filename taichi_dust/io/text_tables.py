@@ -17,6 +17,7 @@ from ..scene.text import encoding_of
 MAX_BYTES = 200_000_000
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eEdD][-+]?\d+)?")
 _HEADING = re.compile(r'"[^"]*"|[^\s\[(]+(?:\s*[\[(][^\])]*[\])])?|[\[(][^\])]*[\])]')  # among spaces
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV\b)")
 # Units that are written into a name, where a slash cannot be.
 _IN_NAMES = {
     "g_cm2": "g/cm2",
@@ -46,7 +47,8 @@ class TextTable:
     def numbers(self, column: int) -> NDArray:
         for line, cells in self.rows:
             if not _is_number(cells[column]):
-                raise InputError(f"{self.path}, line {line}: '{cells[column]}' is not a number.")
+                fault = f"'{cells[column]}' is not a number" if cells[column] else "a cell is empty"
+                raise InputError(f"{self.path}, line {line}: {fault}.")
         return np.array([to_float(cells[column]) for _, cells in self.rows])
 
     def find(self, wanted: Column) -> tuple[NDArray, float | None] | None:
@@ -116,6 +118,11 @@ def _cells(line: str, separator: str) -> list[str]:
     return [cell.strip("'") for cell in cells]
 
 
+def _without_comment(line: str) -> str:
+    """A spreadsheet's #N/A is a cell that has no number, and begins no comment."""
+    return "" if line.lstrip()[:1] in ("!", "%") else _COMMENT.split(line)[0]
+
+
 def _count_numbers(cells: list[str]) -> int:
     return sum(map(_is_number, cells))
 
@@ -123,7 +130,7 @@ def _count_numbers(cells: list[str]) -> int:
 def read_text_table(path: Path) -> TextTable:
     """Commas, semicolons, tabs or spaces part the columns. The header is the last text above the numbers."""
     lines = read_lines(path)
-    bare = ["" if line.lstrip()[:1] in ("#", "!", "%") else line.partition("#")[0] for line in lines]
+    bare = [_without_comment(line) for line in lines]
     sample = [line for line in bare if line.strip()][-20:]
     # A comma is the last choice, since beside any other separator it may be a decimal comma.
     counts = {
@@ -155,10 +162,14 @@ def read_text_table(path: Path) -> TextTable:
             )
     _refuse_mixed_commas(path, rows)
     headings = above[-1] if above else []
+    if not above and first and _count_numbers(table[first - 1][1]):
+        raise InputError(f"{path}, line {table[first - 1][0]}, has cells that are not numbers.")
     if not above and first:
-        raise InputError(
-            f"{path}, line {table[first - 1][0]}, is no header for the {width} columns below it."
-        )
+        number, names = table[first - 1]
+        raise InputError(f"{path}, line {number}, names {len(names)} columns, but the rows fill {width}.")
+    if len(above) > 1 and not any(map(str.isalnum, "".join(headings))):  # a rule under the header
+        above.pop()
+        headings = above[-1]
     if len(above) > 1 and any(map(_is_unit, headings)) and not any(map(_is_unit, above[-2][1:])):
         headings = [f"{name} [{unit.strip('[]()')}]" for name, unit in zip(above[-2], headings, strict=True)]
     return TextTable(path, headings, rows)
@@ -191,4 +202,6 @@ def _refuse_mixed_commas(path: Path, rows: list[tuple[int, list[str]]]) -> None:
         mixed = any(other in cell for _, cell in numbers)
         if marked and (mixed or (grouped and mark == ",")):
             line, cell = marked[0]
-            raise InputError(f"{path}, line {line}: '{cell}' is ambiguous. Write no separators of thousands.")
+            raise InputError(
+                f"{path}, line {line}: '{cell}' is ambiguous. Use one decimal mark, and no mark for thousands."
+            )

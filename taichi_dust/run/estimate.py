@@ -10,11 +10,11 @@ from ..physics.diagnostics.quantities import orbital_frequencies, sound_speeds
 from ..physics.gravity.orbital_drift import ORBIT_ANGLE, SOUND_WEIGHT, OrbitalDrift
 from ..scene.scene import Scene
 
-# On one core of the machine of docs/performance.md, in seconds.
-REFERENCE_TIMING = 1.0
-COMPILING = 20.0
-UPDATE, PER_SPECIES, PER_GROWING_SPECIES = 12e-6, 1.6e-6, 1e-6
-SUBSTEP, SUBSTEP_WITH_BODIES = 5e-4, 2e-3
+# On one core of the machine of docs/performance.md, in seconds. They are fitted to the shipped discs.
+REFERENCE_TIMING = 2.2e-4
+COMPILING = 10.0
+UPDATE, PER_SPECIES, PER_GROWING_SPECIES = 15e-6, 1e-6, 2.5e-6
+SUBSTEP, SUBSTEP_WITH_BODIES = 3e-4, 2e-3
 TIME_BIN_LOSS = 1.5  # a step is rounded down to a power of two
 SERIAL_SHARE = 0.1  # of an update
 

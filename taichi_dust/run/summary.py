@@ -56,10 +56,13 @@ def _body(scene: Scene, particles: Particles, k: int) -> str:
     place, flow, host = centre_of(bodies, planet.about)
     offset, attraction = bodies.position[k] - place, scene.code_units.gravitational_constant * (host + mass)
     inverse_axis = float(elements(offset, bodies.velocity[k] - flow, attraction)[0])
+    *others, last = planet.about
     hosts = (
-        "the star"
-        if planet.about == (0,)
-        else "bod" + ("ies " if len(planet.about) > 1 else "y ") + " and ".join(map(str, planet.about))
+        f"bodies {', '.join(map(str, others))} and {last}"
+        if others
+        else f"body {last}"
+        if last
+        else "the star"
     )
     text = f"{_mass(scene, mass)}, {_length(scene, float(np.linalg.norm(offset)))} from {hosts}"
     if planet.closest_approach or inverse_axis <= 0:

@@ -186,9 +186,10 @@ def test_a_point_source_has_the_beams_shape_and_the_file_has_its_frequency(disc,
     sharp = td.synthetic_image(disc, 233 * units.GHz, distance=100 * units.kpc, field="0.2 arcsec")
     beams = header["CDELT2"] ** 2 / (np.pi / (4 * np.log(2)) * header["BMAJ"] * header["BMIN"])
     assert values.sum() * beams == pytest.approx(sharp.flux.sum(), rel=1e-3)
-    assert wcs.spectral.pixel_to_world(0).to_value("GHz") == pytest.approx(233)
+    assert wcs.pixel_to_world(0, 0, 0)[1].to_value("GHz") == pytest.approx(233)
     need(importlib.util.find_spec("casacore"), "casacore")
-    script = "from casacore.images import image; print(image('point.fits').coordinates()['spectral'].get_referencevalue())"
+    script = "from casacore.images import image; axes = image('point.fits').coordinates(); "
+    script += "print(axes['spectral'].get_referencevalue())"
     assert float(subprocess.check_output([sys.executable, "-c", script])) == pytest.approx(233e9)
 
 

@@ -52,6 +52,8 @@ def test_tables(name, encoding, tmp_path, caplog):
         (table("", lambda s, w, k: f"{s},{w},{-k}"), "positive"),
         (TABLES["no header"] + "\n1.0 1.0 5", "two opacities"),
         ("2\n3\n0.1 7 9\n", "3 rows"),
+        ("size_cm,wavelength_cm,kappa\n1,1,2\n#DIV/0!,2,3\n", "'#DIV/0!' is not a number"),
+        ("size_cm,wavelength_cm,kappa\n1,1,2\n#N/A,2,3\n", "'#N/A' is not a number"),
     ],
 )
 def test_an_unclear_file_is_refused(text, words, tmp_path):

@@ -239,7 +239,7 @@ def test_the_snow_line_is_measured_from_each_star_of_a_pair():
 
 @pytest.mark.parametrize("stokes", [0.3, 1.0, 10.0])
 def test_lasting_eddies_lift_large_grains_less(stokes):
-    """Along a diagonal ripple, drag pulls Δv towards the same speed in x and z but for Youdin & Lithwick's ξ."""
+    """In a diagonal ripple, Δv is the same in x and z but for Youdin & Lithwick's ξ."""
     position = (np.indices((8, 8, 8)).reshape(3, -1).T + 0.5) / 8
     ripple = 1e-6 * np.exp(0.1 * np.sin(2 * np.pi * (position[:, 0] + position[:, 2])))
     scene = {
