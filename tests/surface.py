@@ -26,7 +26,7 @@ def python_names():
     for name in td.__all__:
         thing = getattr(td, name)
         yield f"name {name}"
-        if not name.endswith("Error"):
+        if not (inspect.isclass(thing) and issubclass(thing, Exception | dict)):
             yield from arguments(name, thing)
         for member, value in vars(thing).items() if inspect.isclass(thing) else ():
             if not member.startswith("_"):

@@ -13,6 +13,7 @@ from ..core.errors import InputError, suggestion
 from ..core.units import as_text
 from ..io.snapshot import Snapshot
 from ..physics.diagnostics.quantities import mean_sizes, sound_speeds, stokes_numbers, temperatures
+from ..physics.diagnostics.stability import toomre_q
 from ..scene.scene import Scene
 from .loading import Source, opened
 from .maps import Window, as_seen, cross_section, disc_extent, periodic_images, project
@@ -162,7 +163,14 @@ def radial_profiles(source: Source, rings: Any = None, disc: int = 1, *, time: A
     if snapshot.scene.grain_sizes.size:
         table["mean_size_cm"] = mean_sizes(snapshot.scene, found.surface_density[:, 1:]) * units.length
     table |= {"sound_speed_cm_s": found.sound_speed * speed, "tilt_deg": found.tilt, "twist_deg": found.twist}
-    profiles = Profiles(table | {"eccentricity": found.eccentricity})
+    with np.errstate(divide="ignore"):
+        q = toomre_q(
+            snapshot.scene,
+            found.sound_speed,
+            found.kepler_speed / found.radius,
+            found.surface_density.sum(axis=1),
+        )
+    profiles = Profiles(table | {"eccentricity": found.eccentricity, "toomre_q": q})
     profiles.phase_names = {name: phase_name(snapshot.scene, k) for k, name in enumerate(phases)}
     return profiles
 

@@ -94,7 +94,7 @@ def _inheritance(start: Snapshot) -> Table:
         inherited["star"] |= placed[0]
         inherited["planets"] = placed[1:]
         shares = ramp_shares(start.scene.planets, start.particles.time)[1:]
-        for keys, planet, share in zip(placed[1:], start.scene.planets, shares, strict=True):
+        for keys, planet, share in zip(placed[1:], start.scene.planets, shares, strict=False):  # sinks follow
             keys["about"] = list(planet.about)
             if share < 1:
                 keys |= {"ramp_time": planet.ramp_time, "ramp_start": planet.ramp_start or 0.0}

@@ -203,5 +203,5 @@ def _refuse_mixed_commas(path: Path, rows: list[tuple[int, list[str]]]) -> None:
         if marked and (mixed or (grouped and mark == ",")):
             line, cell = marked[0]
             raise InputError(
-                f"{path}, line {line}: '{cell}' is ambiguous. Use one decimal mark, and no mark for thousands."
+                f"{path}, line {line}: '{cell}' is ambiguous. Use one decimal mark, and none for thousands."
             )

@@ -11,6 +11,7 @@ from . import engine_fields, registry
 from .dust.drag.laws import DragLaw, UsersDrag
 from .dust.transport.scheme import Transport
 from .gravity.point_masses import Gravity
+from .gravity.self_gravity import SelfGravity
 from .hydro.eos import EquationOfState
 from .hydro.gradients import Gradients
 from .motion.drift import Drift
@@ -80,6 +81,10 @@ class Model:
     @property
     def gravity(self) -> Gravity | None:
         return next(iter(self._all(Gravity)), None)
+
+    @property
+    def is_self_gravitating(self) -> bool:
+        return bool(self._all(SelfGravity))
 
     def having(self, hook: str, without: str = "") -> tuple[Term, ...]:
         """The terms that define one hook, and do not define another."""

@@ -12,6 +12,7 @@ from .dust.transport.terminal_velocity import TerminalVelocity
 from .dust.turbulence import Turbulence
 from .gravity.orbital_drift import LiveOrbitalDrift, OrbitalDrift
 from .gravity.point_masses import Column, PointMasses
+from .gravity.self_gravity import SelfGravity, Sinks
 from .hydro.artificial_viscosity import DiscViscosity, SwitchedViscosity
 from .hydro.atmosphere import Stratified
 from .hydro.conductivity import ArtificialConductivity
@@ -60,6 +61,8 @@ TERMS: tuple[type[Term], ...] = (
     DragStep,
     PointMasses,
     Column,
+    SelfGravity,
+    Sinks,
     Damping,
     Cooling,
     ShearingBox,

@@ -280,7 +280,10 @@ class BatchRun:
         progress, accreted = self.progress, self.simulation.accreted_by_body()
         rates = 0 * accreted
         if progress.accreted is not None and progress.last_output_time is not None:
-            rates = (accreted - progress.accreted) / (particles.time - progress.last_output_time)
+            before = np.pad(
+                progress.accreted, ((0, len(accreted) - len(progress.accreted)), (0, 0))
+            )  # for new sinks
+            rates = (accreted - before) / (particles.time - progress.last_output_time)
         progress.accreted = accreted.tolist()
         rows = body_rows(self.scene, particles, accreted, rates, self.comm)
         self._append(self.folder.bodies, [with_physical_columns(self.scene, row) for row in rows])

@@ -9,6 +9,7 @@ from ..core.communicator import Communicator
 from ..core.particles import Particles
 from ..physics.diagnostics.disc_frame import DiscFrame
 from ..physics.diagnostics.quantities import resolution, scale_heights, sound_speeds, stokes_numbers
+from ..physics.diagnostics.stability import jeans_resolution, least_toomre_q
 from ..physics.sources.shearing_box import ShearingBoxKeys
 from ..scene.scene import Scene
 from ..scene.sections import Domain
@@ -16,6 +17,8 @@ from ..scene.sections import Domain
 # The gas ring's own α is about this times the median (h/H)⁴, as docs/validation.md shows.
 NUMERICAL_ALPHA = 0.014
 TRUSTED_STOKES = 1.0  # a settling grain then overshoots the mid-plane by a sixth of its height
+STABLE_Q = 2.0
+UNRESOLVED_SHARE = 0.01  # of the particles
 MIDPLANE = 0.5  # scale heights
 BACKGROUND_SHARE = 0.95  # of the pressure, as docs/streaming.md advises
 
@@ -28,9 +31,10 @@ def doubts_of(
     if not (count and sample.density.all()):
         return []
     if not scene.has_point_masses:
-        return _stiff_lattice(scene, sample, domain)
+        return _stiff_lattice(scene, sample, domain) + unresolved_jeans_mass(scene, particles, comm)
     return (
-        _heavy_disc(mass / sample.bodies.mass.sum())
+        _heavy_disc(scene, sample, count, mass / sample.bodies.mass.sum())
+        + unresolved_jeans_mass(scene, particles, comm)
         + _own_viscosity(scene, sample, count)
         + _free_grains(scene, sample)
     )
@@ -41,10 +45,28 @@ def _rounded_up(value: float) -> str:
     return f"{Context(prec=2, rounding=ROUND_UP).create_decimal(value):,f}"
 
 
-def _heavy_disc(share: float) -> list[str]:
+def _heavy_disc(scene: Scene, sample: Particles, count: int, share: float) -> list[str]:
+    if scene.has("self_gravity"):
+        return []
+    if share > 0.5:
+        return [f"The disc weighs {share:.3g} times its star, but there is no self-gravity. Check its units."]
+    q, radius = least_toomre_q(scene, sample, count) or (np.inf, 0.0)
     return [
-        f"The disc weighs {share:.3g} times its star, but there is no self-gravity. Check its units."
-    ] * bool(share > 0.5)
+        f"Toomre's Q falls to {q:.2g} at {scene.code_units.show(radius, 'length')}, so the disc's own "
+        "gravity matters. Add a [self_gravity] section."
+    ] * (q < STABLE_Q)
+
+
+def unresolved_jeans_mass(scene: Scene, particles: Particles, comm: Communicator) -> list[str]:
+    if not scene.has("self_gravity"):
+        return []
+    share = comm.allreduce(np.sum(jeans_resolution(scene, particles) < 1)) / max(
+        comm.allreduce(len(particles)), 1
+    )
+    return [
+        f"The Jeans mass is below that of two kernels for {share:.0%} of the particles. The resolution then "
+        "decides whether gas fragments. Use more particles."
+    ] * bool(share > UNRESOLVED_SHARE)
 
 
 def _own_viscosity(scene: Scene, sample: Particles, count: int) -> list[str]:

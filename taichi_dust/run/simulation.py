@@ -439,7 +439,7 @@ class Simulation:
             )
             self._state = None
             try:
-                stage.engine.step()
+                stage.step()
             except SimulationError as error:
                 self._failure = error
                 raise
@@ -498,8 +498,10 @@ def _resumed_bodies(old: Scene, new: Scene, bodies: Bodies) -> Bodies:
     members = (new.star, *new.planets) if new.star else ()
     return replace(
         bodies,
-        softening=np.array([body.softening for body in members]),
-        accretion_radius=np.array([body.accretion_radius for body in members]),
+        **{  # sinks come after the scene's own bodies
+            name: np.append([getattr(body, name) for body in members], getattr(bodies, name)[len(members) :])
+            for name in ("softening", "accretion_radius")
+        },
     )
 
 

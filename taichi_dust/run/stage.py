@@ -1,5 +1,6 @@
 """One stage of a simulation: a scene's physics, on an engine that is sized and loaded for it."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any
@@ -14,7 +15,9 @@ from ..device.elementary import HUGE
 from ..physics.diagnostics.quantities import sound_speeds
 from ..physics.diagnostics.totals import Totals, add_up
 from ..physics.engine_fields import ACCRETED
+from ..physics.gravity.self_gravity import SinkKeys
 from ..physics.model import Model
+from ..scene.limits import MAX_BODIES
 from ..scene.orbits import ramp_shares
 from ..scene.scene import Scene
 from ..scene.sections import Domain
@@ -22,8 +25,10 @@ from ..setups.build import with_smoothing_lengths
 from ..setups.mixture import thermal_energy
 from ..solver.integrate.engine import Clock, Engine, capacity_for
 from ..solver.integrate.state import State, initial_state, particles_at
+from . import collapse
 from .sizing import check_range
 
+log = logging.getLogger("taichi_dust")
 MAX_SPARE_PARTICLES = 40_000  # a larger engine is worth more as free memory than as compiled kernels
 TRACE_SHARE = 1e-3  # of a species' mean fraction
 
@@ -40,12 +45,13 @@ class Stage:
         extensions: dict[str, Callable[..., Any] | None],
     ) -> None:
         self.scene, self.domain, self.comm = scene, domain, comm
+        self._first_density: float | None = None  # the greatest at the start, under self-gravity
         self.model = model = Model.of(scene, any(domain.periodic), runtime.device.precision, **extensions)
         low, high = domain.held_outside or (-HUGE, HUGE)
         values = model.parameters(scene) | {"held_below": low, "held_above": high}
         for axis, corner, period in zip("xyz", domain.corner, domain.period, strict=True):
             values |= {f"corner_{axis}": corner, f"period_{axis}": period}
-        live_bodies = len(bodies) * scene.has_live_bodies
+        live_bodies = MAX_BODIES if scene.has("sinks") else len(bodies) * scene.has_live_bodies
         self._runtime, self._key = runtime, (model, tuple(values), capacity_for(count), live_bodies)
         if comm.size == 1:
             self.engine: Engine = runtime.take_spare(self._key) or Engine(*self._key)
@@ -87,11 +93,13 @@ class Stage:
             / self.comm.allreduce(particles.mass.sum())
         ).tolist()
         self.engine.prime(self.restore(state, notes))
+        if self.model.is_self_gravitating:
+            self._first_density = self._greatest_density()
 
     def restore(self, state: State, notes: dict[str, Any]) -> State:
         """Returns the state as it was loaded, with any defaults."""
         scene, engine = self.scene, self.engine
-        self._mean_fractions = notes["mean_fractions"]
+        self._mean_fractions, self._first_density = notes["mean_fractions"], notes.get("first_density")
         if scene.species:
             means = np.array(self._mean_fractions)
             if any(term.mixes_species for term in self.model.terms):
@@ -104,6 +112,28 @@ class Stage:
         whole = self.model.completed(state, engine.fields.values)
         engine.load(whole, state["ids"])
         return whole
+
+    def step(self) -> None:
+        engine, keys = self.engine, self.scene.find(SinkKeys)
+        if self.model.is_self_gravitating and engine.clock.steps % collapse.CHECK_INTERVAL == 0:
+            densest = self._greatest_density()
+            self._first_density = self._first_density or densest
+            collapse.refuse_runaway(self.scene, densest, self._first_density, engine.clock.time)
+            if keys and densest > keys.density:
+                if sink := collapse.new_sink(self.scene, self.particles(engine.state()), self.comm):
+                    log.info(
+                        "A clump has become body %d, at %s.",
+                        len(engine.bodies),
+                        self.scene.show_time(engine.clock.time),
+                    )
+                    engine.add_bodies(sink)
+        engine.step()
+
+    def _greatest_density(self) -> float:
+        state = self.engine.fields.state_mirror.read(np.arange(len(self.engine.ids)))
+        return float(
+            max(self.comm.allgather(state["density"][(state["status"] & ACCRETED) == 0].max(initial=0)))
+        )
 
     def retune(self, scene: Scene) -> None:
         """Take up the parameters of a scene that has the same model."""
@@ -122,6 +152,7 @@ class Stage:
             "clock": asdict(self.engine.clock),
             "h_max": self.engine.fields.values["h_max"],
             "mean_fractions": self._mean_fractions,
+            "first_density": self._first_density,
         }
 
     def particles(self, state: State) -> Particles:
@@ -137,7 +168,11 @@ class Stage:
     def totals(self, state: State) -> Totals:
         every = particles_at(self.engine.clock, self.model, state, self.engine.ids)
         accreted = (state["status"] & ACCRETED) != 0
-        return add_up(self.scene, every, accreted, state.get("potential", 0.0), self.engine.bodies, self.comm)
+        # Each pair's energy is shared between its two particles. One that has been accreted keeps it all.
+        potential = state.get("potential", 0.0) + np.where(accreted, 1.0, 0.5) * state.get(
+            "self_potential", 0.0
+        )
+        return add_up(self.scene, every, accreted, potential, self.engine.bodies, self.comm)
 
     def accreted_by_body(self, state: State) -> NDArray:
         """A row for each body, and a column for each phase."""

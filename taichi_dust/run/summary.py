@@ -11,19 +11,25 @@ from ..core.particles import ARRAYS, Particles
 from ..core.unit_names import look_up
 from ..physics.diagnostics.disc_frame import DiscFrame, disc_hosts
 from ..physics.diagnostics.quantities import orbits, resolution, sound_speeds, stokes_numbers, temperatures
+from ..physics.diagnostics.stability import least_toomre_q
 from ..scene.orbits import centre_of, elements, ramp_shares
 from ..scene.scene import Scene
 
 SAMPLE = 20_000  # particles, over all ranks
 
 
-def sample_of(particles: Particles, comm: Communicator) -> Particles:
-    """Every so many of all the ranks' particles."""
-    shares = comm.allgather(particles.select(slice(None, None, comm.allreduce(len(particles)) // SAMPLE + 1)))
+def gathered(particles: Particles, comm: Communicator) -> Particles:
+    """All the ranks' particles together."""
+    shares = comm.allgather(particles)
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(each, name) for each in shares]) for name in ARRAYS
     }
     return replace(particles, extras={}, **arrays)
+
+
+def sample_of(particles: Particles, comm: Communicator) -> Particles:
+    """Every so many of all the ranks' particles."""
+    return gathered(particles.select(slice(None, None, comm.allreduce(len(particles)) // SAMPLE + 1)), comm)
 
 
 def _in_best_unit(cgs: float, *names: str) -> str:
@@ -46,6 +52,9 @@ def _range(values: NDArray, unit: str = "") -> str:
 
 
 def _body(scene: Scene, particles: Particles, k: int) -> str:
+    if k > len(scene.planets):
+        distance = float(np.linalg.norm(particles.bodies.position[k] - particles.bodies.position[0]))
+        return f"{_mass(scene, particles.bodies.mass[k])}, {_length(scene, distance)} from the star; a sink"
     """A planet that is still ramping up is shown at its whole mass."""
     bodies, planet, share = (
         particles.bodies,
@@ -119,6 +128,8 @@ def summary(scene: Scene, particles: Particles, sample: Particles, comm: Communi
             rows["Stokes"] = f"{ends}, at the median particle"
     if has_heights:
         rows["h/H"] = _range(resolution(scene, sample))
+    if scene.has_point_masses and (least := least_toomre_q(scene, sample, count)):
+        rows["Toomre Q"] = f"{least[0]:.3g} at its least, at {_length(scene, least[1])}"
     rows["Until"] = units.show(scene.time.end, "time", digits=4)
     rows["Code units"] = ", ".join(units.show(1, each) for each in ("length", "mass", "time"))
     return rows

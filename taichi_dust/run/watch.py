@@ -9,6 +9,7 @@ from ..core.particles import Particles
 from ..io.snapshot import Snapshot
 from ..physics.diagnostics.quantities import stokes_numbers
 from ..physics.diagnostics.totals import Totals, drifts
+from .doubts import unresolved_jeans_mass
 
 log = logging.getLogger("taichi_dust")
 TVA_STOKES_LIMIT = 0.1
@@ -44,6 +45,8 @@ class Watch:
                     f"{', '.join(map(str, species))}, where the "
                     'terminal velocity approximation is wrong by 10 % or more. Use dust.method = "full".',
                 )
+        for doubt in unresolved_jeans_mass(scene, particles, self.comm) if now.time > first.time else ():
+            self._warn("jeans", f"At time {when}: {doubt}")
         if scene.grows and now.dust_mass[-1] > PILE_UP * now.dust_mass.sum():
             self._warn(
                 "pile-up",

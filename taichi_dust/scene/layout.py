@@ -186,6 +186,10 @@ class Layout(Section):
         masses = np.array([0.0, *(planet.mass * bool(planet.ramp_time) for planet in self.planets)])
         return masses if masses.any() and not (self.has_live_bodies or self.is_legacy) else None
 
+    def primaries_of(self, body: int) -> tuple[int, ...]:
+        """The bodies that one orbits. A sink, which comes after the scene's own, orbits the star."""
+        return self.planets[body - 1].about if body <= len(self.planets) else (0,)
+
     def hosts_of(self, disc: Disc) -> tuple[int, ...]:
         return disc.about or enclosed(
             self.bodies(), disc.inner_radius, self.code_units.gravitational_constant

@@ -44,7 +44,9 @@ def idle_keys(scene: Layout) -> dict[str, str]:
             "gas.reference_radius",
         ),
         (
-            gas.adiabatic and not scene.follows_stars and (supplied or kind == "shock"),
+            gas.adiabatic
+            and not scene.follows_stars
+            and (supplied or kind == "shock" or getattr(scene.setup, "profile", "") == "polytrope"),
             "the set-up gives each particle's energy",
             "gas.sound_speed gas.aspect_ratio gas.temperature",
         ),

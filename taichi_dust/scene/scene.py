@@ -122,6 +122,11 @@ class Scene(Layout):
         if kind in ("shock", "steady_shock", "settle", "streaming") and self.domain != Domain():
             raise ValueError(f"domain: a {kind} set-up makes its own domain; remove the [domain] section")
         needed = {"shock": "adiabatic", "blast": "adiabatic", "steady_shock": "isothermal"}.get(kind)
+        if getattr(self.setup, "profile", None) == "polytrope":
+            if not (self.gas.adiabatic and self.gas.gamma > 1.25):
+                raise ValueError('gas: a polytrope needs eos = "adiabatic", and a gamma above 1.25')
+        if kind == "sphere" and any(self.domain.periodic):
+            raise ValueError("domain: a sphere stands in open space; remove the [domain] section")
         if needed and self.gas.eos != needed:
             raise ValueError(f'gas.eos: a {kind} set-up needs "{needed}"')
         if kind == "steady_shock" and self.species and self.drag.law != "constant_k":

@@ -155,6 +155,20 @@ class StreamingSetup(Section):
     """Of the noise over the headwind, or of the mode in the first species' density."""
 
 
+class SphereSetup(Section):
+    """A sphere at rest about the origin, for `[self_gravity]`."""
+
+    kind: Literal["sphere"]
+    particles: ParticleCount = 20000
+    """The count."""
+    radius: Annotated[Length, Positive] = 1.0
+    """Of its surface."""
+    mass: Annotated[Mass, Positive] = 1.0
+    """Of the gas."""
+    profile: Annotated[Literal["uniform", "evrard", "polytrope"], Word] = "uniform"
+    """Evrard's has ρ ∝ 1/r. A polytrope has the index 1/(`gas.gamma` − 1), and the heat that holds it up."""
+
+
 class Ring(Section):
     radius: Annotated[Length, Positive]
     width: Annotated[Length, Positive]
@@ -270,4 +284,5 @@ Setup = (
     | SettleSetup
     | StreamingSetup
     | DiscSetup
+    | SphereSetup
 )

@@ -16,7 +16,7 @@ from ..scene.scene import Scene
 from ..scene.sections import Domain
 from ..scene.setup_sections import FileSetup
 from ..scene.text import flatten
-from . import column, discs, streaming_box, tubes, uniform
+from . import column, discs, sphere, streaming_box, tubes, uniform
 from .dusting import add_dust, without_dust
 
 log = logging.getLogger("taichi_dust")
@@ -29,6 +29,7 @@ _BUILDERS: dict[str, Callable[..., tuple[Particles, Domain]]] = {
     "settle": column.settle,
     "streaming": streaming_box.streaming,
     "disc": discs.discs,
+    "sphere": sphere.sphere,
 }
 GUESS_NEIGHBOURS = 32
 
@@ -52,7 +53,7 @@ def build(scene: Scene, comm: Communicator) -> tuple[Particles, Domain]:
     particles = replace(particles, bodies=scene.bodies())
     if scene.relax.path is not None:
         particles = comm.together(lambda: _relaxed_gas(scene, comm))
-    if setup.kind in ("disc", "settle") and (scene.relax.path is not None or not scene.is_staged):
+    if setup.kind in ("disc", "settle", "sphere") and (scene.relax.path is not None or not scene.is_staged):
         particles = add_dust(scene, particles, comm)
     return particles, domain
 

@@ -19,6 +19,7 @@ from ..scene.scene import Scene
 from ..scene.sections import Domain
 from ..scene.setup_sections import DiscSetup
 from .lattice import scatter
+from .massive_disc import own_gravity
 from .mixture import thermal_energy
 
 
@@ -52,6 +53,9 @@ def _disc(profile: DiscProfile, index: NDArray, count: int, mass: float) -> Part
     altitude, height = ndtri(level), profile.scale_height(radius)
     balance = _stratified if scene.has("atmosphere") else _isothermal
     z, density, lag = balance(profile, radius, altitude)
+    if scene.has("self_gravity"):
+        thinning, gain = own_gravity(profile, radius, altitude)
+        z, density, lag = z * thinning, density / thinning, lag + gain
     position, velocity = _on_ellipses(profile.disc.eccentricity, 2 * np.pi * turn)
     position = radius[:, None] * position + np.outer(z, [0, 0, 1])
     velocity *= (radius * profile.orbital_frequency(radius) * np.sqrt(np.maximum(1 + lag, 0)))[:, None]

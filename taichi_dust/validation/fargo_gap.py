@@ -80,7 +80,7 @@ def torque_of(particles: Particles) -> float:
     planet, mass = particles.bodies.position[1], particles.bodies.mass[1]
     offset = particles.position - planet
     distance = np.linalg.norm(offset, axis=1)
-    outside = distance > ORBIT * (mass / 3) ** (1 / 3)
+    outside = np.hypot(*offset.T[:2]) > ORBIT * (mass / 3) ** (1 / 3)
     force = mass * (particles.mass * outside * (distance**2 + SOFTENING**2) ** -1.5) @ offset
     unit = (mass / ASPECT_RATIO) ** 2 * 10 * AU**2 / SOLAR_MASS * ORBIT
     return float(np.cross(planet, force)[2] / unit)

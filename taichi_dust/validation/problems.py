@@ -10,6 +10,8 @@ from . import (
     rings,
     settling,
     shocks,
+    spheres,
+    spirals,
     streaming,
     transport,
     waves,
@@ -41,5 +43,10 @@ PROBLEMS = {
         diffusion.turbulence,
         grain_sizes.growth,
         streaming.streaming,
+        spheres.freefall,
+        spheres.polytrope,
+        spheres.evrard,
+        spirals.spirals,
+        spirals.fragments,
     )
 }

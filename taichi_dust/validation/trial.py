@@ -67,7 +67,7 @@ class Trial:
         overrides: Mapping[str, Any] | None = None,
         particles: Particles | None = None,
         **more: Any,
-    ) -> Simulation:
+    ) -> BatchSimulation:
         device: dict[str, Any] = {
             "backend": self.backend,
             "precision": self.precision,

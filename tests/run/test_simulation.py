@@ -70,8 +70,11 @@ def test_the_leapfrog_is_second_order():
     [("energy", -5.0, "internal energy is negative"), ("dust_delta_v_rate", np.nan, "velocity is NaN")],
 )
 def test_a_negative_energy_or_a_nan_names_the_particle(name, value, words):
-    """Of the particles that fail together, the one in the first row is named."""
-    with Simulation(ROUGH, random_particles(0)) as simulation:
+    """Of the particles that fail together, the one in the first row is named.
+
+    The gas is isothermal, or a planted negative energy would reach the neighbours as a NaN sound speed.
+    """
+    with Simulation(ROUGH, random_particles(0), overrides={"gas.eos": "isothermal"}) as simulation:
         engine, row = simulation._open.engine, 0 if np.isnan(value) else 7  # a NaN reaches its neighbours
         state = engine.state()
         state[name][row] = value

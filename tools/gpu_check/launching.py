@@ -18,6 +18,7 @@ from taichi_dust.device.backend import Runtime
 from taichi_dust.device.language import ti
 from taichi_dust.io.snapshot import Snapshot
 from taichi_dust.setups.build import build
+from taichi_dust.solver.integrate.passes import Passes
 from taichi_dust.solver.parallel.shared_engine import SharedEngine
 from taichi_dust.viewer.frames import Frame
 from taichi_dust.viewer.picture import Picture
@@ -26,7 +27,10 @@ from .devices import TARGETS
 from .models import DEFAULT, PLANTED, scene_and_model
 from .planted import Planted
 
-PHYSICS = ("Passes.predict", "Passes.plan", "Passes.exchange", "Passes.kick")
+PHYSICS = [
+    f"Passes.{each.__name__}"
+    for each in (Passes.predict, Passes.sum_gradients, Passes.sum_forces, Passes.kick)
+]
 PERIODIC_SEARCH = ("shear", "Passes.search")
 DOMAIN = ("held_below", "held_above", *(f"{what}_{axis}" for what in ("corner", "period") for axis in "xyz"))
 # The dimensions of each array that a kernel takes, where they are not 1.

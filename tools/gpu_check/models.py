@@ -16,7 +16,10 @@ from taichi_dust.scene.setup_sections import DiscSetup
 DEFAULT = "disc"  # the plumbing is compiled with it alone
 PLANTED = "planted"
 SCENES: dict[str, tuple[str, dict[str, Any]]] = {
-    DEFAULT: ("dustydisc", {"star.motion": "live"}),
+    DEFAULT: (
+        "dustydisc",
+        {"star.motion": "live", "self_gravity": {}, "sinks.density": 1, "sinks.accretion_radius": 1},
+    ),
     "growth": (
         "growth",
         {

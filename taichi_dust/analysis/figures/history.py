@@ -44,8 +44,8 @@ def history_figures(run: Run, disc: int) -> Iterator[tuple[str, Figure]]:
         yield "decay", decay_figure([run[index] for index in chosen])
     if scene.grows and scene.has_point_masses and len((last := run[-1]).particles):
         yield "size_map", _size_map(last, disc)
-    if scene.planets and folder.bodies.exists():
-        yield "bodies", _bodies_figure(run.bodies)
+    if folder.bodies.exists() and (bodies := run.bodies)["body"].any():
+        yield "bodies", _bodies_figure(bodies)
     if folder.timeseries.exists():
         table = run.timeseries
         if scene.grows:

@@ -48,7 +48,7 @@ def write_dump(path: Path, snapshot: Snapshot) -> dict[str, Any]:
         raise InputError(f"A Phantom dump can hold at most {MAX_SPECIES} dust species.")
     particles = _at_rest(scene, _with_equal_masses(snapshot.particles))
     # Phantom needs G = 1, so its unit of time may be another: this many of ours.
-    tick = scene.code_units.gravitational_constant**-0.5 if len(particles.bodies) else 1.0
+    tick = scene.code_units.gravitational_constant**-0.5 if _has_gravity(scene) else 1.0
     header = _header(scene, snapshot, particles, tick)
     columns = {"iorig": particles.ids.astype(np.int64) + 1 - snapshot.record.get("first_id", 0)}
     gas = sarracen.SarracenDataFrame(columns | _gas(scene, particles, tick), params=header)
@@ -56,6 +56,10 @@ def write_dump(path: Path, snapshot: Snapshot) -> dict[str, Any]:
     with replacing(path) as partial, warnings.catch_warnings(action="ignore"):
         sarracen.write_phantom(str(partial), gas, sinks if len(sinks) else None)
     return header
+
+
+def _has_gravity(scene: Scene) -> bool:
+    return scene.star is not None or scene.has("self_gravity")
 
 
 def _with_equal_masses(particles: Particles) -> Particles:
@@ -106,6 +110,8 @@ def _gas(scene: Scene, particles: Particles, tick: float) -> Columns:
     columns |= _by_axis("v", particles.velocity * tick)
     if scene.gas.adiabatic:
         columns["u"] = particles.internal_energy * tick**2
+    if scene.has("self_gravity"):  # the column marks such a dump, and Phantom works its values out anew
+        columns["poten"] = np.zeros(len(particles), np.float32)
     # Readers work the density out from h.
     return columns | {
         "h": (scene.h_factor * (particles.mass / particles.density) ** (1 / 3)).astype(np.float32)
@@ -156,7 +162,7 @@ def _drag_constants(scene: Scene, particles: Particles, tick: float) -> Any:
 
 def _header(scene: Scene, snapshot: Snapshot, particles: Particles, tick: float) -> dict[str, Any]:
     units, alpha = scene.code_units, snapshot.record.get("viscosity_alpha", scene.dissipation.alpha)
-    if len(particles.bodies):
+    if _has_gravity(scene):
         free_fall = math.sqrt(units.length**3 / (dumps.GRAVITATIONAL_CONSTANT * units.mass))
         units = Units(units.length, units.mass, free_fall)
     if scene.has_real_viscosity:  # for Phantom's disc viscosity (Lodato & Price 2010)
@@ -191,7 +197,7 @@ def _header(scene: Scene, snapshot: Snapshot, particles: Particles, tick: float)
     if any(snapshot.domain.periodic):
         for axis, low, size in zip("xyz", snapshot.domain.corner, snapshot.domain.size, strict=True):
             real |= {f"{axis}min": low, f"{axis}max": low + size}
-    physics = "hydro+1dust" if particles.species else "hydro"
+    physics = "hydro" + "+grav" * scene.has("self_gravity") + "+1dust" * bool(particles.species)
     return (
         {name: np.int32(value) for name, value in whole.items()}
         | {name: np.float64(value) for name, value in real.items()}

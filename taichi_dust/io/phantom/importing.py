@@ -32,7 +32,7 @@ def read_dump(path: Path) -> Snapshot:
     try:
         particles = _particles(dump, options)
         table: Table = {
-            "units": _units(dump, has_gravity=len(particles.bodies) > 0),
+            "units": _units(dump, has_gravity=len(particles.bodies) > 0 or "poten" in dump.gas),
             "sph": _sph(options),
             "time": {"end": particles.time, "courant": options.take("C_cour", 0.3)},
             "domain": _box(dump, particles),
@@ -62,9 +62,20 @@ def read_dump(path: Path) -> Snapshot:
         if table["gas"]["eos"] == "adiabatic" and options.peek("icooling") == BETA_COOLING:
             options.take("icooling")
             table["cooling"] = {"beta": options.take("beta_cool", 3.0), "background": 0.0}
+    if "poten" in dump.gas:
+        table |= _self_gravity(options, table.get("star", {}).get("motion") == "live")
     scene = validate(table)
     record = {"viscosity_alpha": scene.dissipation.alpha, "first_id": 1, "lost": lost + options.losses()}
     return Snapshot(particles, scene, scene.domain, scene.code_units, record)
+
+
+def _self_gravity(options: Options, has_live_star: bool) -> Table:
+    """Phantom's tree_accuracy is the angle of another expansion, so ours keeps its default."""
+    table: Table = {"self_gravity": {}}
+    if has_live_star and options.take("icreate_sinks"):
+        density = f"{options.take('rho_crit_cgs', 1e-10)!r} g/cm^3"
+        table["sinks"] = {"density": density, "accretion_radius": options.take("h_acc", 1e-3)}
+    return table
 
 
 def _refuse_what_cannot_run(path: Path, dump: Dump, options: Options) -> None:
@@ -81,7 +92,6 @@ def _refuse_what_cannot_run(path: Path, dump: Dump, options: Options) -> None:
         "it has magnetic fields": any(name in gas for name in ("Bx", "Bx/rho", "B/rhox", "psi")),
         "it has dust growth": "grainmass" in gas or "grainsize" in gas,
         "it has radiation or general relativity": gas.keys() & {"xi", "px", "radiation_xi", "gr_entropy"},
-        "it has self-gravity": "poten" in gas,
         "it has adaptive particle refinement": "apr_level" in gas,
         f"its equation of state is ieos = {eos}. Only 1, 2, 3, 6, 7, 13 and 14 are supported": (
             eos not in (1, 2, *CENTRES)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
+from ...physics.gravity.self_gravity import SinkKeys
 from ...physics.sources.cooling import CoolingKeys
 from ...scene.scene import Scene
 from .dumps import numbered
@@ -54,6 +55,18 @@ def option_text(dump: Path, scene: Scene, header: dict[str, Any]) -> str:
         }
         cooling = scene.find(CoolingKeys)
         options |= {"icooling": 3, "beta_cool": cooling.beta, "C_cool": 0.05} if cooling else {"icooling": 0}
+    if scene.has("self_gravity"):
+        options |= {"tree_accuracy": 0.5, "icreate_sinks": int(scene.has("sinks"))}
+    if sinks := scene.find(SinkKeys):
+        options |= {
+            "rho_crit_cgs": sinks.density * scene.code_units.in_cgs("density"),
+            "f_crit_override": 0.0,
+        }
+        options |= {
+            "h_acc": sinks.accretion_radius,
+            "r_crit": 2 * sinks.accretion_radius,
+            "h_soft_sinkgas": 0.0,
+        }
     if scene.species:
         options |= _dust_options(scene, header)
     lines = [f"{name:>20} = {_written(value)}" for name, value in options.items()]

@@ -23,7 +23,7 @@ def _orbit(scene: Scene, particles: Particles, k: int) -> list[float]:
     if k == 0:
         return [np.nan] * 3
     bodies = particles.bodies
-    position, velocity, mass = centre_of(bodies, scene.planets[k - 1].about)
+    position, velocity, mass = centre_of(bodies, scene.primaries_of(k))
     own = (scene.orbit_masses is not None and scene.orbit_masses[k]) or bodies.mass[k]
     attraction = scene.code_units.gravitational_constant * (mass + own)
     inverse_axis, vector, spin = elements(

@@ -24,6 +24,13 @@ def viscous_pressure(own: Predicted, linear: float, quadratic: float) -> float:
 
 
 @ti.func
+def affordable(own: Predicted, pressure: float, v_dot_r: float) -> float:
+    """A viscous pressure that does work on the flow is held within the thermal one, so u stays positive."""
+    most = larger(own.specific_pressure, 0.0)
+    return ti.select(pressure * v_dot_r > 0, smaller(larger(pressure, -most), most), pressure)
+
+
+@ti.func
 def viscosity_switch(par: Parameters, a: Predicted, gradient: Mat3, steepening: float) -> float:
     """The new α of Cullen & Dehnen 2010. `steepening` is −d(∇·v)/dt."""
     compression = ti.min(gradient.trace(), 0.0) ** 2
@@ -48,6 +55,7 @@ def linear_v_dot_r(a: Predicted, b: Predicted, pair: Pair) -> float:
 @dataclass(frozen=True)
 class ArtificialViscosity(Term, new_hooks=True):
     reconstructed: bool  # whether it acts only on the velocity jump that the gradients do not explain
+    can_cool: bool  # since that jump and v_ab may differ in sign
 
     fields: ClassVar[Declared] = (
         Stored(
@@ -55,6 +63,10 @@ class ArtificialViscosity(Term, new_hooks=True):
         ),
         Scratch("alpha", "α"),
     )
+
+    @classmethod
+    def _of(cls, scene: Scene) -> Self:
+        return cls(scene.reconstructs, scene.reconstructs and scene.gas.adiabatic and not scene.is_legacy)
 
     def parameters(self, scene: Scene) -> dict[str, float]:
         dissipation = scene.dissipation
@@ -108,6 +120,8 @@ class ArtificialViscosity(Term, new_hooks=True):
         ):  # or a neighbour's stress would be stiff for the little gas in a clump
             on_a *= reconstruction.gas_supply(b, a)
             on_b *= reconstruction.gas_supply(a, b)
+        if ti.static(self.can_cool):
+            on_a, on_b = affordable(a, on_a, v_dot_r), affordable(b, on_b, v_dot_r)
         sums.viscosity += (pair.weight_a * on_a + pair.weight_b * on_b) * pair.unit
         sums.heat -= pair.weight_a * on_a * v_dot_r
 
@@ -127,9 +141,7 @@ class SwitchedViscosity(ArtificialViscosity):
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        return (
-            cls(scene.reconstructs) if scene.dissipation.enabled and not scene.uses_disc_viscosity else None
-        )
+        return cls._of(scene) if scene.dissipation.enabled and not scene.uses_disc_viscosity else None
 
     def parameters(self, scene: Scene) -> dict[str, float]:
         return super().parameters(scene) | {"alpha_max": scene.dissipation.alpha_max}
@@ -154,7 +166,7 @@ class DiscViscosity(ArtificialViscosity):
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        return cls(scene.reconstructs) if scene.dissipation.enabled and scene.uses_disc_viscosity else None
+        return cls._of(scene) if scene.dissipation.enabled and scene.uses_disc_viscosity else None
 
     def parameters(self, scene: Scene) -> dict[str, float]:
         """α_SS ≈ α ⟨h/H⟩/10."""

@@ -22,7 +22,8 @@ class ArtificialConductivity(Term, new_hooks=True):
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        return cls(scene.star is not None) if scene.gas.adiabatic and scene.dissipation.enabled else None
+        under_gravity = scene.star is not None or scene.has("self_gravity")
+        return cls(under_gravity) if scene.gas.adiabatic and scene.dissipation.enabled else None
 
     def parameters(self, scene: Scene) -> dict[str, float]:
         return {"conductivity": scene.dissipation.conductivity}

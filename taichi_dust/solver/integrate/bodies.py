@@ -94,19 +94,19 @@ class Reaction:
     """Each kick of a particle is returned to the bodies at the same instant, in a fixed order."""
 
     def __init__(self, storage: Storage, passes: Passes, bodies: int) -> None:
-        self.passes, self.fields, self.bodies = passes, passes.fields, bodies
+        self.passes, self.fields = passes, passes.fields
         self.gravity: Any = self.fields.model.gravity
         self.partial = storage.array(float, self.fields.capacity // BLOCK + 1, bodies * FEEDBACK_SIZE)
 
-    def gather(self, slots: int) -> NDArray:
-        feedback: NDArray = np.zeros(self.bodies * FEEDBACK_SIZE, self.fields.real)
-        self._sum(feedback, slots)
-        return feedback.reshape(self.bodies, FEEDBACK_SIZE).astype(float)
+    def gather(self, slots: int, bodies: int) -> NDArray:
+        feedback: NDArray = np.zeros(bodies * FEEDBACK_SIZE, self.fields.real)
+        self._sum(feedback, slots, bodies)
+        return feedback.reshape(bodies, FEEDBACK_SIZE).astype(float)
 
     @ti.kernel
-    def _sum(self, feedback: Array, slots: int) -> None:
+    def _sum(self, feedback: Array, slots: int, bodies: int) -> None:
         blocks = (slots + BLOCK - 1) // BLOCK
-        for block, k in ti.ndrange(blocks, self.bodies):
+        for block, k in ti.ndrange(blocks, bodies):
             par, total = self.fields.parameters(), ti.Vector.zero(float, FEEDBACK_SIZE)
             if self.passes.schedule.block_stamps[block] == self.passes.tally[0].stamp:
                 for slot in range(block * BLOCK, ti.min((block + 1) * BLOCK, slots)):
@@ -125,7 +125,7 @@ class Reaction:
                             _add(total, ANGULAR_MOMENTUM, state.mass * state.position.cross(state.velocity))
             for item in ti.static(range(FEEDBACK_SIZE)):
                 self.partial[block, k * FEEDBACK_SIZE + item] = total[item]
-        for column in range(self.bodies * FEEDBACK_SIZE):
+        for column in range(bodies * FEEDBACK_SIZE):
             column_sum = 0.0
             for block in range(blocks):
                 column_sum += self.partial[block, column]

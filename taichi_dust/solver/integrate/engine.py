@@ -15,6 +15,7 @@ from ...core.particles import Bodies
 from ...device.atomics import NEVER
 from ...device.storage import Storage
 from ...physics.model import Model
+from ..gravity.tree_gravity import TreeGravity
 from ..neighbours.lists import GRANULE, ROOM
 from ..sph.fields import BODY, Fields
 from . import bodies as point_masses
@@ -78,6 +79,7 @@ class Engine:
         self.fields = Fields(self.storage, model, capacity, parameter_names)
         self.passes = Passes(self.storage, self.fields)
         self.reaction = point_masses.Reaction(self.storage, self.passes, live_bodies) if live_bodies else None
+        self.tree_gravity = TreeGravity(self.storage, self.passes) if model.is_self_gravitating else None
         self._add_fields()
         self.storage.allocate()
 
@@ -161,7 +163,7 @@ class Engine:
             gain = self.ramped_mass(clock.time + (due - clock.tick) * clock.tick_time) - self.ramped_mass(
                 clock.time
             )
-            moved = replace(moved, mass=moved.mass + gain)
+            moved = replace(moved, mass=moved.mass + np.pad(gain, (0, len(moved) - len(gain))))
         if moved is not self.bodies:
             self.bodies = moved
             self._upload_bodies()
@@ -169,6 +171,13 @@ class Engine:
         if due == FRAME:
             self.passes.schedule.next_frame(self.rows)
             clock.frame, clock.tick, clock.due = clock.frame + 1, 0, 0
+
+    def add_bodies(self, new: Bodies) -> None:
+        """Between two steps. There must be room for them among the `live_bodies`."""
+        joined = {name: np.concatenate([old, vars(new)[name]]) for name, old in vars(self.bodies).items()}
+        self.bodies = Bodies(**joined)
+        self.fields.set(bodies=len(self.bodies))
+        self._upload_bodies()
 
     def _orbiting(self) -> Bodies:
         if self.orbit_mass is None:
@@ -214,6 +223,11 @@ class Engine:
         """
         clock = self.clock
         self._find_densities()
+        if self.tree_gravity is not None:
+            with self._timed("self-gravity"):
+                self.tree_gravity.moments.update()
+                self.tree_gravity.aim(self._active)
+                self._sum_gravity(self.tree_gravity)
         while True:
             if self._members > self._active:
                 self._list_inactive()
@@ -222,7 +236,9 @@ class Engine:
                 break
         self._check(report)
         if self.reaction is not None:
-            self.bodies = point_masses.receive(self.bodies, self._total(self.reaction.gather(self.slots)))
+            self.bodies = point_masses.receive(
+                self.bodies, self._total(self.reaction.gather(self.slots, len(self.bodies)))
+            )
             self._upload_bodies()
         next_due, updated = self._after_kick(due)
         clock.due = next_due if mode == ADVANCE else 0
@@ -242,6 +258,10 @@ class Engine:
             passes.sum_forces(passes.lists.pool)
         with self._timed("drag and kick"):
             return list(passes.kick(mode))
+
+    def _sum_gravity(self, tree: TreeGravity) -> None:
+        tree.walk(self._active)
+        tree.deliver(self._active)
 
     def _find_densities(self) -> None:
         self._converge()

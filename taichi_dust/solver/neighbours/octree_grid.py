@@ -62,6 +62,7 @@ class OctreeGrid:
         self.places = storage.records(PLACE, capacity)  # by row
         self.half_size = storage.array(float, 1)  # of the cells being split
         self.level, self.last_depth = storage.records(LEVEL, 1), 0
+        self.level_starts = storage.array(int, MAX_DEPTH + 1)  # the first cell at each depth
         self.cells_used = Counters(storage, 1)
         self.ranking = Ranking(storage, capacity)
         self.octants = storage.array(int, 1)  # 8, but hidden from the compiler so that loops vectorise
@@ -216,6 +217,7 @@ class OctreeGrid:
         if self.level[0].moving > 0:
             self.level[0].begin, self.level[0].end = self.level[0].end, self.level[0].next_end
             self.level[0].depth = self.level[0].depth + 1
+            self.level_starts[self.level[0].depth] = self.level[0].begin
             self._plan_split()
 
     @ti.func

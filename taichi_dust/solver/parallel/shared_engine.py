@@ -17,6 +17,7 @@ from ...core.particles import Bodies
 from ...device.storage import Mirror
 from ...physics.engine_fields import GHOST
 from ...physics.model import Model
+from ..gravity.tree_gravity import TreeGravity
 from ..integrate.engine import Engine, capacity_for
 from ..integrate.passes import GROWN, INACTIVE
 from . import partition
@@ -197,6 +198,23 @@ class SharedEngine(Engine):
             self._search_and_wait(GROWN)
         self._relist_stale()
         self._list_members()
+
+    def _sum_gravity(self, tree: TreeGravity) -> None:
+        """Every rank walks its own tree for every rank's targets. The replies are added in order of rank."""
+        places, room = np.arange(self._active), self.fields.capacity
+        own, replies = tree.target_mirror.read_tables(places), []
+        for reals, ints in self.comm.allgather(own):
+            parts = []
+            for first in range(0, max(len(reals), 1), room):
+                batch = np.arange(min(len(reals) - first, room))
+                tree.target_mirror.write_tables(batch, (reals[first:], ints[first:]))
+                tree.walk(len(batch))
+                parts.append(tree.found_mirror.read_tables(batch)[0])
+            replies.append(np.concatenate(parts))
+        tree.target_mirror.write_tables(places, own)
+        tree.found_mirror.write_tables(places, (np.sum(self.comm.alltoall(replies), axis=0), own[1]))
+        tree.deliver(self._active)
+        self._share_predicted(self._is_active)
 
     def _list_inactive(self) -> None:
         """The passes that follow exchange messages, so one rank cannot repeat them alone."""

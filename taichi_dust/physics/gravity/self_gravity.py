@@ -1,0 +1,101 @@
+"""The particles' pull on each other. solver/gravity/ sums it over the tree."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from ...core.errors import InputError
+from ...device.language import Vec3, ti
+from ...scene.scene import Scene
+from ...scene.values import Density, Length, Number, Positive, Section
+from ..records import GradientSums, Pair, Parameters, ParticleFields, Predicted, Times
+from ..term import Scratch, Stored, Term
+
+SPECIFIC_ENERGY = "length**2/time**2"
+
+
+class SelfGravityKeys(Section):
+    opening_angle: Annotated[Number, Field(ge=0, le=1)] = 0.35
+    """A cell acts as a whole if its radius is below this times its distance. 0 sums every pair."""
+
+
+class SinkKeys(Section):
+    density: Annotated[Density, Positive]
+    """A bound, collapsing clump becomes a body once it is this dense."""
+    accretion_radius: Annotated[Length, Positive]
+    """That of each new body. The clump's densest particle must have its whole kernel within it."""
+
+
+class SelfGravity(Term):
+    """It accelerates the barycentre, so gas and dust fall alike and Δv does not feel it."""
+
+    section = ("self_gravity", SelfGravityKeys)
+    fields = (
+        Stored("self_potential", SPECIFIC_ENERGY, "Of the particles, at the start", default=0.0),
+        Stored("softening_slope", SPECIFIC_ENERGY, "ρζ at the start: how that depends on h", default=0.0),
+        Scratch("softening_slope", "ρζ"),
+        Scratch("self_gravity", "The particles' pull", 3),
+    )
+    gradient_sums = {"softening_force": (3,)}  # noqa: RUF012
+
+    @classmethod
+    def check(cls, scene: Scene) -> None:
+        if not cls.chosen(scene):
+            return
+        if scene.has("shearing_box"):
+            raise InputError("self_gravity: it does not work in a shearing box, whose images would pull too.")
+        if any(scene.domain.periodic) or scene.setup.kind not in ("disc", "sphere", "file", "arrays"):
+            raise InputError("self_gravity: it does not work in a periodic box, whose images would pull too.")
+
+    def parameters(self, scene: Scene) -> dict[str, float]:
+        return {"opening_angle": scene.section(SelfGravityKeys).opening_angle}
+
+    @ti.func
+    def predict(self, f: ParticleFields, par: Parameters, slot: int, row: int, times: Times) -> None:
+        """ρζ goes as m/h."""
+        f.predicted[slot].softening_slope = (
+            f.state[row].softening_slope * f.state[row].h / f.predicted[slot].h
+        )
+
+    @ti.func
+    def add_gradient(
+        self, par: Parameters, a: Predicted, b: Predicted, pair: Pair, sums: GradientSums
+    ) -> None:
+        """The grad-h term of the softening, which conserves energy. It takes r̂, as the density sum does."""
+        sums.softening_force += (
+            0.5 * (pair.weight_a * a.softening_slope + pair.weight_b * b.softening_slope) * pair.unit
+        )
+
+    @ti.func
+    def end_gradient(
+        self, f: ParticleFields, par: Parameters, slot: int, row: int, sums: GradientSums
+    ) -> None:
+        f.predicted[slot].self_gravity = f.predicted[slot].self_gravity + sums.softening_force
+
+    @ti.func
+    def inverse_time_step(
+        self, f: ParticleFields, par: Parameters, slot: int, row: int, sums: GradientSums
+    ) -> float:
+        """The Jeans frequency, which in cold gas exceeds that of sound, and the pull across a kernel."""
+        a = f.predicted[slot]
+        jeans = ti.sqrt(4 * math.pi * par.gravitational_constant * a.density)
+        return (
+            ti.max(jeans, ti.sqrt(a.self_gravity.norm() * a.inverse_h) / f.model.drift.step_scale)
+            / par.force_factor
+        )
+
+    @ti.func
+    def source(self, f: ParticleFields, par: Parameters, slot: int, row: int) -> Vec3:
+        return f.predicted[slot].self_gravity
+
+
+class Sinks(Term):
+    """It brings the section alone. run/collapse.py makes the bodies, and they accrete as any other does."""
+
+    section = ("sinks", SinkKeys)
+
+    @classmethod
+    def check(cls, scene: Scene) -> None:
+        if cls.chosen(scene) and not (scene.has("self_gravity") and scene.has_live_bodies):
+            raise InputError('sinks: they need a [self_gravity] section, and a [star] with motion = "live".')

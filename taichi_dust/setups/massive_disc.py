@@ -1,0 +1,57 @@
+"""How a disc's own gravity thins it, and speeds its rotation."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import RegularGridInterpolator
+from scipy.special import ellipe, ellipk, ndtr
+
+from ..scene.disc_profile import DiscProfile
+
+ALTITUDES = np.linspace(0, 5, 101)  # as a Gaussian's z/H, for the same share of the column
+STRIDE = 32  # through the profile's radii
+
+
+def _columns(weight: NDArray) -> tuple[NDArray, NDArray]:
+    """z/H at ALTITUDES, and the mid-plane density over a Gaussian's, for isothermal columns.
+
+    `weight` is 2πGΣ/(Ω²H), so that d ln ρ/dz = −z − weight × (the share of the column within ±z).
+    """
+    z = np.linspace(0, 6, 1201) / (1 + weight[:, None] / 4)
+    within = 2 * ndtr(z) - 1
+    for _ in range(60):
+        density = np.exp(-(z**2) / 2 - weight[:, None] * cumulative_trapezoid(within, z, initial=0))
+        column = cumulative_trapezoid(density, z, initial=0)
+        within = (within + column / column[:, -1:]) / 2
+    heights = [np.interp(2 * ndtr(ALTITUDES) - 1, shares, row) for shares, row in zip(within, z, strict=True)]
+    return np.array(heights), np.sqrt(np.pi / 2) / column[:, -1]
+
+
+def _inward_pull(radius: NDArray, thickness: NDArray, rings: NDArray, masses: NDArray) -> NDArray:
+    """Of thin rings, with G = 1, averaged over the difference in height between two points of the disc."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(12)
+    r, z = radius[:, None, None], np.sqrt(2) * thickness[:, None, None] * nodes[6:, None]
+    far_sqr, near_sqr = (rings + r) ** 2 + z**2, (rings - r) ** 2 + z**2
+    m = 4 * rings * r / far_sqr
+    pull = (ellipk(m) - (rings**2 - r**2 + z**2) / near_sqr * ellipe(m)) / (np.pi * r * np.sqrt(far_sqr))
+    return pull @ masses @ weights[6:] / weights[6:].sum()
+
+
+def own_gravity(profile: DiscProfile, radius: NDArray, altitude: NDArray) -> tuple[NDArray, NDArray]:
+    """The factor on each particle's height, and what v_φ² gains, over Kepler's. The dust weighs too."""
+    constant = profile.scene.code_units.gravitational_constant * (1 + profile.scene.dust_to_gas_ratios.sum())
+    radii = profile.radii[::STRIDE]
+    height, frequency = profile.scale_height(radii), profile.orbital_frequency(radii)
+    heights, compression = _columns(
+        2 * np.pi * constant * profile.surface_density(radii) / (frequency**2 * height)
+    )
+    thinning = np.column_stack([1 / compression, heights[:, 1:] / ALTITUDES[1:]])
+
+    rings = profile.radii[::4]
+    masses = 2 * np.pi * rings * profile.surface_density(rings) * np.gradient(rings)
+    gain = constant * _inward_pull(radii, height / compression, rings, masses) / (frequency**2 * radii)
+    gain += (height / radii) ** 2 * np.gradient(
+        np.log(compression), np.log(radii)
+    )  # in the pressure gradient
+    table = RegularGridInterpolator((radii, ALTITUDES), thinning, bounds_error=False, fill_value=None)
+    return table(np.column_stack([radius, np.abs(altitude)])), np.interp(radius, radii, gain)

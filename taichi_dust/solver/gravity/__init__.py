@@ -1,0 +1,1 @@
+"""Self-gravity, summed over the tree."""

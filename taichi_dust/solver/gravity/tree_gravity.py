@@ -1,0 +1,148 @@
+"""The walk that sums self-gravity (Barnes & Hut 1986): far cells as wholes, and near leaves by pairs."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...device.batches import batch_size, padded
+from ...device.elementary import TINY, larger
+from ...device.language import Static, ti
+from ...device.launching import launched_often
+from ...device.loops import heavy, light
+from ...device.storage import Mirror, Storage
+from ...physics.engine_fields import GHOST
+from ...physics.gravity.multipoles import multipole_field
+from ...physics.gravity.softening import Softening, outer_potential, softened_pull
+from ...physics.records import Effect
+from ..integrate.passes import Passes
+from ..neighbours.octree_grid import MAX_DEPTH, NONE, box_of
+from ..neighbours.tree_walk import lowest_bit
+from .moments import Moments
+
+CPU_BATCH = 56
+CLOSEST = 1e-6  # in h. It keeps 1/r finite where the softened force does not use it.
+TARGET = {"position": 3, "h": float}  # an h of 0 asks for nothing
+FIELD = {"acceleration": 3, "potential": float, "chi": float}  # with G = 1; the last is Σ m χ
+
+
+@launched_often
+class TreeGravity:
+    """`aim` makes targets of the active particles, `walk` finds their fields, and `deliver` stores them."""
+
+    def __init__(self, storage: Storage, passes: Passes) -> None:
+        self.fields, self.grid, self.members = passes.fields, passes.grid, passes.members
+        self.moments, self.softening = Moments(storage, passes), Softening.of(self.fields.model.kernel)
+        self.targets, self.found = (storage.records(each, self.fields.capacity) for each in (TARGET, FIELD))
+        self.target_mirror = Mirror(self.targets, TARGET, self.fields.real)
+        self.found_mirror = Mirror(self.found, FIELD, self.fields.real)
+        self.batch, self.support = batch_size(CPU_BATCH), self.fields.model.kernel.support
+
+    def field_at(self, position: NDArray, h: NDArray) -> NDArray:
+        """This process's particles' pull with G = 1, as of the last sub-step. It does not disturb a run."""
+        places = np.arange(len(h))
+        self.target_mirror.write(places, {"position": position, "h": h})
+        self.walk(len(h))
+        return self.found_mirror.read(places)["acceleration"]
+
+    @ti.kernel
+    def aim(self, count: int) -> None:
+        light(self.fields.capacity, 1)
+        for i in range(count):
+            slot = self.members[i]
+            is_ghost = self.fields.state[self.grid.row_of[slot]].status & GHOST
+            self.targets[i].position = self.fields.points[slot].position
+            self.targets[i].h = ti.select(is_ghost, 0.0, self.fields.predicted[slot].h)
+
+    @ti.kernel
+    def deliver(self, count: int) -> None:
+        light(self.fields.capacity, 1)
+        for i in range(count):
+            if self.targets[i].h > 0:
+                slot, constant = self.members[i], self.fields.parameters().gravitational_constant
+                row, slope = self.grid.row_of[slot], -constant * self.found[i].chi / (3 * self.targets[i].h)
+                self.fields.predicted[slot].self_gravity = constant * self.found[i].acceleration
+                self.fields.predicted[slot].softening_slope = slope
+                self.fields.state[row].softening_slope = slope
+                self.fields.state[row].self_potential = constant * self.found[i].potential
+
+    @ti.kernel
+    def walk(self, count: int) -> None:
+        """Depth first. `pending` has a bit for each of eight sibling cells that is still to be opened."""
+        heavy(self.fields.capacity)
+        for i in range(count):
+            target, angle = self.targets[i], self.fields.parameters().opening_angle
+            sums = ti.Struct(acceleration=ti.Vector.zero(float, 3), potential=0.0, chi=0.0)
+            group, pending, depth, stack = 0, 0, 0, ti.Vector.zero(int, MAX_DEPTH)
+            entering = ti.select(target.h > 0, 0, NONE)
+            while entering != NONE or pending != 0:
+                if entering != NONE:
+                    if pending != 0:
+                        stack[depth] = (group << 8) | pending
+                        depth += 1
+                    group, pending = entering, self._add_cells(entering, target, angle, sums)
+                    entering = NONE
+                else:
+                    cell = 8 * group + lowest_bit(pending)
+                    pending &= pending - 1
+                    if self.grid.cells[cell].children == NONE:
+                        self._add_leaf(cell, target, sums)
+                    else:
+                        entering = self.grid.cells[cell].children >> 3
+                if entering == NONE and pending == 0 and depth > 0:
+                    depth -= 1
+                    group, pending = stack[depth] >> 8, stack[depth] & 255
+            self.found[i] = sums
+
+    @ti.func
+    def _add_cells(self, group: int, target: Effect, angle: float, sums: Effect) -> int:
+        """Add those of eight siblings that are far enough. Returns a bit for each of the rest."""
+        opened, acceleration, potential = 0, ti.Vector.zero(float, 3), 0.0
+        for octant in range(self.grid.octants[0] & 24):  # see `padded`
+            cell = self.moments.cells[group, octant]
+            offset = target.position - cell.centre
+            distance = offset.norm()
+            is_small = ti.cast(cell.radius < angle * distance, int)
+            is_far = is_small & ti.cast(
+                distance - cell.radius > larger(cell.reach, self.support * target.h), int
+            )
+            field = multipole_field(
+                cell.mass, cell.quadrupole, offset, ti.select(is_far, 1 / (distance + TINY), 0.0)
+            )
+            acceleration += field.acceleration
+            potential += field.potential
+            opened |= (ti.cast(cell.mass > 0, int) & (1 - is_far)) << octant
+        sums.acceleration += acceleration
+        sums.potential += potential
+        return opened
+
+    @ti.func
+    def _add_leaf(self, leaf: int, target: Effect, sums: Effect) -> None:
+        cell = self.moments.cells[box_of(leaf)]
+        if (target.position - cell.centre).norm() - cell.radius > larger(cell.reach, self.support * target.h):
+            self._add_particles(leaf, target, False, sums)
+        else:
+            self._add_particles(leaf, target, True, sums)
+
+    @ti.func
+    def _add_particles(self, leaf: int, target: Effect, softened: Static, sums: Effect) -> None:
+        """The force takes the mean of the two particles' softenings, and the potential the target's."""
+        first, left, inverse_h = self.grid.cells[leaf].first, self.grid.cells[leaf].count, 1 / target.h
+        while left > 0:
+            count, acceleration, potential, chi = ti.min(left, self.batch), ti.Vector.zero(float, 3), 0.0, 0.0
+            for k in range(padded(count, self.batch)):
+                source = self.moments.sources[first + k]
+                mass, offset = ti.select(k < count, source.mass, 0.0), source.position - target.position
+                distance = offset.norm()
+                inverse = 1 / larger(distance, CLOSEST * target.h)
+                if ti.static(softened):
+                    own = softened_pull(self.softening, distance, inverse, inverse_h)
+                    other = softened_pull(self.softening, distance, inverse, source.inverse_h)
+                    acceleration += 0.5 * mass * (own + other) * offset
+                    potential -= mass * own * distance**2
+                    chi += mass * outer_potential(self.softening, distance * inverse_h)
+                else:
+                    acceleration += mass * inverse**3 * offset
+                    potential -= mass * inverse
+            sums.acceleration += acceleration
+            sums.potential += potential - chi * inverse_h
+            sums.chi += chi
+            first, left = first + count, left - count

@@ -1,0 +1,124 @@
+"""A cooling disc under its own gravity: its spirals, the dust in them, and its fragments."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..analysis.figures.galleries import surface_densities
+from ..analysis.panels import phase_name
+from ..core.particles import Particles
+from ..exact.softened_gravity import direct_sum
+from ..physics.diagnostics.disc_frame import DiscFrame
+from ..physics.diagnostics.quantities import sound_speeds, stokes_numbers
+from ..physics.diagnostics.stability import toomre_q
+from ..physics.diagnostics.totals import drifts
+from ..run.simulation import BatchSimulation
+from .trial import Trial
+
+EDGES = np.arange(40, 81, 5.0)  # of rings, in au, away from the disc's edges
+RADII, AREAS = EDGES[1:] - 2.5, np.pi * np.diff(EDGES**2)
+SETTLED = 0.5  # the share of the run after which averages begin
+GAMMIE_ALPHA = 4 / (9 * 5 / 3 * 2 / 3 * 10)  # 4/(9γ(γ − 1)β)
+
+
+def tree_errors(simulation: BatchSimulation, targets: int = 300) -> NDArray:
+    """Of the force, against a direct sum, where the tree stands now. Resting particles are targets too."""
+    tree, now = simulation.engine.tree_gravity, simulation.particles()
+    assert tree is not None
+    rows = np.linspace(0, len(now) - 1, targets).astype(int)
+    found = tree.field_at(now.position[rows], now.smoothing_length[rows])
+    exact = direct_sum(simulation.scene.kernel, now.position, now.mass, now.smoothing_length, rows)[0]
+    return np.linalg.norm(found - exact, axis=1) / np.linalg.norm(exact, axis=1)
+
+
+def _ring_sums(simulation: BatchSimulation, now: Particles) -> NDArray:
+    """Rows for Q, the gravitational stress, the Reynolds stress and Σ c_s². Each ring is a column."""
+    tree, scene = simulation.engine.tree_gravity, simulation.scene
+    assert tree is not None
+    place, flow = now.position - now.bodies.position[0], now.velocity - now.bodies.velocity[0]
+    radius, sound = np.hypot(*place.T[:2]), sound_speeds(scene, now)
+
+    def total(values: NDArray | float) -> NDArray:
+        return np.histogram(radius, EDGES, weights=now.mass * values)[0] / AREAS
+
+    torque = now.mass * np.cross(place, tree.field_at(now.position, now.smoothing_length))[:, 2]
+    gravitational = np.array([torque[radius > each].sum() for each in RADII]) / (2 * np.pi * RADII**2)
+    outward, forward = (
+        np.einsum("nk,nk->n", place[:, :2], flow[:, :2]) / radius,
+        np.cross(place, flow)[:, 2] / radius,
+    )
+    sigma, band = total(1.0), (EDGES[0] < radius) & (radius < EDGES[-1])
+    lead = forward - np.polynomial.Polynomial.fit(radius[band], forward[band], 4)(radius)
+    reynolds = total(outward * lead) - total(outward) * total(lead) / sigma
+    q = toomre_q(scene, total(sound) / sigma, np.sqrt(now.bodies.mass[0] / RADII**3), sigma)
+    return np.array([q, gravitational, reynolds, total(sound**2)])
+
+
+def _shares_in_arms(simulation: BatchSimulation, now: Particles) -> tuple[NDArray, NDArray]:
+    """Each species' share in the densest quarter of each ring's gas, and its mean Stokes number."""
+    radius = np.hypot(*DiscFrame.of(simulation.scene, now).apply(now).position.T[:2])
+    ring, in_arms = np.digitize(radius, EDGES), np.zeros(len(now), bool)
+    for k in range(1, len(EDGES)):
+        in_arms |= (ring == k) & (now.gas_density > np.quantile(now.gas_density[ring == k], 0.75))
+    dust = (now.mass * (ring > 0) * (ring < len(EDGES)))[:, None] * now.dust_fraction
+    return dust[in_arms].sum(axis=0) / dust.sum(axis=0), np.average(
+        stokes_numbers(simulation.scene, now), 0, dust
+    )
+
+
+def spirals(trial: Trial) -> None:
+    """With β = 10 a disc settles near Q = 1, with Gammie's stress, and large grains gather in its arms."""
+    with trial.start(
+        "spirals", {"setup.particles": 4000, "time.end": "1500 yr"} if trial.quick else {}
+    ) as simulation:
+        first, end, worst, rings, arms = simulation.totals(), simulation.scene.time.end, 0.0, [], []
+        for time in np.linspace(0, end, 21 if trial.quick else 121)[1:]:
+            simulation.advance(time)
+            found = drifts(simulation.scene, simulation.domain, first, simulation.totals())
+            worst = max(worst, found["angular momentum"])
+            if time > SETTLED * end:
+                rings.append(_ring_sums(simulation, now := simulation.particles()))
+                arms.append(_shares_in_arms(simulation, now))
+        last, errors = simulation.snapshot(), []
+        for _ in range(16):
+            simulation.step()
+            errors.append(np.quantile(tree_errors(simulation), [0.5, 0.99]))
+    trial.check("the tree's force just before a rebuild: median error", np.max(errors, axis=0)[0], 1e-3)
+    trial.check("the same: 99th percentile", np.max(errors, axis=0)[1], 1e-2)
+    trial.check("largest drift in angular momentum", worst, 1e-3)
+    (q, gravitational, reynolds, heat), (shares, stokes) = np.mean(rings, axis=0), np.mean(arms, axis=0)
+    alphas = np.array([np.mean(each / (1.5 * heat)) for each in (gravitational, reynolds)]) / GAMMIE_ALPHA
+    trial.check("mean Q", q.mean(), 2.0, 1.0)
+    trial.check("gravitational stress over Gammie's", alphas[0])
+    trial.check("with the Reynolds stress", alphas.sum(), *(() if trial.quick else (1.3, 0.7)))
+    for j, share in enumerate(shares):
+        name = f"{phase_name(last.scene, j + 1)}, at St = {stokes[j]:.2g}: share in the arms"
+        trial.check(name, share, at_least=1.2 * shares[0] if j == len(shares) - 1 else None)
+    trial.draw("spirals", lambda: surface_densities([("", last)]))
+
+
+FAST_COOLING = {"cooling.beta": 2, "sinks.density": "1e-10 g/cm^3", "sinks.accretion_radius": "3 au"}
+
+
+def fragments(trial: Trial) -> None:
+    """With fast cooling the disc breaks into clumps, which become sinks, and the run goes on."""
+    size = (
+        {"setup.particles": 3000, "time.end": "700 yr"}
+        if trial.quick
+        else {"setup.particles": 15_000, "time.end": "1500 yr"}
+    )
+    with trial.start("spirals", FAST_COOLING | size) as simulation:
+        first, before = simulation.totals(), simulation.particles()
+        simulation.advance()
+        last, totals = simulation.snapshot(), simulation.totals()
+        found = drifts(simulation.scene, simulation.domain, first, totals)
+    masses = [each.mass.sum() + each.bodies.mass.sum() for each in (before, last.particles)]
+    trial.check("sinks", len(last.particles.bodies) - 1, at_least=1)
+    trial.check(
+        "median mass of a sink, in particles",
+        np.median(last.particles.bodies.mass[1:]) / before.mass[0],
+        at_least=20,
+    )
+    trial.check("drift in mass", abs(masses[1] / masses[0] - 1), 1e-13)
+    trial.check("drift in any species' mass", found["dust mass"], 1e-12)
+    trial.check("drift in angular momentum", found["angular momentum"], 3e-3)
+    trial.draw("fragments", lambda: surface_densities([("", last)]))
