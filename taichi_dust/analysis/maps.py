@@ -13,6 +13,7 @@ from ..core.smoothing_kernels import Kernel
 from ..io.snapshot import Snapshot
 from ..physics.diagnostics.disc_frame import DiscFrame
 from ..physics.diagnostics.quantities import star_distances
+from ..scene.orbits import turning
 
 H_STEP = 1.15  # particles whose h differ by less than this factor share one footprint
 
@@ -51,6 +52,17 @@ def as_seen(snapshot: Snapshot, disc: int = 1) -> Snapshot:
     if not (scene and scene.has_point_masses and len(particles)) or any(snapshot.domain.periodic):
         return snapshot
     return replace(snapshot, particles=DiscFrame.of(scene, particles, disc).apply(particles))
+
+
+def turned_to(snapshot: Snapshot, body: int) -> Snapshot:
+    """Turned about z, so that this body lies along x. The star, or one that is not there, turns nothing."""
+    particles = snapshot.particles
+    if not 0 < body < len(particles.bodies):
+        return snapshot
+    axes = turning(0.0, 0.0, np.degrees(np.arctan2(*particles.bodies.position[body, 1::-1]))).T
+    return replace(
+        snapshot, particles=DiscFrame(np.zeros(3), np.zeros(3), axes, 0.0, np.zeros(0)).apply(particles)
+    )
 
 
 def disc_extent(particles: Particles, share: float) -> float:

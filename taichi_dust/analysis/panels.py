@@ -33,6 +33,8 @@ class Panel:
     log_x: bool = False
     joined: bool = False  # the values are a curve, not a cloud of particles
     x_range: tuple[float, float] | None = None
+    y_range: tuple[float, float] | None = None
+    unresolved: tuple[tuple[float, float], ...] = ()  # ranges of x, which are shaded
 
 
 def phase_densities(particles: Particles) -> NDArray:

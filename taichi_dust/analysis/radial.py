@@ -1,6 +1,6 @@
 """Radial profiles of a disc, and its drift beside the theory."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,12 @@ from ..core.particles import Particles
 from ..exact.radial_drift import radial_velocities
 from ..io.snapshot import Snapshot
 from ..physics.diagnostics.disc_frame import FLAT, DiscFrame
-from ..physics.diagnostics.quantities import sound_speeds, stokes_numbers
+from ..physics.diagnostics.quantities import RESOLVED, sound_speeds, stokes_numbers
 from ..scene.orbits import elements
 from .panels import Panel, all_phases, phase_densities, phase_velocities
 
 MIDPLANE = 0.3  # in scale heights, as in the paper
+LEAST_PRESENT = 0.01  # of a phase's greatest Σ
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Rings:
     azimuthal_velocity: NDArray
     predicted_velocity: NDArray
     pressure_drift: NDArray
+    resolution: NDArray  # h/H
 
 
 def default_edges(radius: NDArray, rings: int | None = None) -> NDArray:
@@ -129,6 +131,10 @@ def rings_of(snapshot: Snapshot, edges: NDArray | int | None = None, disc: int =
         azimuthal_velocity=rotation,
         predicted_velocity=predicted,
         pressure_drift=pressure_drift,
+        resolution=mean(particles.smoothing_length[:, None], volume)[:, 0]
+        * frequency
+        * np.sqrt(scene.gas.effective_gamma)
+        / speed,
     )
 
 
@@ -162,13 +168,34 @@ def disc_panels(snapshot: Snapshot, disc: int = 1) -> dict[str, Panel]:
     # The power-law headwind is the yardstick, since the measured one vanishes at a pressure bump.
     headwind = 2.75 * rings.sound_speed**2 / rings.kepler_speed
 
+    step, is_coarse = (
+        radius[-1] - radius[-2] if len(radius) > 1 else radius[0],
+        ~(rings.resolution <= RESOLVED),
+    )
+    ends = np.flatnonzero(np.diff(is_coarse, prepend=False, append=False)).reshape(-1, 2)
+    unresolved = tuple((radius[first] - step / 2, radius[last - 1] + step / 2) for first, last in ends)
+    # A velocity means nothing where its phase has all but gone.
+    is_present = rings.surface_density > LEAST_PRESENT * rings.surface_density.max(axis=0)
+    drift, theory = (
+        np.where(is_present, each / headwind[:, None], np.nan)
+        for each in (rings.radial_velocity, rings.predicted_velocity)
+    )
+    trusted = drift[is_present & ~is_coarse[:, None] & np.isfinite(drift)]
+    low, high = np.quantile(trusted, [0.01, 0.99]) if trusted.size > 2 else (-1.0, 0.0)
+
     def panel(label: str, values: NDArray, log_y: bool = True, theory: NDArray | None = None) -> Panel:
         def exact(x: NDArray) -> NDArray:
             assert theory is not None
             return np.column_stack([np.interp(x, radius, column) for column in theory.T])
 
         return Panel(
-            "R [au]", label, all_phases(radius, values, None if theory is None else exact), log_y, joined=True
+            "R [au]",
+            label,
+            all_phases(radius, values, None if theory is None else exact),
+            log_y,
+            joined=True,
+            x_range=(radius[0] - step / 2, radius[-1] + step / 2),
+            unresolved=unresolved,
         )
 
     no_gas = np.full((len(radius), 1), np.nan)
@@ -183,10 +210,8 @@ def disc_panels(snapshot: Snapshot, disc: int = 1) -> dict[str, Panel]:
         "tilt": panel("tilt [deg]", rings.tilt[:, None], log_y=False),
         "twist": panel("twist [deg]", np.where(rings.tilt > 1, rings.twist, np.nan)[:, None], log_y=False),
         "eccentricity": panel("eccentricity", rings.eccentricity[:, None], log_y=False),
-        "drift": panel(
-            "radial velocity / (2.75 c_s²/v_K)",
-            rings.radial_velocity / headwind[:, None],
-            log_y=False,
-            theory=rings.predicted_velocity / headwind[:, None],
+        "drift": replace(
+            panel("radial velocity / (2.75 c_s²/v_K)", drift, log_y=False, theory=theory),
+            y_range=(low - 0.3 * (high - low) - 0.01, high + 0.3 * (high - low) + 0.01),
         ),
     }

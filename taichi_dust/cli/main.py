@@ -192,6 +192,23 @@ def view(
     ] = None,
     paused: Annotated[bool, typer.Option("--paused", help="Start paused.")] = False,
     disc: Disc = 1,
+    size: Annotated[
+        str | None, typer.Option(metavar="WxH", help="Of the picture, such as 1920x1080.")
+    ] = None,
+    camera: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="AZIMUTH ELEVATION", help="In degrees.")
+    ] = None,
+    width: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="What the picture's shorter side spans.")
+    ] = None,
+    limits: Annotated[
+        tuple[float, float] | None,
+        typer.Option("--range", metavar="LOW HIGH", help="Of the colour bar, in its units."),
+    ] = None,
+    colour_map: Annotated[
+        str | None, typer.Option(metavar="NAME", help="inferno, viridis, magma or cividis.")
+    ] = None,
+    follow: Annotated[int, typer.Option(min=0, metavar="BODY", help="Turn the picture with this body.")] = 0,
 ) -> None:
     """Run a scene in a window, or replay a run."""
     from ..run.request import RunOptions
@@ -199,7 +216,23 @@ def view(
 
     options = RunOptions(backend, precision, threads, resume, overwrite, accept_changes)
     viewing = ViewOptions(
-        record, frames, frame_interval, offscreen, show, quantity, species, paused, max_steps, wall_time, disc
+        record,
+        frames,
+        frame_interval,
+        offscreen,
+        show,
+        quantity,
+        species,
+        paused,
+        max_steps,
+        wall_time,
+        disc,
+        size,
+        camera,
+        width,
+        limits,
+        colour_map,
+        follow,
     )
     launch(source, settings or [], out, options, viewing)
 

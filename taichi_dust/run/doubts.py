@@ -1,7 +1,5 @@
 """Warnings that a run's particles cannot show what its scene asks for. They are given as it begins."""
 
-from decimal import ROUND_UP, Context
-
 import numpy as np
 
 from ..analysis.panels import phase_name
@@ -13,6 +11,7 @@ from ..physics.diagnostics.stability import jeans_resolution, least_toomre_q
 from ..physics.sources.shearing_box import ShearingBoxKeys
 from ..scene.scene import Scene
 from ..scene.sections import Domain
+from .resolution_advice import rounded_up, unresolved_parts
 
 # The gas ring's own α is about this times the median (h/H)⁴, as docs/validation.md shows.
 NUMERICAL_ALPHA = 0.014
@@ -36,13 +35,9 @@ def doubts_of(
         _heavy_disc(scene, sample, count, mass / sample.bodies.mass.sum())
         + unresolved_jeans_mass(scene, particles, comm)
         + _own_viscosity(scene, sample, count)
+        + unresolved_parts(scene, sample, count)
         + _free_grains(scene, sample)
     )
-
-
-def _rounded_up(value: float) -> str:
-    """To two figures. So a value that exceeds another is never printed as equal to it, or less."""
-    return f"{Context(prec=2, rounding=ROUND_UP).create_decimal(value):,f}"
 
 
 def _heavy_disc(scene: Scene, sample: Particles, count: int, share: float) -> list[str]:
@@ -75,8 +70,8 @@ def _own_viscosity(scene: Scene, sample: Particles, count: int) -> list[str]:
         return []
     return [
         f"dissipation.alpha_ss = {asked:g} is below what this run resolves: "
-        f"with h = {coarseness:.2g} H, its own α is about {_rounded_up(least)}. "
-        f"That falls to {asked:g} at about {_rounded_up(count * (least / asked) ** 0.75)} particles."
+        f"with h = {coarseness:.2g} H, its own α is about {rounded_up(least)}. "
+        f"That falls to {asked:g} at about {rounded_up(count * (least / asked) ** 0.75)} particles."
     ]
 
 

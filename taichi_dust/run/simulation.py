@@ -520,6 +520,9 @@ class BatchSimulation(Simulation):
     def _warn(self) -> None:
         """Its command reports the doubts, with the rest of the description."""
 
+    def warn_of_doubts(self) -> None:
+        super()._warn()
+
     @property
     def engine(self) -> Engine:
         return self._open.engine

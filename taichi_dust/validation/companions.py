@@ -43,7 +43,7 @@ def precession(trial: Trial) -> None:
 
     def check(label: str, rate: float, radii: NDArray, local: NDArray) -> None:
         theory = -0.75 * np.cos(np.radians(TILT)) * np.average(local, weights=np.sqrt(radii))
-        trial.check(f"{label}: rate over linear theory's", rate / theory, 1.1, 0.9)
+        trial.check(f"{label}: rate over linear theory's", rate / theory, 1.07, 0.93)
 
     rate, radii = _precession(trial, 0.6, 0.4, separation=0.2, end=25.0)
     check("about a binary", rate, radii, 0.6 * 0.4 * 0.2**2 * radii**-3.5)
@@ -54,7 +54,8 @@ def precession(trial: Trial) -> None:
 
 def flyby(trial: Trial) -> None:
     """A star passes a light disc at the distance that was asked, and nothing goes missing."""
-    changes = {"setup.particles": 1500 if trial.quick else 20_000, "setup.mass": "1e-4 Msun"}
+    changes: dict[str, Any] = {"setup.particles": 1500 if trial.quick else 20_000, "setup.mass": "1e-4 Msun"}
+    changes["dust.sizes"] = ["0.6 um", "20 um"]  # which keeps the scene's Stokes numbers
     apart, worst = [], {"momentum": 0.0, "angular momentum": 0.0}
     with trial.start("flyby", changes | {"time.max_step": "8 yr"}) as simulation:
         first = simulation.totals()
@@ -66,7 +67,7 @@ def flyby(trial: Trial) -> None:
         accreted = simulation.totals().accreted_gas_mass / first.gas_mass
     before, least, after = apart[np.argmin(apart) - 1 :][:3]  # r² is a parabola in time there
     closest = np.sqrt(least - (after - before) ** 2 / (8 * (before + after - 2 * least)))
-    trial.check("error in the closest approach", abs(closest / 170 - 1), 9e-5 if trial.quick else 1e-3)
+    trial.check("error in the closest approach", abs(closest / 170 - 1), 9e-5)
     trial.check("share of the gas that is accreted", accreted, at_least=1e-4)
     for name, drift in worst.items():
-        trial.check(f"largest drift in {name}", drift, 2e-7 if trial.quick else 1e-6)
+        trial.check(f"largest drift in {name}", drift, 2e-7)

@@ -100,15 +100,15 @@ def _ring(trial: Trial, columns: int) -> float:
 def turbulence(trial: Trial) -> None:
     """Dust diffuses at the rate asked for, and so keeps the widths that theory gives it."""
     for method in ("full", "tva"):
-        trial.check(f"a ripple's decay over D k², {method}", _ripple(trial, method), 1.03, 0.97)
+        trial.check(f"a ripple's decay over D k², {method}", _ripple(trial, method), 1.02, 0.98)
     coarse, fine = (_ring(trial, columns) for columns in (24, 64))
-    trial.check("width in a pressure bump over theory's, 24 particles", coarse)
-    trial.check("the same, 64 particles", fine, 1 + min(0.1, abs(coarse - 1)), 1 - min(0.1, abs(coarse - 1)))
+    trial.check("width in a pressure bump over theory's, 24 particles", coarse, 1.03, 0.97)
+    trial.check("the same, 64 particles", fine, 1.012, 0.988)
     layers = [_layer(trial, rows) for rows in ((24,) if trial.quick else (24, 48))]
     for rows, (series, width) in zip((24, 48), layers, strict=False):
         trial.check(
             f"settled layer, {rows} rows: L2 of its density", series.error(np.abs(series.x) < 1.5), 0.05
         )
-        trial.check(f"settled layer, {rows} rows: its width over theory's", width, 1.05, 0.95)
+        trial.check(f"settled layer, {rows} rows: its width over theory's", width, 1.03, 0.97)
     panel = Panel("z/H", "dust density", [layers[-1][0]], x_range=(-2, 2))
     trial.draw("turbulence", lambda: panel_figure([("settling against diffusion", [panel])], None))

@@ -51,7 +51,7 @@ def _check_accounts(trial: Trial, folder: RunFolder) -> None:
     trial.check(
         "drift in any species' mass",
         max(np.abs(table[name] / table[name][0] - 1).max() for name in masses),
-        1e-10,
+        1e-14,
     )
     spin = np.column_stack([table[f"angular_momentum_{axis}"] for axis in "xyz"])
     trial.check(
@@ -90,7 +90,7 @@ def dustydisc(trial: Trial) -> None:
         names = [phase_name(last.scene, phase) for phase in range(last.particles.species + 1)]
         errors = _errors(history, True, QUICK_INNER) if trial.quick else _errors(history[-1:], True)
         for name, error in zip(names[6:], errors[5:], strict=True):
-            trial.check(f"L2 of the drift through the gas, {name}", error, 0.16 if trial.quick else 0.1)
+            trial.check(f"L2 of the drift through the gas, {name}", error, 0.16 if trial.quick else 0.08)
         most = 1.35 if trial.quick else 1.25
         trial.check("drift at St = 2 over the theory's, full", _drift_beyond_turnover(last), most, 0.75)
         alpha = alpha_from_spreading(read_snapshot(path) for path in folder.snapshots())
@@ -122,7 +122,17 @@ def _compare_methods(trial: Trial, full: Snapshot, restart: dict) -> None:
             at_least,
         )
     columns = [
-        (method, [replace(disc_panels(each)["drift"], x_range=(15, 135))]) for method, each in runs.items()
+        (
+            method,
+            [
+                replace(
+                    disc_panels(each)["drift"],
+                    x_range=(15, 135),
+                    y_range=(-3.0, 0.3) if method == "tva" else (-0.7, 0.1),
+                )
+            ],
+        )
+        for method, each in runs.items()
     ]
     trial.draw("dustydisc", lambda: panel_figure(columns, full.scene, time_label(full)))
 
@@ -142,7 +152,7 @@ def discsteps(trial: Trial) -> None:
 
     individual, together, halved = run("individual"), run("global"), run("individual", 0.15)
     difference, truncation = (density_difference(individual, each, SETTLED) for each in (together, halved))
-    trial.check("individual against global steps: rms of density", difference, 5e-4 if trial.quick else 0.01)
+    trial.check("individual against global steps: rms of density", difference, 5e-4)
     # Global steps are far shorter, so at second order this is 4/3.
     trial.check("the same, over the change from halving the steps", difference / truncation, 2, 0.75)
     for name, outcome in (("individual", individual), ("halved", halved), ("global", together)):

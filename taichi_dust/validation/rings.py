@@ -16,9 +16,9 @@ from .trial import Trial
 ORBIT = 2 * np.pi
 ASPECT_RATIO = 0.1
 FITTED_QUARTERS = range(8, 21)  # of an orbit: the last three of five
-# On the free ring's width, its spread of j and its mean j.
-COARSE_BOUNDS, FINE_BOUNDS = (0.1, 0.018, 1e-3), (0.055, 0.03, 2e-3)
-LONGER_BOUNDS = {3: (0.1, 0.075, 3.5e-3), 10: (0.45, 0.55, 0.011), 30: (1.0, 1.3, 0.02)}  # by orbits
+# On the changes in the free ring's width, its spread of j and its mean j. By 30 orbits it has failed.
+COARSE_BOUNDS, FINE_BOUNDS = (0.1, 0.018, 1e-3), (0.045, 0.015, 1.6e-3)
+LONGER_BOUNDS = {3: (0.1, 0.025, 3.5e-3), 10: (0.3, 0.35, 0.011)}  # by orbits
 PHYSICS: dict[str, Any] = {
     "star": {"mass": 1.0, "accretion_radius": 0.35},
     "gas": {"eos": "locally_isothermal", "aspect_ratio": ASPECT_RATIO, "sound_speed_index": 0.5},
@@ -98,6 +98,15 @@ def dusty_ring(trial: Trial, particles: int) -> Particles:
     return _with_free_dust(trial.run(RING, {"setup.particles": particles}).particles)
 
 
+def numerical_stokes(start: Particles, change_in_j: float, orbits: int) -> float:
+    """That of the drag which would take as much j from the ring, against the gas's headwind."""
+    dust = start.mass * start.dust_fraction[:, 0]
+    own, excess = (
+        dust @ np.cross(start.position, each[:, 0])[:, 2] for each in (start.dust_velocity, start.delta_v)
+    )
+    return float(orbits * ORBIT * (excess / own) / -change_in_j)
+
+
 def _check_shape(trial: Trial, label: str, changes: NDArray, bounds: tuple[float | None, ...]) -> None:
     worst = np.abs(changes).max(axis=0)
     for name, value, bound in zip(("width", "spread of j", "mean j"), worst, bounds, strict=True):
@@ -115,7 +124,7 @@ def dustring(trial: Trial) -> None:
     else:
         for orbits, bounds in LONGER_BOUNDS.items():
             _check_shape(trial, f"the same, worst in {orbits} orbits", changes[:orbits], bounds)
-        trial.check("the same: width after 30 orbits, over its first", 1 + changes[-1, 0])
+        trial.check("the same: width after 30 orbits, over its first", 1 + changes[-1, 0], 1.15, 0.45)
         start = dusty_ring(trial, 40_000)
         fine, rings = free_dust(trial, start)
         trial.check("40 000 particles, 1 orbit: change in width", abs(fine[0, 0]), 0.6 * abs(changes[0, 0]))

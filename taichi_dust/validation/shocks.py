@@ -106,13 +106,13 @@ def dustyblast(trial: Trial) -> None:
     panels = profile_panels(outcome.snapshot)
     for name in ("dust mass", "momentum"):
         trial.check(f"{name} drift", outcome.drifts[name], 1e-12)
-    trial.check("energy drift", outcome.drifts["energy"], 7e-4 if trial.quick else 1e-3)
+    trial.check("energy drift", outcome.drifts["energy"], 7e-4)
     trial.check("least dust fraction", outcome.particles.dust_fraction.min(), at_least=0)
     shell = binned(panels[0].series[0], np.linspace(0, 0.5, 51))
     assert shell.exact is not None
     radii = np.linspace(0, 0.5, 2001)
     radius_error = shell.x[shell.y.argmax()] / radii[shell.exact(radii).argmax()] - 1
-    trial.check("error in the radius of the shell", abs(radius_error), 0.06 if trial.quick else 0.1)
+    trial.check("error in the radius of the shell", abs(radius_error), 0.06)
     trial.draw("dustyblast", lambda: panel_figure([("dustyblast, t = 0.06", panels)], None))
 
     series, halvings = [outcome], 1 if trial.quick else 3
@@ -129,7 +129,7 @@ def dustyblast(trial: Trial) -> None:
         "individual steps: energy drift", individual.drifts["energy"], 2.3e-3 if trial.quick else 5e-3
     )
     difference = density_difference(individual, outcome)
-    trial.check("individual against global steps: rms of density", difference, 4e-4 if trial.quick else 0.01)
+    trial.check("individual against global steps: rms of density", difference, 4e-4)
     trial.check("global against halved steps: rms of density", density_difference(series[1], outcome))
 
 

@@ -61,7 +61,7 @@ def _relaxed_polytrope(trial: Trial, count: int) -> Particles:
     for _ in range(RELAXATIONS):
         particles = replace(particles, internal_energy=1.5 * ENTROPY * particles.density ** (2 / 3))
         particles = trial.run(PHYSICS, DRAG | {"time.end": 0.8}, particles).particles
-        particles = replace(particles, velocity=0.0, time=0.0)
+        particles = replace(particles, velocity=0 * particles.velocity, time=0.0)
     return replace(particles, internal_energy=1.5 * ENTROPY * particles.density ** (2 / 3))
 
 

@@ -14,14 +14,28 @@ from ..analysis.panels import phase_name
 from .cloud import QUANTITIES
 from .look import COLOUR_MAPS, CUTS, SOLIDS, VIEWS, Look
 from .picture import Picture
-from .raster import HEIGHT, WIDTH
 from .sources import Live, Replay, Source
 
 PANEL = 288  # pixels
+ZOOM_STEP = 0.08
+LEAST_ALPHA = 1e-5
 
 
 def _after(current: Any, choices: Sequence[Any], step: int = 1) -> Any:
     return choices[(choices.index(current) + step) % len(choices)]
+
+
+def _log_slider(gui: Any, name: str, value: float, least: float, most: float) -> float | None:
+    """The new value, if the user has moved it. A slider returns f32, so only a clear change counts."""
+    exponent = math.log10(max(value, least))
+    moved = gui.slider_float(f"log {name}", exponent, math.log10(least), math.log10(most))
+    return 10**moved if abs(moved - exponent) > 1e-4 else None
+
+
+def show_note(gui: Any, text: str) -> None:
+    """The panel's font has no Greek."""
+    plain = text.replace("α", "alpha").replace("µ", "u").replace("%", "%%")
+    gui.text(textwrap.fill(plain, 38) + "\n", (1.0, 0.8, 0.3))
 
 
 class Controls:
@@ -45,6 +59,9 @@ class Controls:
             "c": lambda: setattr(look, "cut", _after(look.cut, CUTS)),
             "m": lambda: setattr(look, "colour_map", _after(look.colour_map, COLOUR_MAPS)),
             "l": lambda: setattr(look, "logarithmic", not look.logarithmic),
+            "i": lambda: look.camera.magnify(ZOOM_STEP),
+            "o": lambda: look.camera.magnify(-ZOOM_STEP),
+            "t": self.follow_next_body,
             "f": self.toggle_fixed_range,
             "p": self.screenshot,
             "s": self.save,
@@ -60,6 +77,10 @@ class Controls:
 
     def change_species(self, step: int) -> None:
         self.look.species = (self.look.species + step) % (self.source.scene.species + 1)
+
+    def follow_next_body(self) -> None:
+        assert self.source.frame is not None
+        self.look.follows = (self.look.follows + 1) % max(len(self.source.frame.snapshot.particles.bodies), 1)
 
     def toggle_fixed_range(self) -> None:
         self.look.limits = None if self.look.limits else (self.picture.scale.low, self.picture.scale.high)
@@ -87,10 +108,10 @@ class Controls:
 
     def follow_mouse(self, window: Any) -> None:
         held = [button for button in ("LMB", "MMB", "RMB") if window.is_pressed(button)]
-        x, y = window.get_cursor_pos()
-        cursor, camera = (x * (PANEL + WIDTH) / HEIGHT, y), self.look.camera
+        (x, y), (width, height) = window.get_cursor_pos(), window.get_window_shape()
+        cursor, camera = (x * width / max(height, 1), y), self.look.camera
         if held and self._cursor is None:
-            self._dragging_picture = x * (PANEL + WIDTH) > PANEL
+            self._dragging_picture = x * width > PANEL
         elif held and self._cursor is not None and self._dragging_picture:
             right, up = cursor[0] - self._cursor[0], cursor[1] - self._cursor[1]
             if held[0] == "RMB":
@@ -102,16 +123,17 @@ class Controls:
         self._cursor = cursor if held else None
 
     def draw_panel(self, gui: Any, frame_rate: float) -> None:
-        with gui.sub_window("taichi-dust", 0, 0, PANEL / (PANEL + WIDTH), 1):
+        with gui.sub_window("taichi-dust", 0, 0, self.picture.margin / len(self.picture.image), 1):
             self._draw_status(gui, frame_rate)
+            for text in filter(None, (self.source.note, *self.source.warnings)):
+                show_note(gui, text)
             self._draw_playback(gui)
             self._draw_look(gui)
             if isinstance(self.source, Live):
                 self._draw_physics(gui, self.source)
                 self._button(gui, "Save a snapshot [s]", "s")
             self._button(gui, "Screenshot [p]", "p")
-            gui.text("\nDrag: orbit    Right drag: zoom\nShift drag: pan    Esc: quit\n")
-            gui.text(textwrap.fill(self.source.note, 38).replace("%", "%%"), (1.0, 0.8, 0.3))
+            gui.text("\nDrag: orbit    Shift drag: pan\nRight drag, i, o: zoom    Esc: quit")
 
     def _button(self, gui: Any, label: str, key: str) -> None:
         """What follows ### is the button's identity, which must outlast its changing label."""
@@ -161,22 +183,20 @@ class Controls:
             ]
             if not math.isclose(sum(moved), bottom + top, abs_tol=1e-4) and moved[0] < moved[1]:
                 look.limits = (10 ** moved[0], 10 ** moved[1])
+        self._button(gui, f"Turn with: {f'body {look.follows}' if look.follows else 'nothing'} [t]", "t")
         self._button(gui, "Home the camera [h]", "h")
         gui.text("")
 
     def _draw_physics(self, gui: Any, live: Live) -> None:
-        """A slider returns f32, so only a clear change counts as the user's."""
         assert live.frame is not None
         if live.scene.species and self._drag_scale > 0:
-            exponent = math.log10(self._drag_scale)
-            if abs((moved := gui.slider_float("log drag", exponent, -3, 3)) - exponent) > 1e-4:
-                self._drag_scale = 10**moved
-                live.adjust(drag_scale=self._drag_scale)
+            if moved := _log_slider(gui, "drag", self._drag_scale, 1e-3, 1e3):
+                self._drag_scale = moved
+                live.adjust(drag_scale=moved)
         if live.scene.dissipation.enabled:
             asked = live.scene.dissipation.alpha_ss if live.scene.has_real_viscosity else None
             name, most = ("viscosity", 2.0) if asked is None else ("alpha_ss", 0.1)
             alpha = live.frame.snapshot.record["viscosity_alpha"] if asked is None else asked
-            alpha = alpha if self._viscosity is None else self._viscosity
-            if abs((moved := gui.slider_float(name, alpha, 0, most)) - alpha) > 5e-5 * most:
-                self._viscosity = max(moved, 0.0)
-                live.adjust(**{name: self._viscosity})
+            if moved := _log_slider(gui, name, self._viscosity or alpha, LEAST_ALPHA, most):
+                self._viscosity = moved
+                live.adjust(**{name: moved})

@@ -1,6 +1,8 @@
 """The `view` command: it checks what is asked for, then joins a source to a window or a recorder."""
 
 import logging
+import math
+import re
 import time
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -14,16 +16,16 @@ from ..run.request import RunOptions, scene_and_folder
 from ..run.stopping import StopRequests
 from ..scene.scene import Scene
 from .cloud import QUANTITIES
-from .controls import PANEL, Controls
-from .look import VIEWS, Look
-from .picture import Picture
-from .raster import HEIGHT, WIDTH
+from .controls import Controls
+from .look import COLOUR_MAPS, SOLIDS, VIEWS, Look
+from .picture import SIZE, Picture
 from .recording import Recorder
 from .sources import Live, Replay, Source
-from .window import show_window
+from .window import LARGEST, SMALLEST, open_window, run_window, show_waiting
 from .worker import Job
 
 log = logging.getLogger("taichi_dust")
+MOST_PIXELS = 4096
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,26 @@ class ViewOptions:
     max_steps: int | None = None
     wall_time: float | None = None
     disc: int = 1
+    size: str | None = None
+    camera: tuple[float, float] | None = None
+    width: str | None = None
+    limits: tuple[float, float] | None = None
+    colour_map: str | None = None
+    follow: int = 0
+
+    @property
+    def pixels(self) -> tuple[int, int]:
+        found = re.fullmatch(r"\s*(\d{1,9})\s*[x×X]\s*(\d{1,9})\s*", self.size or "{}x{}".format(*SIZE))
+        width, height = map(int, found.groups()) if found else (0, 0)
+        if (
+            not (SMALLEST[0] <= width <= MOST_PIXELS and SMALLEST[1] <= height <= MOST_PIXELS)
+            or (width | height) & 1
+        ):
+            raise InputError(
+                f"--size: give two even numbers, such as 1920x1080, from {SMALLEST[0]}x{SMALLEST[1]} "
+                f"to {MOST_PIXELS}x{MOST_PIXELS}."
+            )
+        return width, height
 
 
 def launch(
@@ -50,19 +72,28 @@ def launch(
         _check_surroundings(viewing)
         source = cleanup.enter_context(closing(_open_source(name, settings, out, options, viewing)))
         interval = _frame_interval(source, viewing)
-        cleanup.enter_context(closing(_drawing_runtime(options)))
+        cleanup.enter_context(closing(_drawing_runtime(options, viewing)))
+        window = None if viewing.offscreen else cleanup.enter_context(open_window(viewing.pixels))
+        while window and not (source.frame or source.error):
+            if not show_waiting(window, source.note) or stops.reason():
+                return
+            time.sleep(0.1)
         source.wait()
         assert source.frame is not None
-        picture = cleanup.enter_context(
-            closing(Picture(source.scene, source.frame, 0 if viewing.offscreen else PANEL, viewing.disc))
-        )
+        if window:
+            show_waiting(window, "Compiling the picture's kernels...")
+        keeps_size = viewing.offscreen or viewing.record is not None
+        largest = viewing.pixels if keeps_size else LARGEST
+        picture = cleanup.enter_context(closing(Picture(source.scene, source.frame, largest, viewing.disc)))
         look = _first_look(picture, viewing)
         film = _Film(picture, recorder, viewing, stops)
         if viewing.offscreen:
             _draw_offscreen(source, picture, look, film, interval)
         else:
             source.set_running(not viewing.paused)
-            show_window(Controls(source, picture, look, (out or Path()).resolve()), film.take)
+            run_window(
+                window, Controls(source, picture, look, (out or Path()).resolve()), film.take, keeps_size
+            )
             log.info("Drew %d frames, at %.1f a second.", film.drawn, film.frame_rate)
         if source.error:
             raise source.error
@@ -70,9 +101,9 @@ def launch(
         log.info("Recorded %d frames to %s.", recorder.count, viewing.record)
 
 
-def _drawing_runtime(options: RunOptions) -> Runtime:
+def _drawing_runtime(options: RunOptions, viewing: ViewOptions) -> Runtime:
     """The back end that computes also draws, unless it is software Vulkan, which the CPU outdoes."""
-    pixels = Demand(WIDTH * HEIGHT)
+    pixels = Demand(math.prod(viewing.pixels))
     hardware = plan_device(options.backend, "f32", options.threads, pixels).hardware
     if hardware and hardware.kind == "software":
         return Runtime("cpu", "f32")
@@ -82,9 +113,17 @@ def _drawing_runtime(options: RunOptions) -> Runtime:
 def _check_surroundings(viewing: ViewOptions) -> None:
     if launched_rank()[1] > 1:
         raise InputError("The viewer runs as one process. Start `run` under mpiexec, and `view` its folder.")
-    for flag, value, known in (("--show", viewing.view, VIEWS), ("--quantity", viewing.quantity, QUANTITIES)):
+    for flag, value, known in (
+        ("--show", viewing.view, VIEWS),
+        ("--quantity", viewing.quantity, QUANTITIES),
+        ("--colour-map", viewing.colour_map, COLOUR_MAPS),
+    ):
         if value is not None and value not in known:
             raise InputError(f"{flag}: unknown choice '{value}'. {suggestion(value, known)}")
+    if viewing.pixels and viewing.limits and not 0 <= viewing.limits[0] < viewing.limits[1] < math.inf:
+        raise InputError("--range: give a low and a higher value, neither negative.")
+    if viewing.camera and not (math.isfinite(viewing.camera[0]) and abs(viewing.camera[1]) <= 90):
+        raise InputError("--camera: give an azimuth, and an elevation from -90 to 90, in degrees.")
     if viewing.offscreen:
         if viewing.paused:
             raise InputError("--paused needs a window. Drop --offscreen.")
@@ -120,6 +159,10 @@ def _open_source(
 def _check_choices(scene: Scene, viewing: ViewOptions) -> None:
     if (viewing.species or 0) > scene.species:
         raise InputError(f"--species: this scene has only {scene.species}.")
+    if viewing.follow > len(scene.planets) and not scene.has("sinks"):
+        raise InputError(f"--follow: this scene's last body is {len(scene.planets)}. The star is body 0.")
+    if viewing.width and not scene.measure("--width", viewing.width, "length") > 0:
+        raise InputError("--width must be positive.")
     if viewing.quantity and QUANTITIES[viewing.quantity].of_dust and not scene.species:
         raise InputError(f"--quantity {viewing.quantity}: this scene has no dust.")
 
@@ -135,6 +178,18 @@ def _first_look(picture: Picture, viewing: ViewOptions) -> Look:
     if viewing.view or (look.view == "profile" and (viewing.quantity or viewing.species)):
         picture.stage.show(look, viewing.view or "particles")
     look.quantity, look.species = viewing.quantity or look.quantity, viewing.species or 0
+    look.limits, look.colour_map, look.follows = (
+        viewing.limits,
+        viewing.colour_map or look.colour_map,
+        viewing.follow,
+    )
+    look.logarithmic &= not viewing.limits or viewing.limits[0] > 0
+    if viewing.camera:
+        if look.view not in SOLIDS:
+            raise InputError(f"--camera: the view {look.view} cannot be turned. Add --show smooth.")
+        look.camera.azimuth, look.camera.elevation = viewing.camera
+    if viewing.width:
+        look.camera.zoom = picture.stage.size / picture.scene.measure("--width", viewing.width, "length")
     return look
 
 

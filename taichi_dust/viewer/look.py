@@ -8,7 +8,18 @@ from numpy.typing import NDArray
 from ..analysis.maps import disc_extent
 from ..io.snapshot import Snapshot
 
-VIEWS = ("smooth", "particles", "face-on", "edge-on", "mid-plane", "section", "species", "profile")
+VIEWS = (
+    "smooth",
+    "particles",
+    "face-on",
+    "edge-on",
+    "mid-plane",
+    "section",
+    "gas-and-dust",
+    "species",
+    "profile",
+)
+TILED = ("gas-and-dust", "species")  # whose tiles share one colour bar
 SOLIDS = ("smooth", "particles")  # the views that can be turned
 SLICES = ("mid-plane", "section")
 CUTS = ("none", "top half", "wedge")
@@ -53,6 +64,7 @@ class Look:
     limits: tuple[float, float] | None = None  # of the colour bar; None follows the data
     colour_map: str = COLOUR_MAPS[0]
     cut: str = "none"
+    follows: int = 0  # the body with which the picture turns, unless it is 0
     camera: Camera = field(default_factory=Camera)
 
 
@@ -108,10 +120,10 @@ class Stage:
         # A map is first of the dust's density, and dots are first of its fraction.
         usual = {"particles": "fraction", "profile": "fraction"}
         usual["species"] = self.species_quantity
-        if look.quantity == usual.get(look.view, "dust-density") or (view == "species" and self.species):
+        if look.quantity == usual.get(look.view, "dust-density") or (view in TILED and self.species):
             look.quantity = usual.get(view, "dust-density")
         look.view, look.limits = view, None
-        look.logarithmic |= view == "species"  # they share one colour bar
+        look.logarithmic |= view in TILED
         if view in SOLIDS:
             angles = {"disc": (0.0, 42.0, 1.1), "column": (20.0, 8.0, 1.0), "tube": (15.0, 20.0, 1.15)}
             azimuth, elevation, zoom = angles.get(self.kind, (35.0, 25.0, 0.85))

@@ -9,10 +9,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw, ImageFont
 
-from .raster import HEIGHT, WIDTH
-
-INK, BACKGROUND = (235, 235, 235), (16, 18, 24)
-BAR = (WIDTH // 2 - 260, HEIGHT - 50, 512, 14)  # left, top, width and height
+INK, OUTLINE = (235, 235, 235), (0, 0, 0)
+TOP, BOTTOM = 40, 76  # the strips that hold the lettering
 
 
 @dataclass(frozen=True)
@@ -38,6 +36,12 @@ class Scale:
         ]
 
 
+def bar_of(width: int, height: int) -> tuple[int, int, int, int]:
+    """The colour bar's left, top, width and height."""
+    length = min(512, width // 2)
+    return (width - length) // 2, height - 44, length, 14
+
+
 def palette(name: str) -> NDArray:
     return np.asarray(mpl.colormaps[name](np.arange(256), bytes=True))[:, :3]
 
@@ -48,23 +52,21 @@ class Overlay:
     def __init__(self) -> None:
         path = Path(mpl.get_data_path()) / "fonts/ttf/DejaVuSans.ttf"
         self._fonts = {size: ImageFont.truetype(path, size) for size in (13, 15, 20)}
-        self.clear()
+        self.clear(1, 1)
 
-    def clear(self) -> None:
-        self._image = Image.new("RGBA", (WIDTH, HEIGHT))
+    def clear(self, width: int, height: int) -> None:
+        self.width, self.height, self._image = width, height, Image.new("RGBA", (width, height))
         self._pen = ImageDraw.Draw(self._image)
 
     def pixels(self) -> NDArray:
-        return np.array(self._image)
+        """RGBA, packed into one integer."""
+        return np.array(self._image).view(np.int32)[..., 0]
 
     def text(self, place: tuple[float, float], words: str, size: int = 15, anchor: str = "la") -> None:
-        self._pen.text(place, words, INK, self._fonts[size], anchor, stroke_width=2, stroke_fill=BACKGROUND)
+        self._pen.text(place, words, INK, self._fonts[size], anchor, stroke_width=1, stroke_fill=OUTLINE)
 
     def colour_bar(self, label: str, scale: Scale, colours: NDArray) -> None:
-        left, top, width, height = BAR
-        self._pen.rounded_rectangle(
-            [left - 24, top - 30, left + width + 24, HEIGHT - 8], 6, (*BACKGROUND, 225)
-        )
+        left, top, width, height = bar_of(self.width, self.height)
         self._image.paste(
             Image.fromarray(colours[None]).resize((width, height), Image.Resampling.NEAREST), (left, top)
         )
@@ -77,16 +79,16 @@ class Overlay:
             self.text((x, top + height + 6), f"{tick:.{digits + 1}g}", 13, "ma")
 
     def scale_bar(self, length_per_pixel: float, unit: str) -> None:
-        rough = 130 * length_per_pixel
+        rough = 0.13 * self.width * length_per_pixel
         decade = 10 ** np.floor(np.log10(rough))
         length = max(step for step in (1, 2, 5) if step * decade <= rough) * decade
-        self._pen.line([24, HEIGHT - 40, 24 + length / length_per_pixel, HEIGHT - 40], INK, 3)
-        self.text((24, HEIGHT - 46), f"{length:g} {unit}", anchor="ld")
+        self._pen.line([16, self.height - 34, 16 + length / length_per_pixel, self.height - 34], INK, 3)
+        self.text((16, self.height - 40), f"{length:g} {unit}", anchor="ld")
 
     def marker(self, x: float, y: float, is_star: bool) -> None:
         radius = 4 if is_star else 3
         self._pen.ellipse(
             [x - radius, y - radius, x + radius, y + radius],
             (255, 255, 255) if is_star else (0, 230, 255),
-            BACKGROUND,
+            OUTLINE,
         )

@@ -1,27 +1,28 @@
 """The kernels that turn particles into pixels: as dots, or smoothed by the SPH kernel.
 
 They draw into fields rather than through GGUI's scene, so the same picture needs no window, and no
-lighting changes a colour from the one on the bar.
+lighting changes a colour from the one on the bar, but at a dot's rim.
 """
 
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..core.smoothing_kernels import Kernel
-from ..device.annotations import Point
+from ..device.annotations import Array, Point
 from ..device.atomics import NEVER, Minima
 from ..device.language import Local, Static, Vec3, ti
 from ..device.storage import Mirror, Storage
 from ..physics.hydro.kernel import kernel_value
 from .cloud import DUST_DENSITY, GAS_DENSITY, Cloud
 
-WIDTH, HEIGHT = 992, 768
 LEVELS = 6  # a large particle is smoothed on a coarser copy of the map, each half the size of the last
 FOOTPRINT = 7.0  # the largest radius, in pixels, on any but the coarsest
 MARGIN = 2  # pixels around each copy, for interpolation
 COLUMN_SAMPLES = 64
 LEAST_COVER = 0.2
+SAMPLE_STRIDE = 3  # pixels
 NOTHING = -1.0  # the value of a pixel that no particle covers
 VIEWPORT = {
     "right": 3,
@@ -35,19 +36,22 @@ VIEWPORT = {
     "depth": float,  # of the box along the line of sight, or zero if it has none
     "corner": 2,  # the tile of the picture to fill
     "extent": 2,
+    "gain": float,  # on a density
 }
 
 
 @ti.data_oriented
 class Raster:
-    def __init__(self, storage: Storage, cloud: Cloud, kernel: Kernel) -> None:
-        self.cloud, self.kernel = cloud, kernel
+    def __init__(self, storage: Storage, cloud: Cloud, kernel: Kernel, width: int, height: int) -> None:
+        """The size is that of the largest picture."""
+        self.cloud, self.kernel, self.width, self.height = cloud, kernel, width, height
         self.viewport = storage.records(VIEWPORT, 1)
         self._mirror = Mirror(self.viewport, VIEWPORT, np.float32)
-        self.values = storage.array(float, WIDTH, HEIGHT)  # what each pixel shows
-        self.nearest = Minima(storage, WIDTH * HEIGHT)  # a depth
-        self.winner = Minima(storage, WIDTH * HEIGHT)  # a particle
-        self.pyramid = storage.records({"sums": 3}, 2 * WIDTH + 2 * MARGIN * LEVELS, HEIGHT + 2 * MARGIN)
+        self.values = storage.array(float, width, height)  # what each pixel shows
+        self.light = storage.array(float, width, height)  # below 1 at the rim of a dot
+        self.nearest = Minima(storage, width * height)  # a depth
+        self.winner = Minima(storage, width * height)  # a particle
+        self.pyramid = storage.records({"sums": 3}, 2 * width + 2 * MARGIN * LEVELS, height + 2 * MARGIN)
         self.column = storage.array(float, COLUMN_SAMPLES + 1)
 
     def prepare(self) -> None:
@@ -75,44 +79,60 @@ class Raster:
         )
 
     @ti.func
+    def _radius(self, i: int, largest: float) -> float:
+        return ti.min(ti.max(0.36 * self.cloud.particles[i].h * self.viewport[0].scale, 1.0), largest)
+
+    @ti.func
     def _dot(self, i: int, cut: int, centre: Point, largest: float, claim: Static) -> None:
         particle, view = self.cloud.particles[i], self.viewport[0]
         place, offset = self._project(particle.position), particle.position - centre
         hidden = (cut == 1 and offset.z > 0.15 * particle.h) or (cut == 2 and offset.x > 0 and offset.y < 0)
-        radius = ti.min(ti.max(0.36 * particle.h * view.scale, 1.0), largest)
+        radius = self._radius(i, largest)
         depth = ti.cast(ti.min(ti.max(place.z / view.scale, -100.0), 100.0) * 2**23, int) + 100 * 2**23
-        if not hidden and ti.abs(place.xy).max() < 4 * WIDTH:
-            for x in range(ti.max(int(place.x - radius), 0), ti.min(int(place.x + radius) + 1, WIDTH)):
-                for y in range(ti.max(int(place.y - radius), 0), ti.min(int(place.y + radius) + 1, HEIGHT)):
+        if not hidden and ti.abs(place.xy).max() < 4 * self.width:
+            low, high = (
+                ti.cast(ti.max(place.xy - radius, 0), int),
+                ti.cast(ti.min(place.xy + radius + 1, view.extent), int),
+            )
+            for x in range(low.x, high.x):
+                for y in range(low.y, high.y):
                     if (ti.Vector([x, y]) + 0.5 - place.xy).norm_sqr() < radius**2:
                         if ti.static(not claim):
-                            self.nearest.lower(x * HEIGHT + y, depth)
-                        elif depth == self.nearest.value(x * HEIGHT + y):
-                            self.winner.lower(x * HEIGHT + y, i)
+                            self.nearest.lower(x * self.height + y, depth)
+                        elif depth == self.nearest.value(x * self.height + y):
+                            self.winner.lower(x * self.height + y, i)
 
     @ti.kernel
     def draw_dots(
         self, count: int, quantity: int, species: int, cut: int, centre: Point, largest: float
     ) -> None:
-        """Each pixel shows the nearest particle that covers it."""
-        for pixel in range(WIDTH * HEIGHT):
-            self.nearest.set(pixel, NEVER)
-            self.winner.set(pixel, NEVER)
+        """Each pixel shows the nearest particle that covers it, as a ball."""
+        width, height = ti.cast(self.viewport[0].extent, int)
+        for x, y in ti.ndrange(width, height):
+            self.nearest.set(x * self.height + y, NEVER)
+            self.winner.set(x * self.height + y, NEVER)
         for i in range(count):
             self._dot(i, cut, centre, largest, False)
         for i in range(count):
             self._dot(i, cut, centre, largest, True)
-        for x, y in self.values:
-            self.values[x, y] = NOTHING
-            winner = self.winner.value(x * HEIGHT + y)
+        for x, y in ti.ndrange(width, height):
+            winner, pixel = (
+                self.winner.value(x * self.height + y),
+                ti.cast(self.viewport[0].corner, int) + ti.Vector([x, y]),
+            )
             if winner != NEVER:
                 above, below = self.cloud.share(winner, quantity, species)
-                self.values[x, y] = above / ti.max(below, 1e-37)
+                offset = ti.Vector([x, y]) + 0.5 - self._project(self.cloud.particles[winner].position).xy
+                from_highlight = (offset / self._radius(winner, largest) - ti.Vector([-0.2, 0.2])).norm_sqr()
+                self.values[pixel] = above / ti.max(below, 1e-37)
+                self.light[pixel] = ti.min(1.2 - 0.55 * from_highlight, 1.0)
 
     @ti.func
     def _cell(self, level: int, x: int, y: int) -> Local:
         """The copies lie side by side in one field."""
-        return ti.Vector([2 * (WIDTH - (WIDTH >> level)) + 2 * MARGIN * level + MARGIN + x, MARGIN + y])
+        return ti.Vector(
+            [2 * (self.width - (self.width >> level)) + 2 * MARGIN * level + MARGIN + x, MARGIN + y]
+        )
 
     @ti.func
     def _footprint(self, sliced: int, offset: Vec3, support: float) -> float:
@@ -155,8 +175,12 @@ class Raster:
     @ti.kernel
     def draw_map(self, count: int, quantity: int, species: int, sliced: int) -> None:
         """A density is per pixel of area, or of volume in a slice. The rest are means by mass."""
-        for x, y in self.pyramid:
-            self.pyramid[x, y].sums = ti.Vector.zero(float, 3)
+        width, height = ti.cast(self.viewport[0].extent, int)
+        for level, x in ti.ndrange(LEVELS, (-MARGIN, width + MARGIN)):
+            for y in range(
+                -MARGIN, ti.select(x < (width >> level) + MARGIN, (height >> level) + MARGIN, -MARGIN)
+            ):
+                self.pyramid[self._cell(level, x, y)].sums = ti.Vector.zero(float, 3)
         for i in range(count):
             particle, view = self.cloud.particles[i], self.viewport[0]
             # The third sum is near 1 inside the gas, and fades away outside it.
@@ -173,7 +197,7 @@ class Raster:
                     for z in range(first.z, last.z + 1):
                         image = particle.position + ti.Vector([x, y, z]) * view.period
                         self._smear(self._project(image), support, sums, sliced)
-        for x, y in ti.ndrange(int(self.viewport[0].extent.x), int(self.viewport[0].extent.y)):
+        for x, y in ti.ndrange(width, height):
             corner = ti.cast(self.viewport[0].corner, int)
             self.values[corner.x + x, corner.y + y] = self._map_value(x, y, quantity, sliced)
 
@@ -185,11 +209,13 @@ class Raster:
         if quantity == GAS_DENSITY or quantity == DUST_DENSITY:
             # In a box, the mean by volume is free of the lattice's ripple, which would hide a small wave.
             thickness = ti.select(sliced, 1 / view.scale, view.depth)
-            value = ti.select(view.depth > 0, value * thickness / view.scale**2, above)
+            value = view.gain * ti.select(view.depth > 0, value * thickness / view.scale**2, above)
         across, up = (ti.Vector([x, y]) + 0.5 - 0.5 * view.extent) / view.scale
         place = view.target + across * view.right + up * view.up
         outside = ti.select(ti.abs(view.inward) > 0.5, 0.0, ti.max(view.low - place, place - view.high))
-        return ti.select(below > 0 and cover > LEAST_COVER and outside.max() <= 0, value, NOTHING)
+        # A density fades out by itself. A mean would not, so it ends where the gas does.
+        is_covered = cover > LEAST_COVER or quantity == GAS_DENSITY or quantity == DUST_DENSITY
+        return ti.select(below > 0 and is_covered and outside.max() <= 0, value, NOTHING)
 
     @ti.func
     def _gather(self, x: int, y: int) -> Local:
@@ -204,6 +230,17 @@ class Raster:
         return total
 
     @ti.kernel
-    def clear(self) -> None:
-        for x, y in self.values:
-            self.values[x, y] = NOTHING
+    def clear(self, width: int, height: int) -> None:
+        for x, y in ti.ndrange(width, height):
+            self.values[x, y], self.light[x, y] = NOTHING, 1.0
+
+    def sample(self, width: int, height: int) -> NDArray:
+        """Some of the values, evenly spread."""
+        table = np.empty((width // SAMPLE_STRIDE, height // SAMPLE_STRIDE), np.float32)
+        self._sample(table)
+        return table.astype(float)
+
+    @ti.kernel
+    def _sample(self, table: Array) -> None:
+        for x, y in ti.ndrange(table.shape[0], table.shape[1]):
+            table[x, y] = self.values[SAMPLE_STRIDE * x, SAMPLE_STRIDE * y]

@@ -30,7 +30,9 @@ class Recorder:
                 imageio.imwrite(self.path.with_stem(f"{self.path.stem}_{self.count:05d}"), pixels)
             else:
                 settings: dict[str, Any] = (
-                    {"duration": 1000 / FRAME_RATE, "loop": 0} if kind == ".gif" else {"fps": FRAME_RATE}
+                    {"duration": 1000 / FRAME_RATE, "loop": 0}
+                    if kind == ".gif"
+                    else {"fps": FRAME_RATE, "macro_block_size": 2}
                 )
                 self._film = self._film or imageio.get_writer(self.path, **settings)
                 self._film.append_data(pixels)

@@ -12,9 +12,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..core.communicator import Communicator
 from ..core.errors import InputError, SimulationError
 from ..io.run_folder import RunFolder
 from ..io.snapshot import read_snapshot
+from ..run.doubts import doubts_of
+from ..run.summary import sample_of
 from .frames import Frame
 from .worker import Job, serve
 
@@ -27,7 +30,10 @@ class Live:
         self.job, self.scene = job, job.scene
         self.frame: Frame | None = None
         self.error: Exception | None = None
-        self.note = "Compiling the kernels..."
+        self.note = (
+            "Setting up the particles and compiling the kernels. The first time takes half a minute..."
+        )
+        self.warnings: list[str] = []
         self.running = False
         self._closing = False
         self._arrived = threading.Semaphore(0)
@@ -93,6 +99,11 @@ class Live:
                 self.note = value
                 log.info(value)
                 continue
+            if kind == "warning":
+                if value not in self.warnings:
+                    self.warnings.append(value)
+                    log.warning(value)
+                continue
             if kind == "frame":
                 self.frame, self.note = value, "" if self.note.endswith("...") else self.note
             else:
@@ -116,6 +127,13 @@ class Replay:
         self.scene, self.frame = first.scene, Frame.replayed(first)
         self.error: Exception | None = None
         self.index, self.running, self.note = 0, False, ""
+        self.warnings = doubts_of(
+            first.scene,
+            first.particles,
+            sample_of(first.particles, Communicator()),
+            first.domain,
+            Communicator(),
+        )
         self._shown_at = time.monotonic()
 
     def poll(self) -> None:

@@ -2,57 +2,89 @@
 
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import chdir
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager
+from typing import Any
 
 import taichi as ti
 
 from ..core.errors import InputError
 from ..device.backend import quiet
-from .controls import PANEL, Controls
-from .raster import HEIGHT, WIDTH
+from .controls import PANEL, Controls, show_note
 
-FRAME_RATE_LIMIT = 30  # which leaves the cores to the simulation
+FRAME_RATE_LIMIT = 30
+BUSY_FRAME_RATE = 16  # while the CPU also computes
+LARGEST, SMALLEST = (2560, 1600), (320, 240)  # pictures. Beyond these, one is scaled evenly.
 
 
-def show_window(controls: Controls, on_frame: Callable[[], bool]) -> None:
-    """`on_frame` is called after each drawing, and returns whether to go on."""
-    source, picture = controls.source, controls.picture
+@contextmanager
+def open_window(size: tuple[int, int]) -> Iterator[Any]:
+    """For a picture of this size, and its panel."""
     # GGUI drops an imgui.ini in the working folder.
-    with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
+    with tempfile.TemporaryDirectory() as scratch:
         try:
             with quiet():
                 window = ti.ui.Window(
-                    "taichi-dust", (PANEL + WIDTH, HEIGHT), fps_limit=FRAME_RATE_LIMIT, pos=(0, 0)
+                    "taichi-dust", (PANEL + size[0], size[1]), fps_limit=FRAME_RATE_LIMIT, pos=(0, 0)
                 )
         except RuntimeError as error:
             raise InputError(
                 "Cannot open a window on this display. Use --offscreen --record FILE instead."
             ) from error
+        show = window.show
+        window.show = lambda: _within(scratch, show)
         try:
-            canvas, gui, seconds, last = (
-                window.get_canvas(),
-                window.get_gui(),
-                1 / FRAME_RATE_LIMIT,
-                time.monotonic(),
-            )
-            while window.running:
-                for event in window.get_events(ti.ui.PRESS):
-                    if event.key == ti.ui.ESCAPE:
-                        window.running = False
-                    elif event.key in controls.keys:
-                        controls.keys[event.key]()
-                controls.follow_mouse(window)
-                source.poll()
-                frame = source.frame
-                assert frame is not None
-                picture.update(frame, controls.look)
-                canvas.set_image(picture.image)
-                controls.draw_panel(gui, 1 / seconds)
-                window.show()
-                now = time.monotonic()
-                seconds, last = seconds + 0.1 * (now - last - seconds), now
-                if not on_frame():
-                    break
+            yield window
         finally:
-            window.destroy()
+            _within(scratch, window.destroy)
+
+
+def _within(folder: str, action: Callable[[], None]) -> None:
+    with chdir(folder):
+        action()
+
+
+def show_waiting(window: Any, words: str) -> bool:
+    """Returns whether the window is still open."""
+    if any(event.key == ti.ui.ESCAPE for event in window.get_events(ti.ui.PRESS)):
+        window.running = False
+    with window.get_gui().sub_window("Starting", 0.3, 0.4, 0.4, 0.15) as gui:
+        show_note(gui, words)
+    window.show()
+    return bool(window.running)
+
+
+def fitted(width: int, height: int) -> tuple[int, int, int]:
+    """The picture's width and height, and the panel's width, in the proportions of a window of this size."""
+    margin = min(PANEL, width // 2)
+    size = max(width - margin, 1), max(height, 1)
+    scale = max(1.0, *(least / own for least, own in zip(SMALLEST, size, strict=True)))
+    scale = min(scale, *(most / own for most, own in zip(LARGEST, size, strict=True)))
+    return max(int(scale * size[0]), SMALLEST[0]), max(int(scale * size[1]), SMALLEST[1]), int(scale * margin)
+
+
+def run_window(window: Any, controls: Controls, on_frame: Callable[[], bool], keeps_size: bool) -> None:
+    """`on_frame` is called after each drawing, and returns whether to go on. A film `keeps_size`."""
+    source, picture, shape = controls.source, controls.picture, None
+    canvas, gui, seconds, last = window.get_canvas(), window.get_gui(), 1 / FRAME_RATE_LIMIT, time.monotonic()
+    while window.running:
+        for event in window.get_events(ti.ui.PRESS):
+            if event.key == ti.ui.ESCAPE:
+                window.running = False
+            elif event.key in controls.keys:
+                controls.keys[event.key]()
+        controls.follow_mouse(window)
+        if shape != window.get_window_shape() and not (shape and keeps_size):
+            shape = window.get_window_shape()
+            picture.resize(*((picture.width, picture.height, PANEL) if keeps_size else fitted(*shape)))
+        source.poll()
+        assert source.frame is not None
+        picture.update(source.frame, controls.look)
+        canvas.set_image(picture.image)
+        controls.draw_panel(gui, 1 / seconds)
+        window.show()
+        time.sleep(max(last + source.frame.running / BUSY_FRAME_RATE - time.monotonic(), 0))
+        now = time.monotonic()
+        seconds, last = seconds + 0.1 * (now - last - seconds), now
+        if not on_frame():
+            break

@@ -12,17 +12,19 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from ..core.communicator import Communicator
 from ..core.errors import InputError, SimulationError
 from ..io.run_folder import RunFolder
 from ..physics.diagnostics.totals import drifts
 from ..run.batch import BatchRun
 from ..run.request import RunOptions
 from ..run.simulation import Simulation
+from ..run.watch import Watch
 from ..scene.scene import Scene
 from .frames import Frame
 
 FRAME_SHARE = 0.15  # of the time, at most, goes into making frames
-LEAST_FRAME_SECONDS = 1 / 30
+LEAST_FRAME_SECONDS = 1 / 16
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class _Relay(logging.Handler):
         self.connection = connection
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.connection.send(("note", record.getMessage()))
+        self.connection.send(("warning", record.getMessage()))
 
 
 def serve(connection: Connection, job: Job) -> None:
@@ -74,7 +76,9 @@ class Worker:
             else:
                 self.batch = cleanup.enter_context(BatchRun(job.scene, RunFolder(job.folder), options))
                 self.simulation = self.batch.simulation
+                self.batch.simulation.warn_of_doubts()
                 self.batch.write_what_is_due()
+            self.watch = Watch(Communicator(), [])
             self.first_step = self.simulation.steps
             self._restart_accounts()
             self._send_frame()
@@ -127,6 +131,8 @@ class Worker:
         simulation.step()
         if self.batch:
             self.batch.write_what_is_due()
+        elif simulation.synchronised and not (simulation.relaxing or self.relaxing):
+            self.watch.check(simulation.snapshot(), self.first_totals, simulation.totals())
         self.busy_seconds += time.monotonic() - began
         if simulation.relaxing != self.relaxing:
             self._restart_accounts()

@@ -12,15 +12,16 @@ import taichi_dust as td
 from taichi_dust.core.communicator import Communicator
 from taichi_dust.io.snapshot import write_snapshot
 from taichi_dust.setups.build import build
+from taichi_dust.validation.planet import scene_of
 
 
 def test_the_summary_is_in_physical_units(cli):
     printed = cli(
         "describe", "planet-gap", "--set", "setup.particles=2000", "--set", "dissipation.alpha_ss=1e-4"
     )
-    # c_s = 0.06 × 5.96 km/s at 25 au, which is 36 K; it goes as r^(−1/2) from about 11 to 52 au.
+    # c_s = 0.08 × 5.96 km/s at 25 au, which is 64 K; it goes as r^(−1/2) from about 11 to 52 au.
     low, high = map(float, re.search(r"Temperature +([\d.]+) to ([\d.]+) K", printed).groups())
-    assert low == pytest.approx(36.2 * (25 / 52) ** 0.5, rel=0.03) and 48 < high < 60
+    assert low == pytest.approx(64.4 * (25 / 52) ** 0.5, rel=0.03) and 85 < high < 107
     for words in (
         "0.005 Msun",
         "4 Mjup, 25 au",
@@ -124,3 +125,16 @@ def test_streaming_without_a_background_pressure_is_told_its_value(tmp_path):
     }
     assert "Set sph.background_pressure = 0.0213" in td.describe(own).warnings[0]
     assert not td.describe("streaming").warnings
+
+
+@pytest.mark.parametrize(("particles", "leaks"), [(6000, True), (20_000, True), (80_000, False)])
+def test_a_trap_that_leaks_draws_a_warning(particles, leaks):
+    """These hold back 51, 73 and 92 % of the large grains that FARGO3D does."""
+    warnings = " ".join(td.describe(scene_of(particles, 0.005)).warnings)
+    found = re.search(r"leak through its trap\. About ([\d,]+) particles", warnings)
+    assert bool(found) == leaks and ("false ring" in warnings) == (particles == 6000)
+    assert not leaks or 40_000 < int(found[1].replace(",", "")) < 55_000
+
+
+def test_the_shipped_gap_is_resolved():
+    assert td.describe("planet-gap").warnings == []

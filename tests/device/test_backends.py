@@ -35,8 +35,9 @@ PROBLEMS = {
     "dustydisc": SMALL_DISC,
     "streaming": {"setup.particles": 128, "time.end": 0.05},
     "growth": STIRRED | {"gas.eos": "adiabatic", "cooling.beta": 3, "time.end": 20},
+    "spirals": {"setup.particles": 600, "time.end": 100, "time.snapshot_interval": 100},
 }
-IN_F64, IN_F32 = ("dustydisc", "streaming"), ("dustydisc", "growth", "streaming")
+IN_F64, IN_F32 = ("dustydisc", "streaming"), ("dustydisc", "growth", "streaming", "spirals")
 
 
 @functools.cache

@@ -44,10 +44,19 @@ PROBLEMS = {
         "planet-gap",
         *settings("setup.particles=2000", "star.motion=live", "time.end=120", "time.snapshot_interval=20"),
     ],
+    "gravity": [  # each rank has its own tree, so they agree only where every pair is summed
+        "spirals",
+        *settings("setup.particles=1000", "self_gravity.opening_angle=0", "time.end=600"),
+        *settings("sinks.density=1e-6", "sinks.accretion_radius=8", "cooling.beta=0.1"),
+    ],
 }
 # Every pairing takes minutes, so by default each problem meets one number of ranks.
 PAIRINGS = [(name, ranks) for name in PROBLEMS for ranks in (2, 3, 4)]
-PAIRINGS = PAIRINGS if os.environ.get("TAICHI_DUST_ALL_RANKS") else [("wave", 2), ("shock", 4), ("planet", 3)]
+PAIRINGS = (
+    PAIRINGS
+    if os.environ.get("TAICHI_DUST_ALL_RANKS")
+    else [("wave", 2), ("shock", 4), ("planet", 3), ("gravity", 2)]
+)
 
 
 @pytest.fixture(scope="module")

@@ -17,6 +17,7 @@ from PIL import ImageGrab
 from support import SMALL_DISC, assert_identical, command, last_particles, need, need_backend
 
 from taichi_dust import Particles, load_scene, read_snapshot
+from taichi_dust.analysis.maps import turned_to
 from taichi_dust.core.communicator import Communicator
 from taichi_dust.core.constants import AU
 from taichi_dust.device.backend import Runtime
@@ -26,10 +27,13 @@ from taichi_dust.setups.lattice import Lattice
 from taichi_dust.viewer.controls import PANEL
 from taichi_dust.viewer.frames import Frame
 from taichi_dust.viewer.look import VIEWS, Look
-from taichi_dust.viewer.overlay import BAR
-from taichi_dust.viewer.picture import Picture
-from taichi_dust.viewer.raster import HEIGHT, WIDTH
+from taichi_dust.viewer.overlay import BOTTOM, TOP, bar_of
+from taichi_dust.viewer.picture import SIZE, Picture
 from taichi_dust.viewer.sources import Replay
+
+WIDTH, HEIGHT = SIZE
+ROOM, BAR = HEIGHT - TOP - BOTTOM, bar_of(*SIZE)
+MIDDLE = BOTTOM + ROOM // 2  # from below
 
 
 @contextmanager
@@ -49,7 +53,7 @@ def test_the_surface_density_integrates_to_the_mass():
             picture.stage.show(look, view)
             look.camera.zoom = 0.7
             picture.update(frame, look)
-            pixel = picture.stage.size * AU / (0.7 * HEIGHT)
+            pixel = picture.stage.size * AU / (0.7 * ROOM)
             grams = picture.raster.values.to_numpy().clip(0).sum(dtype=float) * picture.unit * pixel**2
             assert grams / scene.code_units.mass == pytest.approx(
                 particles.mass @ particles.dust_fraction[:, species - 1], rel=0.02
@@ -77,11 +81,13 @@ def test_a_known_field_has_the_colours_of_the_bar(logarithmic):
             pixels = picture.pixels().astype(int)
             for x, value in ((0.15, 0.02), (0.483, 0.1), (0.85, 0.3)):
                 along = np.log(value / 0.01) / np.log(40) if logarithmic else (value - 0.01) / 0.39
-                seen = pixels[HEIGHT // 2 + 7, round(WIDTH / 2 + (x - 0.5) * HEIGHT / picture.stage.size)]
+                column = round(WIDTH / 2 + (x - 0.5) * ROOM / picture.stage.size)
+                patch = pixels[HEIGHT - MIDDLE :, column - 7 :][:14, :14].reshape(-1, 3)
+                seen = patch[patch.sum(axis=1).argmax()]  # a dot's rim is darker
                 assert np.abs(seen - pixels[BAR[1] + 5, BAR[0] + int(along * BAR[2])]).max() <= 3
         look.quantity, look.limits = "gas-density", None
         picture.update(frame, look)
-        assert picture.raster.values[WIDTH // 2, HEIGHT // 2] * picture.unit == pytest.approx(0.9, rel=0.03)
+        assert picture.raster.values[WIDTH // 2, MIDDLE] * picture.unit == pytest.approx(0.9, rel=0.03)
 
 
 @pytest.mark.slow
@@ -90,14 +96,14 @@ def test_a_small_wave_shows_in_every_map_up_to_the_edge_of_the_box():
     particles, domain = build(scene, Communicator())
     particles = replace(particles, density=particles.density.mean() * wave_shape(particles.position[:, 0]))
     with picture_of(scene, particles, domain) as (picture, frame):
-        x = (np.arange(WIDTH) + 0.5 - WIDTH / 2) * picture.stage.size / HEIGHT
+        x = (np.arange(WIDTH) + 0.5 - WIDTH / 2) * picture.stage.size / ROOM
         depths = {"face-on": domain.size[2], "edge-on": domain.size[1], "mid-plane": 1, "section": 1}
         for view, depth in depths.items():
             look = Look(quantity="gas-density")
             picture.stage.show(look, view)
             look.camera.target = (0.1 / picture.stage.size, 0.0, 0.0)
             picture.update(frame, look)
-            row, inside = picture.raster.values.to_numpy()[:, HEIGHT // 2], np.abs(x + 0.1) < 0.5
+            row, inside = picture.raster.values.to_numpy()[:, MIDDLE], np.abs(x + 0.1) < 0.5
             assert np.array_equal(row > 0, inside)
             exact = particles.gas_density.mean() * depth * wave_shape(x[inside] + 0.1)
             assert row[inside] * picture.unit == pytest.approx(exact, rel=1e-5)
@@ -138,6 +144,29 @@ def test_a_viewed_run_equals_the_batch_run_and_can_be_replayed(tmp_path):
     for film in ("x.gif", "x.mp4"):
         command("view", "batch", "--offscreen", "--record", film, **no_display)
         assert imageio.imread(tmp_path / film, index=None).shape == (7, HEIGHT, WIDTH, 3)
+    composed = [
+        "--size",
+        "1920x1080",
+        "--camera",
+        30,
+        60,
+        "--width",
+        "200 au",
+        "--range",
+        0.01,
+        1,
+        "--colour-map",
+        "viridis",
+    ]
+    for source, name in ((["batch"], "replay"), (SMALL_DISC, "live")):
+        command(
+            "view", *source, "--offscreen", "--frames", 1, *composed, "--record", f"{name}.png", **no_display
+        )
+    replayed, live = (
+        imageio.imread(tmp_path / f"{name}_00000.png").astype(int) for name in ("replay", "live")
+    )
+    assert live.shape == (1080, 1920, 3) and list(live[540, 0]) == [68, 1, 84]
+    assert np.abs(replayed - live).mean() < 0.01 and live.std(axis=(0, 1)).min() > 5
     assert "--offscreen" in command("view", "batch", status=2, **no_display).stderr
 
     (tmp_path / "batch/snapshot_00006.h5").rename(tmp_path / "later")
@@ -256,6 +285,13 @@ def test_the_real_window(backend, display, tmp_path):
         window.until(lambda _: (work / "saved_00002.h5").exists())
         np.testing.assert_allclose(imageio.imread(work / "screenshot_00001.png"), window.pixels(), atol=2)
         assert read_snapshot(work / "saved_00002.h5").particles.time > 0
+        window.do("key v", "key v")
+        for width, height in ((1000, 700), (760, 740), (1270, 420)):
+            window.do(f"search --name taichi-dust windowsize {width} {height}", "sleep 0.5")
+            bright = window.pixels()[TOP : height - BOTTOM, : width - PANEL].sum(axis=2) > 150
+            across, up = (np.std(each) for each in np.nonzero(bright))
+            assert across == pytest.approx(up, rel=0.1) and up > 30
+        window.do("mousemove 800 200")
         window.do("key r")
         window.until(lambda state: state["step"] == 0)
         subprocess.run(["xdotool", "key", "Escape"], env=environment, check=True)
@@ -263,3 +299,29 @@ def test_the_real_window(backend, display, tmp_path):
         assert len(list(work.iterdir())) == 2
     finally:
         process.kill()
+
+
+def test_a_turning_frame_holds_a_planet_still():
+    scene = load_scene("planet-gap", {"setup.particles": 300, "planets.0.phase": 130})
+    snapshot = Snapshot(build(scene, Communicator())[0], scene)
+    before, after = snapshot.particles, turned_to(snapshot, 1).particles
+    np.testing.assert_allclose(after.bodies.position[1], [25, 0, 0], atol=1e-12)
+    np.testing.assert_allclose(
+        *((each.position @ each.bodies.position[1]) for each in (before, after)), atol=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("--size", "1921x1080"),
+        ("--size", "big"),
+        ("--range", 2, 1),
+        ("--follow", 2),
+        ("--colour-map", "jet"),
+        ("--camera", 0, 100),
+        ("--width", "3 yr"),
+    ],
+)
+def test_a_films_options_are_checked(words, cli):
+    assert words[0] in cli("view", "planet-gap", "--offscreen", *words, status=2)

@@ -38,13 +38,14 @@ DIMENSIONS = {
     "reals": 3,
     "ints": 3,
     "grains": 3,
-    "overlay": 3,
+    "overlay": 2,
+    "image": 2,
     "table": 2,
     "spheres": 2,
     "scalars": 2,
     "colours": 2,
 }
-INTEGERS = ("pool", "old", "new", "rows", "slots", "met", "ints", "overlay", "colours")
+INTEGERS = ("pool", "old", "new", "rows", "slots", "met", "ints", "overlay", "image", "colours")
 
 
 def _argument(parameter: inspect.Parameter, precision: str) -> Any:

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from ...core.errors import InputError
@@ -18,7 +19,8 @@ from ...scene.scene import Scene
 from ..panels import Panel, phase_name
 
 MAX_POINTS = 4000
-DECADES = 3  # of an image's colour scale
+DECADES = 2  # of an image's colour scale
+UNRESOLVED = "0.9"
 
 
 def phase_colour(phase: int, species: int) -> Any:
@@ -78,18 +80,25 @@ def draw_panel(axes: Axes, panel: Panel, species: int) -> None:
             )
             axes.plot(places, series.exact(places), color=colour, lw=1, ls="--", zorder=3)
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label, xscale="log" if panel.log_x else "linear")
+    for low, high in panel.unresolved:
+        axes.axvspan(low, high, color=UNRESOLVED, lw=0, zorder=0)
+    if panel.y_range:
+        axes.set_ylim(panel.y_range)
     if panel.log_y and (peaks := [values.max() for values in shown if values.size]):
         axes.set_yscale("log")
         least = min(values.min() for values in shown if values.size)
         axes.set_ylim(0.6 * max(least, 1e-3 * min(peaks)), 2 * max(peaks))
 
 
-def add_legend(figure: Figure, scene: Scene | None, species: int, with_exact: bool) -> None:
+def add_legend(
+    figure: Figure, scene: Scene | None, species: int, with_exact: bool, shaded: bool = False
+) -> None:
     phases = np.unique(np.linspace(0, species, min(species + 1, 17)).round().astype(int))
-    handles = [
+    handles: list[Any] = [
         Line2D([], [], color=phase_colour(p, species), lw=3, label=phase_name(scene, p)) for p in phases
     ]
     handles += [Line2D([], [], color="grey", ls="--", label="theory")] * with_exact
+    handles += [Patch(color=UNRESOLVED, label="h > H: distrust,\nand any ring\nat its edge")] * shaded
     figure.legend(handles=handles, loc="outside right upper", frameon=False, fontsize="small")
 
 
@@ -109,13 +118,23 @@ def panel_figure(
         for spare in grid.ravel()[len(panels) :]:
             spare.remove()
     else:
-        figure, grid = grid_of_axes(max(len(column) for _, column in columns), len(columns), sharey="row")
+        figure, grid = grid_of_axes(
+            max(len(column) for _, column in columns),
+            len(columns),
+            sharey=not any(panel.y_range for panel in panels) and "row",
+        )
         for axes, (name, _) in zip(grid[0], columns, strict=True):
             axes.set_title(name)
         grid = grid.T
     for axes, panel in zip(grid.ravel(), panels, strict=False):
         draw_panel(axes, panel, species)
-    add_legend(figure, scene, species, any(series.exact for panel in panels for series in panel.series))
+    add_legend(
+        figure,
+        scene,
+        species,
+        any(series.exact for panel in panels for series in panel.series),
+        any(panel.unresolved for panel in panels),
+    )
     figure.suptitle(title)
     return figure
 
@@ -127,6 +146,7 @@ def draw_images(row_of_axes: NDArray, images: NDArray, extent: NDArray, label: s
     least = min(max(least, peak * 10.0**-DECADES), 0.9 * peak)
     norm = LogNorm(least, peak, clip=True)
     for axes, image in zip(row_of_axes, images, strict=True):
+        axes.set_anchor("E")
         shown = axes.imshow(
             np.maximum(image.T, least), origin="lower", extent=tuple(extent), norm=norm, cmap="inferno"
         )

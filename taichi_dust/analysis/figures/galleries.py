@@ -46,12 +46,14 @@ def _gallery(
     assert scene is not None
     images = np.array([_images(snapshot, window, projected, phases) for _, snapshot in runs])
     groups = min(max(across // len(runs), 1), len(phases))
+    groups = -(-len(phases) // -(-len(phases) // groups))  # so that the rows are evenly full
     figure, grid = grid_of_axes(-(-len(phases) // groups), groups * len(runs), size, sharex=True, sharey=True)
     cells, to_au = grid.reshape(-1, len(runs)), scene.code_units.length / AU
     for index, (phase, cell) in enumerate(zip(phases, cells, strict=False)):
         draw_images(cell, images[:, index], window.extent * to_au, label)
         for axes, (name, snapshot) in zip(cell, runs, strict=True):
             axes.set_title(phase_name(scene, phase) + f", {name}" * (len(runs) > 1), fontsize="medium")
+            axes.tick_params(labelbottom=index + groups >= len(phases))
             if projected:
                 mark_bodies(axes, snapshot.particles.bodies.position[:, list(window.axes)] * to_au)
     for spare in cells[len(phases) :].ravel():
@@ -69,7 +71,7 @@ def surface_densities(runs: Runs) -> Figure:
         Window.spanning((0, 1), np.zeros(3), (width, width)),
         True,
         "Σ [g/cm²]",
-        (3.5, 2.9),
+        (3.3, 2.9),
         4 + 2 * (len(runs) > 2),
     )
 
@@ -98,4 +100,5 @@ def midplane_dust_to_gas(runs: Runs) -> Figure:
     )
     for axes, (name, snapshot) in zip(grid[0], runs, strict=True):
         axes.set(title=f"{name}, {time_label(snapshot)}", xlabel="x [au]", ylabel="y [au]")
+        mark_bodies(axes, snapshot.particles.bodies.position[:, :2] * scene.code_units.length / AU)
     return figure

@@ -113,7 +113,8 @@ def state_figures(runs: galleries.Runs, disc: int = 1) -> Iterator[tuple[str, Fi
         if first.particles.species:
             yield "midplane_dust_to_gas", galleries.midplane_dust_to_gas(mapped)
             groups = {"profiles": ("surface", "midplane", "ratio", "stokes"), "drift": ("drift",)}
-        groups["geometry"] = ("tilt", "twist", "eccentricity")
+        is_tilted = any(np.isfinite(each["twist"].series[0].y).sum() > 2 for each in panels)
+        groups["geometry"] = ("tilt", "twist", "eccentricity") if is_tilted else ("tilt", "eccentricity")
         for name, keys in groups.items():
             columns = [
                 (title, [each[key] for key in keys]) for title, each in zip(titles, panels, strict=True)

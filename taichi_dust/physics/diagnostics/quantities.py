@@ -14,6 +14,8 @@ from ...scene.scene import Scene
 from ..dust.turbulence import own_frequency
 from ..model import Model
 
+RESOLVED = 1.0  # the h/H above which a part of a disc drains in a few orbits
+
 
 def scene_sound_speeds(scene: Scene, position: NDArray, bodies: Bodies) -> NDArray:
     """Those that the scene describes, which for an adiabatic gas are the initial ones."""
