@@ -32,12 +32,19 @@ def refuse_runaway(scene: Scene, densest: float, first: float, time: float) -> N
         )
 
 
+def is_time_to_look(scene: Scene, densest: float, steps: int) -> bool:
+    """Looking for a clump reads every particle, so it waits unless the density is running away."""
+    keys = scene.find(SinkKeys)
+    return keys is not None and densest > keys.density * (FORCED if steps % CHECK_INTERVAL else 1)
+
+
 def new_sink(scene: Scene, particles: Particles, comm: Communicator) -> Bodies | None:
     """At the densest particle that is clear of other bodies, if it is in a clump that must collapse."""
     keys, bodies = scene.section(SinkKeys), particles.bodies
     clear = particles.density > keys.density
+    berth = np.where(particles.density > FORCED * keys.density, 0.0, keys.accretion_radius)
     for position, radius in zip(bodies.position, bodies.accretion_radius, strict=True):
-        clear &= np.linalg.norm(particles.position - position, axis=1) > radius + keys.accretion_radius
+        clear &= np.linalg.norm(particles.position - position, axis=1) > radius + berth
     dense = gathered(particles.select(clear), comm)
     if not len(dense):
         return None

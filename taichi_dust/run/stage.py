@@ -15,7 +15,6 @@ from ..device.elementary import HUGE
 from ..physics.diagnostics.quantities import sound_speeds
 from ..physics.diagnostics.totals import Totals, add_up
 from ..physics.engine_fields import ACCRETED
-from ..physics.gravity.self_gravity import SinkKeys
 from ..physics.model import Model
 from ..scene.limits import MAX_BODIES
 from ..scene.orbits import ramp_shares
@@ -114,25 +113,24 @@ class Stage:
         return whole
 
     def step(self) -> None:
-        engine, keys = self.engine, self.scene.find(SinkKeys)
-        if self.model.is_self_gravitating and engine.clock.steps % collapse.CHECK_INTERVAL == 0:
-            densest = self._greatest_density()
-            self._first_density = self._first_density or densest
-            collapse.refuse_runaway(self.scene, densest, self._first_density, engine.clock.time)
-            if keys and densest > keys.density:
-                if sink := collapse.new_sink(self.scene, self.particles(engine.state()), self.comm):
-                    log.info(
-                        "A clump has become body %d, at %s.",
-                        len(engine.bodies),
-                        self.scene.show_time(engine.clock.time),
-                    )
-                    engine.add_bodies(sink)
-        engine.step()
+        if self.model.is_self_gravitating:
+            self._follow_collapse()
+        self.engine.step()
+
+    def _follow_collapse(self) -> None:
+        engine, densest = self.engine, self._greatest_density()
+        self._first_density = self._first_density or densest
+        collapse.refuse_runaway(self.scene, densest, self._first_density, engine.clock.time)
+        if collapse.is_time_to_look(self.scene, densest, engine.clock.steps):
+            if sink := collapse.new_sink(self.scene, self.particles(engine.state()), self.comm):
+                when = self.scene.show_time(engine.clock.time)
+                log.info("A clump has become body %d, at %s.", len(engine.bodies), when)
+                engine.add_bodies(sink)
 
     def _greatest_density(self) -> float:
-        state = self.engine.fields.state_mirror.read(np.arange(len(self.engine.ids)))
+        assert self.engine.tree_gravity is not None
         return float(
-            max(self.comm.allgather(state["density"][(state["status"] & ACCRETED) == 0].max(initial=0)))
+            max(self.comm.allgather(self.engine.tree_gravity.greatest_density(len(self.engine.ids))))
         )
 
     def retune(self, scene: Scene) -> None:

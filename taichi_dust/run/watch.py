@@ -7,8 +7,9 @@ import numpy as np
 from ..core.communicator import Communicator
 from ..core.particles import Particles
 from ..io.snapshot import Snapshot
-from ..physics.diagnostics.quantities import stokes_numbers
+from ..physics.diagnostics.quantities import stars_among, stokes_numbers
 from ..physics.diagnostics.totals import Totals, drifts
+from ..scene.scene import Scene
 from .doubts import unresolved_jeans_mass
 
 log = logging.getLogger("taichi_dust")
@@ -16,7 +17,23 @@ TVA_STOKES_LIMIT = 0.1
 NOTABLE_SHARE = 0.01  # of a species' mass
 PILE_UP = 0.05
 COARSE_POSITION = 0.01  # of h; the search and the point masses see rounded positions
+HEAP = 3.0  # the gap of docs/gaps.md reaches 4 to 6
 DRIFT_LIMITS = {"dust mass": 1e-4, "momentum": 1e-2, "angular momentum": 1e-2, "energy": 1e-2}
+
+
+def _planets_with_heaps(scene: Scene, particles: Particles, now: Totals, comm: Communicator) -> list[int]:
+    """Those within whose Hill radius a species is several times as abundant as in the whole run."""
+    found, stars = [], stars_among(scene.bodies(np.inf)) if scene.planets else ()
+    for k, radius in enumerate(scene.scales.hill_radii, start=1):
+        if radius and k not in stars:
+            mass = particles.mass * (
+                np.linalg.norm(particles.position - particles.bodies.position[k], axis=1) < radius
+            )
+            gas, dust = (
+                comm.allreduce(mass @ each) for each in (particles.gas_fraction, particles.dust_fraction)
+            )
+            found += [k] * bool((dust > HEAP * gas * now.dust_mass / now.gas_mass).any())
+    return found
 
 
 class Watch:
@@ -47,6 +64,12 @@ class Watch:
                 )
         for doubt in unresolved_jeans_mass(scene, particles, self.comm) if now.time > first.time else ():
             self._warn("jeans", f"At time {when}: {doubt}")
+        for k in _planets_with_heaps(scene, particles, now, self.comm):
+            self._warn(
+                "heap",
+                f"By time {when}, grains have piled up on body {k}. A planet does capture them, but how many "
+                "it holds has not converged. Distrust the dust within its Hill radius.",
+            )
         if scene.grows and now.dust_mass[-1] > PILE_UP * now.dust_mass.sum():
             self._warn(
                 "pile-up",

@@ -129,6 +129,9 @@ def dustring(trial: Trial) -> None:
         fine, rings = free_dust(trial, start)
         trial.check("40 000 particles, 1 orbit: change in width", abs(fine[0, 0]), 0.6 * abs(changes[0, 0]))
         _check_shape(trial, "40 000 particles, worst in 3 orbits", fine, FINE_BOUNDS)
+        for ring, change, least in ((coarse, changes[2, 2], 100), (start, fine[2, 2], 200)):
+            name = f"{len(ring)} particles: Stokes number of the method's own drag"
+            trial.check(name, numerical_stokes(ring, change, orbits=3), at_least=least)
         moved, _ = free_dust(trial, start, tilt=1.0, speed=0.5)
         _check_shape(trial, "the same, tilted and moving", moved, FINE_BOUNDS)
     radius, names = np.linspace(0.61, 1.39, 40), ("at the start", f"after orbit {len(rings) - 1}")

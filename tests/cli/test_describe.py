@@ -11,6 +11,8 @@ from disc_support import PLANET, built, companion
 import taichi_dust as td
 from taichi_dust.core.communicator import Communicator
 from taichi_dust.io.snapshot import write_snapshot
+from taichi_dust.physics.diagnostics.totals import add_up
+from taichi_dust.run.watch import Watch
 from taichi_dust.setups.build import build
 from taichi_dust.validation.planet import scene_of
 
@@ -138,3 +140,13 @@ def test_a_trap_that_leaks_draws_a_warning(particles, leaks):
 
 def test_the_shipped_gap_is_resolved():
     assert td.describe("planet-gap").warnings == []
+
+
+@pytest.mark.parametrize("gain", [1, 20])
+def test_grains_heaped_on_a_planet_draw_a_warning(gain, caplog):
+    snapshot = built({"planets": [PLANET], "setup.particles": 20_000, "dust.sizes": ["1 mm", "1 cm"]})
+    p = snapshot.particles
+    p.dust_fraction[np.linalg.norm(p.position - p.bodies.position[1], axis=1) < 6, 1] *= gain
+    totals = add_up(snapshot.scene, p, np.zeros(len(p), bool), 0.0, p.bodies, Communicator())
+    Watch(Communicator(), []).check(snapshot, totals, totals)
+    assert ("piled up on body 1" in caplog.text) == (gain > 1)

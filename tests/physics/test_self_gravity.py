@@ -176,7 +176,7 @@ def test_a_sink_takes_its_gas_and_dust_and_all_their_momentum():
 def test_without_sinks_a_collapse_ends_the_run_and_can_go_on_with_them(tmp_path):
     cold = {"gas.eos": "isothermal", "gas.sound_speed": 0.02}
     with Simulation(ORBITING, replace(cold_clump(), internal_energy=0), overrides=cold) as run:
-        run.advance(0.2)
+        run.advance(0.05)
         run.save(tmp_path / "before.h5")
         with pytest.raises(SimulationError, match=r"collapsed .* \[sinks\]"):
             run.advance()

@@ -46,7 +46,7 @@ PROBLEMS = {
     ],
     "gravity": [  # each rank has its own tree, so they agree only where every pair is summed
         "spirals",
-        *settings("setup.particles=1000", "self_gravity.opening_angle=0", "time.end=600"),
+        *settings("setup.particles=1000", "self_gravity.opening_angle=0", "time.end=300 yr"),
         *settings("sinks.density=1e-6", "sinks.accretion_radius=8", "cooling.beta=0.1"),
     ],
 }
@@ -89,6 +89,7 @@ def test_ranks_agree_with_one(name, ranks, alone, tmp_path):
     reference = alone(name)
     assert run_on(ranks, *PROBLEMS[name], "--out", tmp_path).stdout.count("Finished") == 1
     assert_agrees(tmp_path, reference)
+    assert name != "gravity" or len(last_particles(tmp_path).bodies) > 1
     alone_elsewhere = shutil.copy(tmp_path / "snapshot_00000.h5", tmp_path.parent / f"{name}{ranks}.h5")
     assert (
         largest_difference(

@@ -96,7 +96,7 @@ def test_a_small_wave_shows_in_every_map_up_to_the_edge_of_the_box():
     particles, domain = build(scene, Communicator())
     particles = replace(particles, density=particles.density.mean() * wave_shape(particles.position[:, 0]))
     with picture_of(scene, particles, domain) as (picture, frame):
-        x = (np.arange(WIDTH) + 0.5 - WIDTH / 2) * picture.stage.size / ROOM
+        x = (np.arange(WIDTH) + 0.5 - WIDTH / 2) * picture.stage.size / HEIGHT
         depths = {"face-on": domain.size[2], "edge-on": domain.size[1], "mid-plane": 1, "section": 1}
         for view, depth in depths.items():
             look = Look(quantity="gas-density")

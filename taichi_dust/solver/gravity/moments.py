@@ -1,7 +1,7 @@
 """Every particle's place at the current time, and each cell's mass, centre and quadrupole.
 
 They are found anew at each sub-step. To make that cheap, a resting particle is followed along a parabola,
-which is taken afresh from its true path four times in each of its steps.
+which is taken afresh from its true path four times in each of its steps, at the default opening angle.
 """
 
 from ...device.elementary import TINY, larger
@@ -15,7 +15,7 @@ from ...physics.motion import leapfrog
 from ..integrate.passes import Passes
 from ..neighbours.octree_grid import CELL_PARTICLES, NONE, box_of
 
-PATH_SHARE = 0.25  # of a particle's step
+PATH_SHARE = 0.7  # of a particle's step, times the opening angle
 SOURCE = {"position": 3, "mass": float, "inverse_h": float}
 # Times count from the grid's build.
 PATH = {"position": 3, "velocity": 3, "acceleration": 3, "time": float, "expires": float}
@@ -63,7 +63,7 @@ class Moments:
         state, times = self.fields.state[row], self.predictor.times(row)
         motion = self.drift.motion(state, times)
         position, h = state.position + motion.travel, state.h * leapfrog.growth_of_h(state, times)
-        lasts = PATH_SHARE * (times.since + times.ahead)
+        lasts = PATH_SHARE * self.fields.parameters().opening_angle * (times.since + times.ahead)
         if self.schedule.is_active(slot):
             position, h, lasts = self.fields.points[slot].position, self.fields.predicted[slot].h, 0.0
         self.paths[slot] = ti.Struct(

@@ -9,7 +9,7 @@ from ...device.language import Static, ti
 from ...device.launching import launched_often
 from ...device.loops import heavy, light
 from ...device.storage import Mirror, Storage
-from ...physics.engine_fields import GHOST
+from ...physics.engine_fields import ACCRETED, GHOST
 from ...physics.gravity.multipoles import multipole_field
 from ...physics.gravity.softening import Softening, outer_potential, softened_pull
 from ...physics.records import Effect
@@ -34,6 +34,7 @@ class TreeGravity:
         self.targets, self.found = (storage.records(each, self.fields.capacity) for each in (TARGET, FIELD))
         self.target_mirror = Mirror(self.targets, TARGET, self.fields.real)
         self.found_mirror = Mirror(self.found, FIELD, self.fields.real)
+        self.densest = storage.array(ti.f32, 2)
         self.batch, self.support = batch_size(CPU_BATCH), self.fields.model.kernel.support
 
     def field_at(self, position: NDArray, h: NDArray) -> NDArray:
@@ -42,6 +43,21 @@ class TreeGravity:
         self.target_mirror.write(places, {"position": position, "h": h})
         self.walk(len(h))
         return self.found_mirror.read(places)["acceleration"]
+
+    def greatest_density(self, rows: int) -> float:
+        """Of the first rows, as their steps began."""
+        self._find_densest(rows)
+        return float(self.densest[0])
+
+    @ti.kernel
+    def _find_densest(self, rows: int) -> None:
+        """In f32, since Vulkan has no valid f64 atomic."""
+        self.densest[0] = ti.cast(0.0, ti.f32)
+        light(self.fields.capacity, 1)
+        for row in range(rows):
+            density = ti.cast(self.fields.state[row].density, ti.f32)
+            if density > self.densest[0] and not self.fields.state[row].status & ACCRETED:
+                ti.atomic_max(self.densest[0], density)
 
     @ti.kernel
     def aim(self, count: int) -> None:
