@@ -8,6 +8,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import draw_figures
 import nbformat
 import pytest
 from nbclient import NotebookClient
@@ -125,3 +126,13 @@ def test_the_manual_names_tests_that_exist():
     text = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
     named = set(re.findall(r"tests/[\w/]+\.py", text))
     assert named and [name for name in named if not (ROOT / name).exists()] == []
+
+
+def test_one_tool_draws_every_picture_and_the_manual_shows_each():
+    text = "".join(page.read_text(encoding="utf-8") for page in [ROOT / "README.md", *DOCS.glob("*.md")])
+    pictures = {path.stem for path in (DOCS / "figures").iterdir()}
+    assert (
+        pictures
+        == {*draw_figures.DRAWN, *draw_figures.VERIFIED}
+        == set(re.findall(r"\((?:docs/)?figures/([\w-]+)\.", text))
+    )

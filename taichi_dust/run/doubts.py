@@ -15,6 +15,7 @@ from .resolution_advice import rounded_up, unresolved_parts
 
 # The gas ring's own α is about this times the median (h/H)⁴, as docs/validation.md shows.
 NUMERICAL_ALPHA = 0.014
+NUMERICAL_STOKES = 120.0  # the method's own drag where h = H, from the ring of dust there
 TRUSTED_STOKES = 1.0  # a settling grain then overshoots the mid-plane by a sixth of its height
 STABLE_Q = 2.0
 UNRESOLVED_SHARE = 0.01  # of the particles
@@ -96,7 +97,15 @@ def _free_grains(scene: Scene, sample: Particles) -> list[str]:
     return [
         f"Stokes numbers in the mid-plane exceed {TRUSTED_STOKES:g} for {', '.join(free)}. Such grains swing "
         "through it and cross, which one fluid cannot follow. Distrust their layer's thickness and density."
-    ] * bool(free)
+    ] * bool(free) + _own_drag(scene, sample, max(typical))
+
+
+def _own_drag(scene: Scene, sample: Particles, stokes: float) -> list[str]:
+    own = max(NUMERICAL_STOKES / np.median(resolution(scene, sample)) ** 1.25, TRUSTED_STOKES)
+    return [
+        f"At this resolution the method has a drag of its own, like St = {own:.0f}. So the largest grains "
+        "will drift too fast, and a ring of them will narrow."
+    ] * bool(stokes > 0.1 * own and stokes > TRUSTED_STOKES)
 
 
 def _stiff_lattice(scene: Scene, sample: Particles, domain: Domain) -> list[str]:

@@ -129,7 +129,7 @@ def dustring(trial: Trial) -> None:
         fine, rings = free_dust(trial, start)
         trial.check("40 000 particles, 1 orbit: change in width", abs(fine[0, 0]), 0.6 * abs(changes[0, 0]))
         _check_shape(trial, "40 000 particles, worst in 3 orbits", fine, FINE_BOUNDS)
-        for ring, change, least in ((coarse, changes[2, 2], 100), (start, fine[2, 2], 200)):
+        for ring, change, least in ((coarse, changes[2, 2], 140), (start, fine[2, 2], 280)):
             name = f"{len(ring)} particles: Stokes number of the method's own drag"
             trial.check(name, numerical_stokes(ring, change, orbits=3), at_least=least)
         moved, _ = free_dust(trial, start, tilt=1.0, speed=0.5)

@@ -100,6 +100,7 @@ def test_grains_that_one_fluid_cannot_follow_draw_a_warning():
         )
 
     assert re.search(r"exceed 1 for 10 cm \(St = \d", warnings("10 cm")) and "Stokes" not in warnings("4 mm")
+    assert "drag of its own" in warnings("1 m") and "drag of its own" not in warnings("2 cm")
 
 
 @pytest.mark.parametrize("particles", [200, 3200])

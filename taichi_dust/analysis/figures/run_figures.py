@@ -22,6 +22,7 @@ from . import galleries
 from .drawing import as_plain_text, grid_of_axes, panel_figure, save, time_label
 from .history import history_figures
 
+NOTABLE_TILT = 5.0  # degrees. A smaller one may be noise, and then its twist means nothing.
 MOST_SIDE_BY_SIDE = 4  # more runs are only overlaid
 
 
@@ -113,7 +114,7 @@ def state_figures(runs: galleries.Runs, disc: int = 1) -> Iterator[tuple[str, Fi
         if first.particles.species:
             yield "midplane_dust_to_gas", galleries.midplane_dust_to_gas(mapped)
             groups = {"profiles": ("surface", "midplane", "ratio", "stokes"), "drift": ("drift",)}
-        is_tilted = any(np.isfinite(each["twist"].series[0].y).sum() > 2 for each in panels)
+        is_tilted = any(np.sum(each["tilt"].series[0].y > NOTABLE_TILT) > 2 for each in panels)
         groups["geometry"] = ("tilt", "twist", "eccentricity") if is_tilted else ("tilt", "eccentricity")
         for name, keys in groups.items():
             columns = [

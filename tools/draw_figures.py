@@ -1,0 +1,167 @@
+"""Redraw the manual's pictures, in docs/figures.
+
+    python tools/draw_figures.py [NAME ...] [--runs DIR]
+
+With no name it draws them all, which takes hours on two cores. The runs are kept in DIR, and not made twice.
+The film needs a display, so run it under xvfb-run where there is none.
+"""
+
+import argparse
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image, ImageGrab
+
+import taichi_dust as td
+from taichi_dust.analysis.figures.drawing import grid_of_axes, save
+from taichi_dust.validation.problems import PROBLEMS
+from taichi_dust.validation.trial import Trial
+from taichi_dust.viewer.look import VIEWS
+
+FIGURES = Path(__file__).resolve().parents[1] / "docs/figures"
+COMMAND = [sys.executable, "-m", "taichi_dust"]
+# Each picture's problem, and whether its quick form draws it.
+VERIFIED = {name: (name, True) for name in ("dustywave", "dustyshock", "steadyshock", "dustysettle")}
+VERIFIED |= {
+    name: (name, False) for name in ("dustybox", "dustring", "dustydisc", "streaming", "growth", "spirals")
+}
+VERIFIED["fargo3d"] = ("planetgap", False)
+FILM_FRAMES, FILM_SIZE = 40, (1280, 720)
+
+
+def finished(runs: Path, scene: str) -> td.Run:
+    if (runs / scene).is_dir() and (run := td.open_run(runs / scene))[
+        -1
+    ].particles.time >= run.scene.time.end:
+        return run
+    return td.run_scene(scene, runs / scene, resume=True)
+
+
+def maps(panels: list[tuple[td.Map, str]], size: float = 3.6) -> Figure:
+    figure, grid = grid_of_axes(1, len(panels), (size + 0.5, size - 0.2))
+    for axes, (each, title) in zip(grid[0], panels, strict=True):
+        top = float(np.quantile(each.values, 0.999))
+        each.plot(axes, (top / 50, top)).set_title(title)
+    return figure
+
+
+def hl_tau(runs: Path) -> Figure:
+    """With the real disc's orientation, and the beam of ALMA's image at 1.3 mm."""
+    run = finished(runs, "hl-tau")
+    figure, grid = grid_of_axes(1, 2, (5.2, 4.6))
+    dust = td.column_map(run, "dust_density_2", width=250, pixels=600)
+    top = float(np.quantile(dust.values, 0.99))
+    dust.plot(grid[0, 0], (top / 30, top))
+    sky = {"inclination": 47, "position_angle": 138, "beam_angle": 11, "field": "1.8 arcsec", "pixels": 512}
+    td.synthetic_image(run, "233 GHz", beam="0.035 x 0.022 arcsec", **sky).plot(grid[0, 1])  # type: ignore[arg-type]
+    return figure
+
+
+def planet_gap(runs: Path) -> Figure:
+    run, phases = (
+        finished(runs, "planet-gap"),
+        {"gas_density": "gas", "dust_density_2": "1 mm", "dust_density_3": "4 mm"},
+    )
+    return maps([(td.column_map(run, field, width=120, pixels=400), name) for field, name in phases.items()])
+
+
+def image(runs: Path) -> Figure:
+    figure, grid = grid_of_axes(1, 1, (4.4, 4.2))
+    td.synthetic_image(finished(runs, "planet-gap"), inclination=30, beam="0.04 arcsec").plot(grid[0, 0])
+    return figure
+
+
+def discs(runs: Path) -> Figure:
+    planes = {"circumbinary": "xy", "flyby": "xy", "warp": "xz"}
+    return maps([(td.column_map(finished(runs, name), plane=plane), name) for name, plane in planes.items()])
+
+
+def filaments(runs: Path) -> Figure:
+    run = finished(runs, "streaming")
+    chosen = [run[round(share * (len(run) - 1))] for share in (0.3, 0.5, 1.0)]
+    slices = [td.slice_map(each, "dust_density", "xz") for each in chosen]
+    return maps([(each, each.title) for each in slices])
+
+
+def views(runs: Path) -> Image.Image:
+    last, sheet = finished(runs, "planet-gap").paths[-1], Image.new("RGB", (3 * 640, 3 * 480))
+    with tempfile.TemporaryDirectory() as scratch:
+        for k, view in enumerate(VIEWS):
+            options = ["--offscreen", "--show", view, "--size", "640x480", "--record", f"{scratch}/x.png"]
+            subprocess.run([*COMMAND, "view", str(last), *options], check=True)
+            sheet.paste(Image.open(f"{scratch}/x_00000.png"), (k % 3 * 640, k // 3 * 480))
+    return sheet.resize((1440, 1080), Image.Resampling.LANCZOS)
+
+
+def film(runs: Path) -> list[Image.Image]:
+    """The window, as a finished gap runs on. A frame is taken whenever its clock has changed."""
+    frames: list[Image.Image] = []
+    with tempfile.TemporaryDirectory() as scratch:
+        scene = Path(scratch) / "on.toml"
+        shutil.copy(finished(runs, "planet-gap").paths[-1], scene.with_name("last.h5"))
+        scene.write_text('[setup]\nkind = "file"\npath = "last.h5"\n[time]\nend = "5000 yr"\n')
+        options = [
+            "--size",
+            f"{FILM_SIZE[0] - 288}x{FILM_SIZE[1]}",
+            "--width",
+            "95 au",
+            "--range",
+            "0.004",
+            "0.4",
+        ]
+        with subprocess.Popen([*COMMAND, "view", str(scene), *options]) as window:
+            clock = b""
+            while len(frames) < FILM_FRAMES and window.poll() is None:
+                time.sleep(0.5)
+                screen = ImageGrab.grab((0, 0, *FILM_SIZE))
+                now = screen.crop((300, 0, 500, 40)).tobytes()
+                if any(now) and now != clock and np.asarray(screen)[:, 400:].max() > 250:
+                    frames.append(screen.resize((880, 495), Image.Resampling.LANCZOS))
+                clock = now
+            window.terminate()
+    return frames
+
+
+DRAWN: dict[str, Callable[[Path], Figure | Image.Image | list[Image.Image]]] = {
+    "hl-tau": hl_tau,
+    "planetgap": planet_gap,
+    "image": image,
+    "discs": discs,
+    "settling": lambda runs: finished(runs, "dustydisc").figures()["cross_sections"],
+    "filaments": filaments,
+    "views": views,
+    "viewer": film,
+}
+
+
+def draw(name: str, runs: Path) -> None:
+    if name in VERIFIED:
+        problem, quick = VERIFIED[name]
+        PROBLEMS[problem](Trial(quick, figures=runs / "verify", keep=runs / "verify"))
+        shutil.copy(runs / f"verify/{name}.png", FIGURES)
+    elif isinstance(picture := DRAWN[name](runs), Figure):
+        save(picture, FIGURES / f"{name}.png", dpi=110)
+    elif isinstance(picture, list):
+        picture[0].save(
+            FIGURES / f"{name}.gif", save_all=True, append_images=picture[1:], duration=100, loop=0
+        )
+    else:
+        picture.save(FIGURES / f"{name}.png")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join([*DRAWN, *VERIFIED]))
+    parser.add_argument("--runs", type=Path, default=Path("runs"))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - {*DRAWN, *VERIFIED}:
+        parser.error(f"there is no picture {', '.join(unknown)}")
+    for each in arguments.names or [*DRAWN, *VERIFIED]:
+        draw(each, arguments.runs)
