@@ -14,8 +14,10 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from PIL import Image, ImageGrab
 
@@ -55,12 +57,21 @@ def maps(panels: list[tuple[td.Map, str]], size: float = 3.6) -> Figure:
 def hl_tau(runs: Path) -> Figure:
     """With the real disc's orientation, and the beam of ALMA's image at 1.3 mm."""
     run = finished(runs, "hl-tau")
-    figure, grid = grid_of_axes(1, 2, (5.2, 4.6))
+    figure, grid = grid_of_axes(1, 2, (5.6, 4.5))
     dust = td.column_map(run, "dust_density_2", width=250, pixels=600)
     top = float(np.quantile(dust.values, 0.99))
-    dust.plot(grid[0, 0], (top / 30, top))
-    sky = {"inclination": 47, "position_angle": 138, "beam_angle": 11, "field": "1.8 arcsec", "pixels": 512}
-    td.synthetic_image(run, "233 GHz", beam="0.035 x 0.022 arcsec", **sky).plot(grid[0, 1])  # type: ignore[arg-type]
+    dust.plot(grid[0, 0], (top / 15, 2 * top))
+    sky: dict[str, Any] = {
+        "inclination": 47,
+        "position_angle": 138,
+        "beam_angle": 11,
+        "field": "1.75 arcsec",
+        "pixels": 512,
+    }
+    seen = td.synthetic_image(run, "233 GHz", beam="0.035 x 0.022 arcsec", **sky)
+    shown = seen.plot(grid[0, 1]).images[0]
+    peak = float(np.max(shown.get_array()))  # type: ignore[arg-type]
+    shown.set_norm(LogNorm(peak / 400, peak / 2, clip=True))
     return figure
 
 

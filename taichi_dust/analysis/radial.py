@@ -163,7 +163,10 @@ def _log_slope(radius: NDArray, values: NDArray) -> NDArray:
 
 def disc_panels(snapshot: Snapshot, disc: int = 1) -> dict[str, Panel]:
     assert snapshot.scene is not None
-    scene, rings = snapshot.scene, rings_of(snapshot, int(np.clip(len(snapshot.particles) / 300, 8, 50)), disc)
+    scene, rings = (
+        snapshot.scene,
+        rings_of(snapshot, int(np.clip(len(snapshot.particles) / 300, 8, 50)), disc),
+    )
     units, radius = scene.code_units, rings.radius * scene.code_units.length / AU
     # The power-law headwind is the yardstick, since the measured one vanishes at a pressure bump.
     headwind = 2.75 * rings.sound_speed**2 / rings.kepler_speed

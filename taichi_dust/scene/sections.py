@@ -245,9 +245,9 @@ class PointMass(Section):
     accretion_radius: Annotated[Length, NonNegative] = 0.0
     """Particles within it are accreted. A planet needs this or a softening."""
     position: Point | None = None
-    """The star is at the origin by default. A planet needs this and a `velocity`, or else an orbit."""
+    """At the start. A planet needs this and a `velocity`, or else an orbit."""
     velocity: Velocity | None = None
-    """The star is at rest by default."""
+    """At the start. Without these two, a star is at rest at the origin."""
 
 
 class Star(PointMass):

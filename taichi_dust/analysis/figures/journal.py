@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse
+from matplotlib.ticker import LogLocator, StrMethodFormatter
 
 from ...core.errors import InputError
 from ..functions import Map, Profiles
@@ -45,7 +46,11 @@ def journal_figure(draw: Callable[[Axes], Any], width: float = COLUMN) -> Figure
 
 def _framed(axes: Axes, values: np.ndarray, extent: Any, norm: Normalize, colours: str, label: str) -> None:
     shown = axes.imshow(values, origin="lower", extent=extent, norm=norm, cmap=colours)
-    axes.figure.colorbar(shown, ax=axes, pad=0.02, label=label)
+    bar = axes.figure.colorbar(shown, cax=axes.inset_axes((1.02, 0, 0.04, 1)), label=label)
+    if isinstance(norm, LogNorm) and 10 < (norm.vmax or 0) / (norm.vmin or 1) < 1e3:
+        bar.set_ticks(LogLocator(subs=(1, 3)))
+        bar.formatter = StrMethodFormatter("{x:g}")
+        bar.minorticks_off()
 
 
 def draw_map(axes: Axes, found: Map, limits: tuple[float, float] | None) -> Axes:
