@@ -60,7 +60,7 @@ def hl_tau(runs: Path) -> Figure:
     figure, grid = grid_of_axes(1, 2, (5.6, 4.5))
     dust = td.column_map(run, "dust_density_2", width=250, pixels=600)
     top = float(np.quantile(dust.values, 0.99))
-    dust.plot(grid[0, 0], (top / 15, 2 * top))
+    dust.plot(grid[0, 0], (top / 20, 1.2 * top))
     sky: dict[str, Any] = {
         "inclination": 47,
         "position_angle": 138,

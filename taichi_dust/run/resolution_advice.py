@@ -7,10 +7,12 @@ from numpy.typing import NDArray
 
 from ..core.particles import Particles
 from ..physics.diagnostics.disc_frame import DiscFrame, disc_hosts
-from ..physics.diagnostics.quantities import RESOLVED, resolution, stars_among, stokes_numbers
+from ..physics.diagnostics.quantities import RESOLVED, resolution, scale_heights, stars_among, stokes_numbers
 from ..scene.scene import Scene
 
 TRAP, GAP = 0.48, 0.65  # the h/H at which a trap holds 85 % of what it should, and the gas is within 4 %
+# That is for 5 thermal masses, q/(H/R)³, or more. It falls in proportion down to 3, the least measured.
+DEEP_TRAP, SHALLOW_TRAP = 5.0, 3.0
 TRAPPED_STOKES = 0.03  # smaller grains pass through with the gas
 AROUND_PLANET, INNER_DISC = (0.8, 1.6), (1.75, 2.25)  # in units of its orbit, and of the inner edge
 LEAST_SAMPLE = 10  # particles
@@ -39,6 +41,7 @@ def unresolved_parts(scene: Scene, sample: Particles, count: int) -> list[str]:
             continue
         own, coarseness = frame.apply(sample).select(frame.members), resolution(scene, sample)[frame.members]
         radius, stokes = np.hypot(*own.position.T[:2]), stokes_numbers(scene, sample)[frame.members]
+        heights = scale_heights(scene, sample)[frame.members]
         inner = coarseness[_within(radius, radius.min(), INNER_DISC)]
         if len(inner) and radius.max() > 2 * INNER_DISC[1] * radius.min() and np.median(inner) > RESOLVED:
             found.append(
@@ -53,7 +56,10 @@ def unresolved_parts(scene: Scene, sample: Particles, count: int) -> list[str]:
                 continue
             typical = float(np.median(coarseness[near]))
             has_trap = bool(sample.species) and np.median(stokes[near], axis=0).max() > TRAPPED_STOKES
-            if typical > (wanted := TRAP if has_trap else GAP):
+            ratio = scene.code_units.gravitational_constant * scene.planets[k - 1].mass / frame.attraction
+            thermal = ratio / (np.median(heights[np.argsort(np.abs(radius - orbit))[:50]]) / orbit) ** 3
+            wanted = TRAP * np.clip(thermal, SHALLOW_TRAP, DEEP_TRAP) / DEEP_TRAP if has_trap else GAP
+            if typical > wanted:
                 faults = ["its gap will be too shallow"] * (typical > GAP)
                 faults += ["large grains will leak through its trap"] * bool(has_trap)
                 found.append(

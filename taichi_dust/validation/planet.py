@@ -141,7 +141,8 @@ def compare(trial: Trial, planet: float, gaps: dict[int, Gap]) -> None:
     for size, ratio in zip(SIZES[1:], finest.ring_radii / theirs.ring_radii, strict=True):
         trial.check(f"{size}: ring's radius over FARGO3D's", ratio, 1 + radius, 1 - radius)
     for size, excess, most in zip(SIZES, finest.shares_beyond - theirs.shares_beyond, shares, strict=True):
-        trial.check(f"{size}: share beyond the gap, less FARGO3D's", excess, most, -most)
+        least = -most if planet == max(REFERENCES) else None  # a shallower trap is known to leak more
+        trial.check(f"{size}: share beyond the gap, less FARGO3D's", excess, most, least)
     for (count, coarse), (_, fine) in itertools.pairwise(gaps.items()):
         trial.check(
             f"{count} particles: L1 of the gas's Σ",

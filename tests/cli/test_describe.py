@@ -151,3 +151,8 @@ def test_grains_heaped_on_a_planet_draw_a_warning(gain, caplog):
     totals = add_up(snapshot.scene, p, np.zeros(len(p), bool), 0.0, p.bodies, Communicator())
     Watch(Communicator(), []).check(snapshot, totals, totals)
     assert ("piled up on body 1" in caplog.text) == (gain > 1)
+
+
+def test_a_lighter_planets_trap_needs_more():
+    """At 80 000 particles it still leaks a quarter."""
+    assert any("leak through" in each for each in td.describe(scene_of(80_000, 0.003)).warnings)
