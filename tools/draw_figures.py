@@ -35,7 +35,7 @@ VERIFIED |= {
     name: (name, False) for name in ("dustybox", "dustring", "dustydisc", "streaming", "growth", "spirals")
 }
 VERIFIED["fargo3d"] = ("planetgap", False)
-FILM_FRAMES, FILM_SIZE = 40, (1280, 720)
+FILM_FRAMES, FILM_SIZE = 20, (1280, 720)
 
 
 def finished(runs: Path, scene: str) -> td.Run:
@@ -117,7 +117,9 @@ def film(runs: Path) -> list[Image.Image]:
     with tempfile.TemporaryDirectory() as scratch:
         scene = Path(scratch) / "on.toml"
         shutil.copy(finished(runs, "planet-gap").paths[-1], scene.with_name("last.h5"))
-        scene.write_text('[setup]\nkind = "file"\npath = "last.h5"\n[time]\nend = "5000 yr"\n')
+        scene.write_text(
+            '[setup]\nkind = "file"\npath = "last.h5"\n[time]\nend = "5000 yr"\nsnapshot_interval = "250 yr"\n'
+        )
         options = [
             "--size",
             f"{FILM_SIZE[0] - 288}x{FILM_SIZE[1]}",
@@ -125,15 +127,15 @@ def film(runs: Path) -> list[Image.Image]:
             "95 au",
             "--range",
             "0.004",
-            "0.4",
+            "0.6",
         ]
-        with subprocess.Popen([*COMMAND, "view", str(scene), *options]) as window:
+        with subprocess.Popen([*COMMAND, "view", str(scene), "--threads", "1", *options]) as window:
             clock = b""
             while len(frames) < FILM_FRAMES and window.poll() is None:
-                time.sleep(0.5)
+                time.sleep(1)
                 screen = ImageGrab.grab((0, 0, *FILM_SIZE))
                 now = screen.crop((300, 0, 500, 40)).tobytes()
-                if any(now) and now != clock and np.asarray(screen)[:, 400:].max() > 250:
+                if max(now) > 200 and now != clock:
                     frames.append(screen.resize((880, 495), Image.Resampling.LANCZOS))
                 clock = now
             window.terminate()
@@ -161,7 +163,7 @@ def draw(name: str, runs: Path) -> None:
         save(picture, FIGURES / f"{name}.png", dpi=110)
     elif isinstance(picture, list):
         picture[0].save(
-            FIGURES / f"{name}.gif", save_all=True, append_images=picture[1:], duration=100, loop=0
+            FIGURES / f"{name}.gif", save_all=True, append_images=picture[1:], duration=140, loop=0
         )
     else:
         picture.save(FIGURES / f"{name}.png")

@@ -99,7 +99,8 @@ class Units:
     def show(self, value: float, dimension: str, unit: str | None = None, digits: int = 3) -> str:
         """A value in code units as text, such as "12.5 au"."""
         unit = unit or SHOWN_IN[dimension]
-        return f"{value / self.parse(f'1 {unit}', dimension):.{digits}g} {unit}"
+        rounded = f"{value / self.parse(f'1 {unit}', dimension):.{digits}g}"
+        return f"{float(rounded):.0f} {unit}" if 1e3 <= float(rounded) < 1e6 else f"{rounded} {unit}"
 
     @property
     def gravitational_constant(self) -> float:

@@ -47,7 +47,8 @@ def unresolved_parts(scene: Scene, sample: Particles, count: int) -> list[str]:
             found.append(
                 f"The inner disc is unresolved: h is {np.median(inner):.2g} H at "
                 f"{show(2 * radius.min(), 'length', digits=2)}. It will drain, and dust will gather in a "
-                f"false ring at its edge. {_enough(count, np.median(inner), RESOLVED)}"
+                f"false ring at its edge. {_enough(count, np.median(inner), RESOLVED)} So may a larger "
+                "inner_radius."
             )
         for k in planets:
             orbit = np.linalg.norm(own.bodies.position[k])

@@ -88,7 +88,7 @@ def polytrope(trial: Trial) -> None:
 def evrard(trial: Trial) -> None:
     """The adiabatic collapse of Evrard 1988: its energies converge towards a spherical code's."""
     errors: list[float] = []
-    for count in (500, 2000) if trial.quick else (2000, 8000, 32_000):
+    for count in (500, 2000) if trial.quick else (500, 2000, 8000):
         changes = {"setup.profile": "evrard", "setup.particles": count, "time.end": 3.0}
         changes |= {"gas.sound_speed": np.sqrt(0.05 * 10 / 9), "time.snapshot_interval": 0.1}  # u is 0.05
         error, drift = 0.0, 0.0

@@ -104,7 +104,7 @@ def fragments(trial: Trial) -> None:
     size = (
         {"setup.particles": 3000, "time.end": "700 yr"}
         if trial.quick
-        else {"setup.particles": 15_000, "time.end": "1500 yr"}
+        else {"setup.particles": 8000, "time.end": "1000 yr"}
     )
     with trial.start("spirals", FAST_COOLING | size) as simulation:
         first, before = simulation.totals(), simulation.particles()

@@ -24,10 +24,10 @@ class Scale:
         warp = np.log if self.logarithmic else np.asarray
         return float((warp(value) - warp(self.low)) / (warp(self.high) - warp(self.low)))
 
-    def ticks(self) -> list[float]:
+    def ticks(self, width: int) -> list[float]:
         decades = np.log10(self.high / self.low) if self.logarithmic else 0
         locator = (
-            LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5), numticks=8)
+            LogLocator(subs=(1,) if decades > width / 200 else (1, 2, 5), numticks=8)
             if decades > 0.8
             else MaxNLocator(5)
         )
@@ -71,7 +71,7 @@ class Overlay:
             Image.fromarray(colours[None]).resize((width, height), Image.Resampling.NEAREST), (left, top)
         )
         self.text((left + width / 2, top - 6), label, anchor="md")
-        ticks = scale.ticks()
+        ticks = scale.ticks(width)
         digits = next((n for n in range(2, 9) if len({f"{tick:.{n}g}" for tick in ticks}) == len(ticks)), 9)
         for tick in ticks:
             x = left + scale.place(tick) * (width - 1)

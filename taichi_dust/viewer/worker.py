@@ -24,7 +24,7 @@ from ..scene.scene import Scene
 from .frames import Frame
 
 FRAME_SHARE = 0.15  # of the time, at most, goes into making frames
-LEAST_FRAME_SECONDS = 1 / 16
+LEAST_FRAME_SECONDS = 1 / 6  # each costs the window a new picture
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ from ..records import GradientSums, Pair, Parameters, ParticleFields, Predicted,
 from ..term import Scratch, Stored, Term
 
 SPECIFIC_ENERGY = "length**2/time**2"
+# On the pull, with straight drifts. In a fall the steps only ever shorten, so their errors in energy add up.
+FREE_FALL = 1.5
 
 
 class SelfGravityKeys(Section):
@@ -80,10 +82,8 @@ class SelfGravity(Term):
         """The Jeans frequency, which in cold gas exceeds that of sound, and the pull across a kernel."""
         a = f.predicted[slot]
         jeans = ti.sqrt(4 * math.pi * par.gravitational_constant * a.density)
-        return (
-            ti.max(jeans, ti.sqrt(a.self_gravity.norm() * a.inverse_h) / f.model.drift.step_scale)
-            / par.force_factor
-        )
+        weight = FREE_FALL if ti.static(f.model.drift.step_scale == 1) else 1 / f.model.drift.step_scale
+        return ti.max(jeans, weight * ti.sqrt(a.self_gravity.norm() * a.inverse_h)) / par.force_factor
 
     @ti.func
     def source(self, f: ParticleFields, par: Parameters, slot: int, row: int) -> Vec3:
