@@ -118,7 +118,8 @@ def film(runs: Path) -> list[Image.Image]:
         scene = Path(scratch) / "on.toml"
         shutil.copy(finished(runs, "planet-gap").paths[-1], scene.with_name("last.h5"))
         scene.write_text(
-            '[setup]\nkind = "file"\npath = "last.h5"\n[time]\nend = "5000 yr"\nsnapshot_interval = "250 yr"\n'
+            '[setup]\nkind = "file"\npath = "last.h5"\n[time]\nend = "5000 yr"\n'
+            'snapshot_interval = "250 yr"\n'
         )
         options = [
             "--size",

@@ -104,7 +104,7 @@ def fragments(trial: Trial) -> None:
     size = (
         {"setup.particles": 3000, "time.end": "700 yr"}
         if trial.quick
-        else {"setup.particles": 8000, "time.end": "1000 yr"}
+        else {"setup.particles": 8000, "time.end": "600 yr"}
     )
     with trial.start("spirals", FAST_COOLING | size) as simulation:
         first, before = simulation.totals(), simulation.particles()

@@ -33,7 +33,7 @@ AU, MSUN = units.au.to("cm"), constants.M_sun.cgs.value
 
 @pytest.fixture(scope="module")
 def disc():
-    """Σ ∝ 1/R from 10 to 50 au, with H/R = 0.06 (R/25 au)^¼."""
+    """Σ ∝ 1/R from 10 to 50 au, with H/R = 0.08 (R/25 au)^¼."""
     changes = {"setup.particles": 20000, "setup.inner_radius": 10, "setup.outer_radius": 50, "setup.slope": 1}
     scene = td.load_scene("planet-gap", changes | {"setup.inner_taper": False})
     return Snapshot(build(scene, Communicator())[0], scene, units=scene.code_units)
@@ -50,7 +50,7 @@ def test_profiles_of_a_snapshot_and_of_a_dump(name, disc, cli):
     table = pd.read_csv("table.csv")
     radius = table["radius_au"]
     np.testing.assert_allclose(table["sigma_gas_g_cm2"], surface_density(radius), rtol=0.005)
-    np.testing.assert_allclose(table["height_gas_au"], 0.06 * radius * (radius / 25) ** 0.25, rtol=0.02)
+    np.testing.assert_allclose(table["height_gas_au"], 0.08 * radius * (radius / 25) ** 0.25, rtol=0.02)
     np.testing.assert_allclose(table["dust_to_gas"], 0.01, rtol=1e-6)
 
 

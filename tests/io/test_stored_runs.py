@@ -53,6 +53,6 @@ def test_a_run_of_format_2_keeps_its_definitions_and_a_second_stage_takes_todays
         load_scene({"setup": {"kind": "file", "path": tmp_path / "a.h5"}}),
     )
     assert (old.sound_speed, stage.sound_speed, scene.sound_speed) == pytest.approx(
-        0.012 * np.sqrt([1, 1, 5 / 3])
+        0.016 * np.sqrt([1, 1, 5 / 3])
     )
     assert old.is_legacy and not stage.is_legacy

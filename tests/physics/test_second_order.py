@@ -73,6 +73,8 @@ def transcribed(p):
     closing = np.minimum(jump, 0)
     supply = np.minimum(2.5 * of_a(e.gas) / (of_a(e.gas) + of_b(e.gas)), 1)
     q = 0.5 * supply.T * of_a(e.gas) * (BETA * closing**2 - of_a(e.cs) * (ALPHA * closing + NOISE * jump))
+    thermal = of_a(e.pressure / rho)
+    q = np.where(q * e.v_dot_r > 0, np.clip(q, -thermal, thermal), q)
     push = np.einsum("axy,aby->abx", stress, psi) + (g_a * q)[..., None] * unit
     gas_force, heat = both_sides(push), -dot(push, minus(e.vg)).sum(axis=1)
 

@@ -123,7 +123,7 @@ def test_toomres_q_and_its_warnings():
     found = describe(scene)
     assert float(found["Toomre Q"].split()[0]) == pytest.approx(2 * 0.05 * 10 * 80 / 96.7, rel=0.02)
     assert any("[self_gravity]" in each for each in found.warnings)
-    assert not describe(scene, {"setup.mass": 0.03}).warnings
+    assert not describe(scene, {"setup.mass": 0.03, "setup.particles": 200_000}).warnings
     assert any(
         "Jeans" in each for each in describe(scene, {"self_gravity": {}, "setup.particles": 1000}).warnings
     )

@@ -107,6 +107,7 @@ def test_cooling_is_exponential_towards_the_background():
 def test_a_cooled_disc_has_the_thickness_temperature_and_alpha_of_an_isothermal_one(changes):
     more = {
         "setup.particles": 20000,
+        "setup.inner_taper": False,
         "dissipation.alpha_ss": 0.01,
         "turbulence.alpha": 0.02,
         "dust.sizes": ["1 mm"],

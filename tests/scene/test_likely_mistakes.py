@@ -19,10 +19,10 @@ from taichi_dust.scene.values import dimension_of
         ("dust.grain_density", 3, r'1.78e-06 g/cm\^3. Did you mean "3 g/cm\^3"'),
         ("dust.sizes", [0.1], r'1.5e\+12 cm. Did you mean "0.1 cm"'),
         ("setup.surface_density", 100, r'8.88e\+08 g/cm\^2. Did you mean "100 g/cm\^2"'),
-        ("gas.sound_speed", 300, r"8.94e\+03 km/s"),
+        ("gas.sound_speed", 300, "8940 km/s"),
         ("planets.0.mass", 4, '"4 Mjup"'),
         ("planets.0.semi_major_axis", 3.7e14, '"370000000000000.0 cm"'),
-        ("gas.sound_speed_floor", 100, r"2.98e\+03 km/s"),
+        ("gas.sound_speed_floor", 100, "2980 km/s"),
         ("time.end", 3e15, r"1.51e\+22 s"),
     ],
 )
@@ -71,7 +71,7 @@ def test_units_beyond_f32_are_refused_as_units():
 
 def test_a_bare_speed_of_fragmentation_and_a_bare_table(caplog):
     load_scene("growth", {"growth.fragmentation_speed": 10})
-    assert 'means 2.98e+05 m/s. Did you mean "10 m/s"' in caplog.text
+    assert 'means 298000 m/s. Did you mean "10 m/s"' in caplog.text
     load_scene("planet-gap", {"setup.table_radii": [7, 52], "setup.table_gas": [100, 10]})
     assert "setup.table_gas = 100 is in code units, so it means 8.88e+08 g/cm^2" in caplog.text
 

@@ -94,6 +94,8 @@ def test_each_key_on_each_shipped_scene_changes_only_itself(name):
         )
         if not getattr(scene, section, None):  # the key brings its section's defaults
             allowed |= {each for each in after if each.startswith(f"{section}.")}
+        if key == "star.motion":  # a live star's planets orbit all that they enclose
+            allowed |= {each for each in after if each.endswith(".about")}
         if key == "dissipation.alpha" and not scene.reconstructs:
             allowed.add("dissipation.alpha_ss")
         assert {each for each in before | after if before.get(each) != after.get(each)} <= allowed, key

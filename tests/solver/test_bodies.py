@@ -10,6 +10,7 @@ from taichi_dust.physics.diagnostics.totals import drifts
 from taichi_dust.solver.integrate.bodies import drift
 
 LIVE = {"setup.particles": 1000, "star.motion": "live", "planets.0.accretion_radius": 3, "time.end": 300}
+LIVE |= {"gas.aspect_ratio": 0.06, "dissipation.alpha_ss": 0.003, "dissipation.beta": 0.3}
 
 
 def test_each_body_has_a_time_series(cli, tmp_path):

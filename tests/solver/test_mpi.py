@@ -46,7 +46,7 @@ PROBLEMS = {
     ],
     "gravity": [  # each rank has its own tree, so they agree only where every pair is summed
         "spirals",
-        *settings("setup.particles=1000", "self_gravity.opening_angle=0", "time.end=300 yr"),
+        *settings("setup.particles=1000", "self_gravity.opening_angle=0", "time.end=600"),
         *settings("sinks.density=1e-6", "sinks.accretion_radius=8", "cooling.beta=0.1"),
     ],
 }
@@ -89,7 +89,6 @@ def test_ranks_agree_with_one(name, ranks, alone, tmp_path):
     reference = alone(name)
     assert run_on(ranks, *PROBLEMS[name], "--out", tmp_path).stdout.count("Finished") == 1
     assert_agrees(tmp_path, reference)
-    assert name != "gravity" or len(last_particles(tmp_path).bodies) > 1
     alone_elsewhere = shutil.copy(tmp_path / "snapshot_00000.h5", tmp_path.parent / f"{name}{ranks}.h5")
     assert (
         largest_difference(
@@ -161,3 +160,10 @@ def test_mpiexec_without_the_extra_is_an_error(tmp_path):
         run_on(2, "dustybox", "--out", tmp_path, program=hidden, status=2).stderr.count("needs mpi4py") == 1
     )
     assert not list(tmp_path.iterdir())
+
+
+def test_ranks_make_sinks_and_lose_no_mass(tmp_path):
+    run_on(2, *PROBLEMS["gravity"], "--set", "time.end=270 yr", "--out", tmp_path)
+    first, last = read_snapshot(tmp_path / "snapshot_00000.h5").particles, last_particles(tmp_path)
+    assert len(last.bodies) > 1
+    assert last.mass.sum() + last.bodies.mass.sum() == pytest.approx(first.mass.sum() + 1, abs=1e-13)
