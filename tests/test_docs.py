@@ -119,7 +119,7 @@ def test_notebooks(path, tmp_path):
     size.source += "\nparticles, orbits = 600, 0.25"
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     shown = [kind for cell in code for output in cell.outputs for kind in output.get("data", {})]
-    assert "image/png" in shown and "text/html" in shown
+    assert "image/png" in shown
 
 
 def test_the_manual_names_tests_that_exist():

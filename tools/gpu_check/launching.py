@@ -27,10 +27,8 @@ from .devices import TARGETS
 from .models import DEFAULT, PLANTED, scene_and_model
 from .planted import Planted
 
-PHYSICS = [
-    f"Passes.{each.__name__}"
-    for each in (Passes.predict, Passes.sum_gradients, Passes.sum_forces, Passes.kick)
-]
+PHYSICS = ("Passes.predict", "Passes.sum_gradients", "Passes.sum_forces", "Passes.kick")
+assert all(name.partition(".")[2] in vars(Passes) for name in PHYSICS), "A kernel has been renamed."
 PERIODIC_SEARCH = ("shear", "Passes.search")
 DOMAIN = ("held_below", "held_above", *(f"{what}_{axis}" for what in ("corner", "period") for axis in "xyz"))
 # The dimensions of each array that a kernel takes, where they are not 1.

@@ -18,7 +18,7 @@ PLANTED = "planted"
 SCENES: dict[str, tuple[str, dict[str, Any]]] = {
     DEFAULT: (
         "dustydisc",
-        {"star.motion": "live", "self_gravity": {}, "sinks.density": 1, "sinks.accretion_radius": 1},
+        {"star.motion": "live", "self_gravity": {}, "sinks.density": 1e-3, "sinks.accretion_radius": 1},
     ),
     "growth": (
         "growth",
