@@ -14,6 +14,7 @@ from ..scene.scene import Scene
 REFERENCE_TIMING = 2.2e-4
 COMPILING = 10.0
 UPDATE, PER_SPECIES, PER_GROWING_SPECIES = 15e-6, 1e-6, 2.5e-6
+SELF_GRAVITY = 17e-6  # for each update
 SUBSTEP, SUBSTEP_WITH_BODIES = 3e-4, 2e-3
 TIME_BIN_LOSS = 1.5  # a step is rounded down to a power of two
 SERIAL_SHARE = 0.1  # of an update
@@ -37,6 +38,9 @@ def _inverse_steps(scene: Scene, sample: Particles) -> np.ndarray:
     )
     sound = SOUND_WEIGHT * sound_speeds(scene, sample) / (OrbitalDrift.step_scale * scene.time.courant * h)
     rates = TIME_BIN_LOSS * np.maximum(sound, frequency / (ORBIT_ANGLE * scene.time.force_factor))
+    if scene.has("self_gravity"):
+        jeans = np.sqrt(4 * np.pi * scene.code_units.gravitational_constant * sample.density)
+        rates = np.maximum(rates, TIME_BIN_LOSS * jeans / scene.time.force_factor)
     return np.maximum(
         rates, 1 / min(scene.time.max_step or np.inf, scene.snapshot_interval, scene.timeseries_interval)
     )
@@ -53,6 +57,7 @@ def estimated_seconds(scene: Scene, sample: Particles, count: int, device: Devic
     updates = count * (fastest if scene.time.stepping == "global" else rates.mean())
     relaxing = scene.relax.duration * (scene.relax.path is None)
     with_dust = UPDATE + scene.species * (PER_SPECIES + scene.grows * PER_GROWING_SPECIES)
+    with_dust += SELF_GRAVITY * scene.has("self_gravity")
     in_particles = updates * (duration * with_dust + relaxing * UPDATE) * (scene.list_length / 100)
     in_substeps = fastest * (duration + relaxing) * (SUBSTEP_WITH_BODIES if scene.planets else SUBSTEP)
     parallel = SERIAL_SHARE + (1 - SERIAL_SHARE) / device.threads
