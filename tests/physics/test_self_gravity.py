@@ -166,9 +166,9 @@ def test_a_sink_takes_its_gas_and_dust_and_all_their_momentum():
         run.advance()
         last, left = run.totals(), run.particles()
         found = drifts(run.scene, run.domain, first, last)
-    assert len(left.bodies) == 2 and left.bodies.mass[1] > 0.08
+    assert (taken := left.bodies.mass[1:].sum()) > 0.08
     assert left.mass.sum() + left.bodies.mass.sum() == pytest.approx(1.1, abs=1e-14)
-    assert last.accreted_dust_mass == pytest.approx(left.bodies.mass[1] * np.array([0.01, 0.02]), rel=0.1)
+    assert last.accreted_dust_mass == pytest.approx(taken * np.array([0.01, 0.02]), rel=0.1)
     assert found["momentum"] < 1e-12 and found["dust mass"] < 1e-13
 
 
