@@ -274,11 +274,6 @@ def uses_spirv() -> bool:
     return ti.lang.impl.current_cfg().arch in (ti.vulkan, ti.metal)
 
 
-def light_block(items: int = 1) -> int | None:
-    """The block size for a loop that does little to a few `items` in each turn. A GPU keeps its default."""
-    return max(512 // items, 1) if on_cpu() else None
-
-
 def _has_f64() -> bool:
     import taichi as ti
 

@@ -1,32 +1,38 @@
 """How the next loop is shared among threads. Waking the CPU's others takes as long as a small loop."""
 
-from .backend import light_block, on_cpu
+from .backend import on_cpu
 from .language import Static, ti
 
 FEW_FOR_BLOCKS = 2**17  # particles
 FEW = 2**14
 
 
+def _block_size(items: int = 1) -> int | None:
+    """For a loop that does little to a few `items` in each turn. A GPU keeps its default."""
+    return max(512 // items, 1) if on_cpu() else None
+
+
 @ti.func
 def light_blocks(length: Static, capacity: Static) -> None:
     """Each turn does little to a run of particles."""
     ti.loop_config(
-        block_dim=ti.static(light_block(length)), serialize=ti.static(on_cpu() and capacity <= FEW_FOR_BLOCKS)
+        block_dim=ti.static(_block_size(length)), serialize=ti.static(on_cpu() and capacity <= FEW_FOR_BLOCKS)
     )
 
 
 @ti.func
 def heavy(capacity: Static) -> None:
     """Each turn is a particle's sums. Few particles need small blocks, to keep every thread busy."""
-    ti.loop_config(block_dim=ti.static(light_block(128 if capacity <= FEW else 32)))
+    ti.loop_config(block_dim=ti.static(_block_size(128 if capacity <= FEW else 32)))
 
 
 @ti.func
 def light(capacity: Static, cost: Static) -> None:
     """Each turn does little to one particle. Copying it has a `cost` of 1."""
-    ti.loop_config(block_dim=ti.static(light_block(cost)), serialize=ti.static(on_cpu() and capacity <= FEW))
+    ti.loop_config(block_dim=ti.static(_block_size(cost)), serialize=ti.static(on_cpu() and capacity <= FEW))
 
 
 @ti.func
-def over_pixels() -> None:
-    ti.loop_config(block_dim=ti.static(light_block()))
+def over_table() -> None:
+    """Each turn does little to one entry of an array or a picture, which may be of any size."""
+    ti.loop_config(block_dim=ti.static(_block_size()))

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .annotations import Array
-from .backend import light_block
 from .language import Local, Static, ti
 from .launching import launched_often
+from .loops import over_table
 
 Members = dict[str, Any]  # each name with `float`, `int`, or the length of a vector of floats
 Tables = tuple[NDArray, NDArray]  # the floats and the ints of some records, packed
@@ -164,7 +164,7 @@ class Mirror:
 
     @ti.kernel
     def _copy(self, rows: Array, reals: Array, ints: Array, to_device: int) -> None:
-        ti.loop_config(block_dim=ti.static(light_block()))
+        over_table()
         for i, j in ti.ndrange(rows.shape[0], reals.shape[1]):
             self._exchange(self._reals, reals, i, j, rows[i], to_device)
             self._exchange(self._ints, ints, i, j, rows[i], to_device)

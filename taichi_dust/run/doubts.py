@@ -27,14 +27,23 @@ BACKGROUND_SHARE = 0.95  # of the pressure, as docs/streaming.md advises
 
 
 def doubts_of(
-    scene: Scene, particles: Particles, sample: Particles, domain: Domain, comm: Communicator
+    scene: Scene,
+    particles: Particles,
+    sample: Particles,
+    domain: Domain,
+    precision: str | None,
+    comm: Communicator,
 ) -> list[str]:
-    """`sample` is of all the ranks' particles."""
+    """`sample` is of all the ranks' particles. A snapshot does not record its `precision`."""
     count, mass = comm.allreduce(len(particles)), comm.allreduce(particles.mass.sum())
     if not (count and sample.density.all()):
         return []
     if not scene.has_point_masses:
-        return _stiff_lattice(scene, sample, domain) + unresolved_jeans_mass(scene, particles, comm)
+        return (
+            _stiff_lattice(scene, sample, domain)
+            + _faint_seed(scene, precision)
+            + unresolved_jeans_mass(scene, particles, comm)
+        )
     return (
         _heavy_disc(scene, sample, count, mass / sample.bodies.mass.sum())
         + unresolved_jeans_mass(scene, particles, comm)
@@ -123,7 +132,7 @@ def _stiff_lattice(scene: Scene, sample: Particles, domain: Domain) -> list[str]
     ]
 
 
-def faint_seed(scene: Scene, precision: str) -> list[str]:
+def _faint_seed(scene: Scene, precision: str | None) -> list[str]:
     """f32 rounds a density by about 1e-7, and the pressure of that noise swamps a small disturbance."""
     setup = scene.setup
     is_faint = (isinstance(setup, WaveSetup) and setup.amplitude < LEAST_F32_WAVE) or (

@@ -60,7 +60,7 @@ def description_of(
     rows.seconds = estimated_seconds(scene, sample, count // comm.size, device) if count else None
     if rows.seconds and scene.time.end > particles.time:
         rows["Run time"] = f"about {as_duration(rows.seconds)} here, within a factor of two or so"
-    rows.warnings = doubts_of(scene, particles, sample, domain, comm)
+    rows.warnings = doubts_of(scene, particles, sample, domain, device.precision, comm)
     return rows
 
 

@@ -35,7 +35,7 @@ from ..setups.build import adopt, build, check_against_scene
 from ..setups.dusting import add_dust
 from ..solver.integrate.engine import Clock, Engine
 from ..solver.integrate.state import State, convert_drift, convert_dust_variable
-from .doubts import doubts_of, faint_seed
+from .doubts import doubts_of
 from .progress import NotebookBar
 from .sizing import check_size, demand_of, particles_in
 from .stage import Stage
@@ -130,8 +130,6 @@ class Simulation:
             if _checkpoint is None:
                 self._begin(particles)
                 self._warn()
-                for doubt in faint_seed(self._scene, self.device.precision):
-                    log.warning(doubt)
             else:
                 self._resume(_checkpoint)
         except BaseException:
@@ -393,7 +391,12 @@ class Simulation:
     def _warn(self) -> None:
         particles = self.particles()
         for doubt in doubts_of(
-            self._stage_scene(), particles, sample_of(particles, self._comm), self.domain, self._comm
+            self._stage_scene(),
+            particles,
+            sample_of(particles, self._comm),
+            self.domain,
+            self.device.precision,
+            self._comm,
         ):
             log.warning(doubt)
 

@@ -12,6 +12,7 @@ from ..analysis.radial import Rings, disc_panels, rings_of
 from ..analysis.spreading import alpha_from_spreading
 from ..io.run_folder import RunFolder
 from ..io.snapshot import Snapshot, read_snapshot
+from .rings import measured_alpha
 from .shocks import density_difference
 from .trial import Outcome, Trial
 
@@ -74,14 +75,9 @@ def _drift_beyond_turnover(snapshot: Snapshot) -> float:
 
 def _check_resolved_viscosity(trial: Trial, settings: dict[str, Any]) -> None:
     """A coarse disc's own α is above 0.005, so ask it for one that it resolves."""
-    with trial.start(
-        "dustydisc", settings | {"dissipation.alpha_ss": 0.1, "relax.duration": 0}
-    ) as simulation:
-        history = []
-        for output in range(11):
-            simulation.advance(f"{39.8 * output} yr")
-            history.append(simulation.snapshot())
-    trial.check("the same, when 0.1 is asked", alpha_from_spreading(history) / 0.1, 1.1, 0.9)
+    changes = settings | {"dissipation.alpha_ss": 0.1, "relax.duration": 0}
+    alpha = measured_alpha(trial, "dustydisc", changes, [f"{39.8 * output} yr" for output in range(11)])
+    trial.check("the same, when 0.1 is asked", alpha / 0.1, 1.1, 0.9)
 
 
 def dustydisc(trial: Trial) -> None:

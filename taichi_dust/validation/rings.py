@@ -1,5 +1,6 @@
 """Rings that should keep their shape: gas at the viscosity asked, and dust that feels no drag."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..analysis.figures.drawing import panel_figure
 from ..analysis.panels import Panel, Series
 from ..analysis.spreading import alpha_from_spreading
 from ..core.particles import Particles
+from ..io.loading import SceneSource
 from .trial import Trial
 
 ORBIT = 2 * np.pi
@@ -29,11 +31,12 @@ RING = PHYSICS | {
 }
 
 
-def spreading(trial: Trial, changes: dict[str, Any]) -> float:
-    with trial.start(RING, changes | {"time.end": 5 * ORBIT}) as simulation:
+def measured_alpha(trial: Trial, scene: SceneSource, changes: dict[str, Any], times: Sequence[Any]) -> float:
+    """From the gas's spreading between these times."""
+    with trial.start(scene, changes | {"time.end": times[-1]}) as simulation:
         history = []
-        for quarter in FITTED_QUARTERS:
-            simulation.advance(quarter * ORBIT / 4)
+        for time in times:
+            simulation.advance(time)
             history.append(simulation.snapshot())
     return alpha_from_spreading(history)
 
@@ -41,7 +44,9 @@ def spreading(trial: Trial, changes: dict[str, Any]) -> float:
 def gasring(trial: Trial) -> None:
     """A ring of gas spreads at the viscosity that is asked for, and hardly at all with none."""
     size = {"setup.particles": 8000 if trial.quick else 40_000}
-    own, alpha = spreading(trial, size), spreading(trial, size | {"dissipation.alpha_ss": 0.02})
+    times = [quarter * ORBIT / 4 for quarter in FITTED_QUARTERS]
+    own = measured_alpha(trial, RING, size, times)
+    alpha = measured_alpha(trial, RING, size | {"dissipation.alpha_ss": 0.02}, times)
     trial.check("α with none asked", own, 0.01 if trial.quick else 0.002, 0)
     trial.check("α over the 0.02 that is asked", alpha / 0.02, 1.5 if trial.quick else 1.25, 0.75)
     trial.check("the same, less the ring's own α", (alpha - own) / 0.02, 1.2, 0.8)

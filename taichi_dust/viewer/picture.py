@@ -13,7 +13,7 @@ from ..core.constants import AU
 from ..device.annotations import Array
 from ..device.elementary import HUGE
 from ..device.language import ti
-from ..device.loops import over_pixels
+from ..device.loops import over_table
 from ..device.storage import Storage
 from ..scene.scene import Scene
 from .cloud import GAS_DENSITY, QUANTITIES, Cloud
@@ -245,7 +245,7 @@ class Picture:
     def _paint(
         self, image: Array, overlay: Array, colours: Array, low: float, high: float, logarithmic: int
     ) -> None:
-        over_pixels()
+        over_table()
         for x, y in ti.ndrange(image.shape[0], image.shape[1]):
             value, entry = self.raster.values[x, y], 256
             if value >= 0:

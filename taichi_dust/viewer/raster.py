@@ -13,7 +13,7 @@ from ..core.smoothing_kernels import Kernel
 from ..device.annotations import Array, Point
 from ..device.atomics import NEVER, Minima
 from ..device.language import Local, Static, Vec3, ti
-from ..device.loops import over_pixels
+from ..device.loops import over_table
 from ..device.storage import Mirror, Storage
 from ..physics.hydro.kernel import kernel_value
 from .cloud import DUST_DENSITY, GAS_DENSITY, Cloud
@@ -109,7 +109,7 @@ class Raster:
     ) -> None:
         """Each pixel shows the nearest particle that covers it, as a ball."""
         width, height = ti.cast(self.viewport[0].extent, int)
-        over_pixels()
+        over_table()
         for x, y in ti.ndrange(width, height):
             self.nearest.set(x * self.height + y, NEVER)
             self.winner.set(x * self.height + y, NEVER)
@@ -117,7 +117,7 @@ class Raster:
             self._dot(i, cut, centre, largest, False)
         for i in range(count):
             self._dot(i, cut, centre, largest, True)
-        over_pixels()
+        over_table()
         for x, y in ti.ndrange(width, height):
             winner, pixel = (
                 self.winner.value(x * self.height + y),
@@ -201,10 +201,10 @@ class Raster:
                         image = particle.position + ti.Vector([x, y, z]) * view.period
                         self._smear(self._project(image), support, sums, sliced)
         for level in ti.static(range(LEVELS - 2, 0, -1)):
-            over_pixels()
+            over_table()
             for x, y in ti.ndrange((-1, (width >> level) + MARGIN), (-1, (height >> level) + MARGIN)):
                 self.pyramid[self._cell(level, x, y)].sums = self._with_coarser(level, x, y)
-        over_pixels()
+        over_table()
         for x, y in ti.ndrange(width, height):
             corner = ti.cast(self.viewport[0].corner, int)
             self.values[corner.x + x, corner.y + y] = self._map_value(x, y, quantity, sliced)
@@ -237,7 +237,7 @@ class Raster:
 
     @ti.kernel
     def clear(self, width: int, height: int) -> None:
-        over_pixels()
+        over_table()
         for x, y in ti.ndrange(width, height):
             self.values[x, y], self.light[x, y] = NOTHING, 1.0
 
@@ -249,6 +249,6 @@ class Raster:
 
     @ti.kernel
     def _sample(self, table: Array) -> None:
-        over_pixels()
+        over_table()
         for x, y in ti.ndrange(table.shape[0], table.shape[1]):
             table[x, y] = self.values[SAMPLE_STRIDE * x, SAMPLE_STRIDE * y]

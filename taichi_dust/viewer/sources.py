@@ -132,6 +132,7 @@ class Replay:
             first.particles,
             sample_of(first.particles, Communicator()),
             first.domain,
+            None,
             Communicator(),
         )
         self._shown_at = time.monotonic()

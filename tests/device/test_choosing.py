@@ -6,12 +6,11 @@ from dataclasses import replace
 import pytest
 from support import random_particles
 
-from taichi_dust import InputError, load_scene
+from taichi_dust import InputError, describe, load_scene
 from taichi_dust.core.communicator import Communicator
 from taichi_dust.device.backend import Device, only_visible
 from taichi_dust.device.choosing import Demand, choose
 from taichi_dust.device.inventory import Hardware
-from taichi_dust.run.doubts import faint_seed
 from taichi_dust.run.sizing import check_size
 from taichi_dust.run.watch import Watch
 
@@ -77,8 +76,9 @@ def test_coarse_positions_draw_a_warning(offset, precision, warns):
     ],
 )
 def test_a_disturbance_that_f32_would_swamp_draws_a_warning(name, amplitude, warns):
-    scene = load_scene(name, {"setup.amplitude": amplitude})
-    assert len(faint_seed(scene, "f32")) == warns and not faint_seed(scene, "f64")
+    for precision, expected in (("f32", warns), ("f64", False)):
+        warnings = describe(name, {"setup.amplitude": amplitude}, backend="cpu", precision=precision).warnings
+        assert sum("round-off of f32" in each for each in warnings) == expected
 
 
 @pytest.mark.parametrize(("visible", "index", "chosen"), [("2,3", 1, "3"), ("2,3", 0, "2"), (None, 1, "1")])

@@ -9,11 +9,12 @@ import numpy as np
 from ...core.errors import SimulationError
 from ...device.annotations import Array
 from ...device.atomics import Counters
-from ...device.backend import light_block, on_cpu
+from ...device.backend import on_cpu
 from ...device.batches import batch_size, padded
 from ...device.elementary import HUGE
 from ...device.language import Static, Vec3, ti
 from ...device.launching import launched_often
+from ...device.loops import over_table
 from ...device.storage import Storage
 from .octree_grid import OctreeGrid, box_of
 from .queries import Finds, Packet, Pool, Query
@@ -63,7 +64,7 @@ class Lists(TreeWalk):
     @ti.kernel
     def _carry_over(self, old: Array, new: Array, keep: int) -> None:
         self.used.set(0, keep // GRANULE)
-        ti.loop_config(block_dim=ti.static(light_block()))
+        over_table()
         for i in range(keep * self.width):
             new[i] = old[i]
 

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ...core.communicator import Communicator
 from ...device.annotations import Array
-from ...device.backend import light_block
 from ...device.language import Vec3, ti
 from ...device.launching import launched_often
+from ...device.loops import over_table
 from ..integrate.passes import Passes
 from ..neighbours.queries import Finds, Pool, Query
 from ..neighbours.tree_walk import TreeWalk
@@ -91,7 +91,7 @@ class Halo(TreeWalk):
 
     @ti.kernel
     def _locate(self, table: Array) -> None:
-        ti.loop_config(block_dim=ti.static(light_block()))
+        over_table()
         for row in range(table.shape[0]):
             found = self.predictor.locate(row)
             table[row, 0], table[row, 1], table[row, 2] = found.position
@@ -100,14 +100,14 @@ class Halo(TreeWalk):
 
     @ti.kernel
     def _allow(self, table: Array) -> None:
-        ti.loop_config(block_dim=ti.static(light_block()))
+        over_table()
         for row in range(table.shape[0]):
             if table[row, 0] > 0:
                 self.grid.widen(row, table[row, 0], table[row, 1])
 
     @ti.kernel
     def _mark(self, spheres: Array, lifetime: float, met: Array) -> None:
-        ti.loop_config(block_dim=ti.static(light_block()))
+        over_table()
         for slot in range(met.shape[0]):
             self.grid.stamps[slot] = 0
         for i in range(spheres.shape[0]):
