@@ -2,7 +2,7 @@
 
 from ...device.arrays import arrays
 from ...device.batches import Batch, batch_size, padded
-from ...device.elementary import HUGE, larger, rank_of, ranked
+from ...device.elementary import HUGE, larger, rank_of, ranked, smaller
 from ...device.language import Local, Static, ti
 from ...physics.records import GradientSums, Pair, Parameters, Predicted
 from ..neighbours.lists import Lists
@@ -16,6 +16,15 @@ CPU_BATCH = 40
 @ti.func
 def _zeros(shape: Static) -> Local:
     return ti.Matrix.zero(float, *shape)  # a vector, if it has one axis
+
+
+@ti.func
+def signal_share(kernel: Static, a: Predicted, pair: Pair) -> float:
+    """A signal from beyond a's own kernel has further to come, so it limits a's step less.
+
+    Without this, one stray particle whose kernel covers a disc would shorten every step in it.
+    """
+    return smaller(kernel.support * a.h * pair.inverse_distance, 1.0)
 
 
 class GradientPass:
@@ -61,8 +70,9 @@ class GradientPass:
                 approach = larger((b.gas_velocity - a.gas_velocity).dot(pair.unit), 0.0)
                 counted = 0.0 if ti.static(self.model.drift.ignores_shear) else approach
                 signal = self._signal_speed(par, a, b, pair, counted)
-                closest = ti.max(closest, rank_of(ti.select(interacts, approach, 0.0)))
-                fastest = ti.max(fastest, rank_of(ti.select(interacts, signal, 0.0)))
+                share = ti.select(interacts, signal_share(self.model.kernel, a, pair), 0.0)
+                closest = ti.max(closest, rank_of(share * approach))
+                fastest = ti.max(fastest, rank_of(share * signal))
                 strictest = ti.min(strictest, rank_of(ti.select(interacts, b.step_limit, HUGE)))
                 found = ti.Struct(slope=pair.weight_a * pair.unit, weight=pair.weight, density=b.density)
                 self.found.put(chunk.found, k, found)
