@@ -32,8 +32,9 @@ def memory_needed(scene: Scene, count: int, precision: str) -> tuple[int, int]:
     state, predicted = model.bytes_per_particle(Stored), model.bytes_per_particle(Scratch)
     lists = 4 * scene.list_length
     grid = 80 + (200 if precision == "f64" else 100)
+    reactions = scene.has("sinks") * (208 if precision == "f64" else 104)  # on as many bodies as may form
     # The host holds the state twice, and the snapshot with its working copies.
-    return int(count * (state + predicted + lists + grid)), count * (
+    return int(count * (state + predicted + lists + grid + reactions)), count * (
         2 * state + 8 * (50 + 16 * scene.species)
     )
 

@@ -16,6 +16,7 @@ from taichi_dust import (
     open_run,
     radial_profiles,
     read_snapshot,
+    run_scene,
 )
 from taichi_dust.core.smoothing_kernels import KERNELS
 from taichi_dust.exact.polytrope import lane_emden
@@ -170,6 +171,25 @@ def test_a_sink_takes_its_gas_and_dust_and_all_their_momentum():
     assert left.mass.sum() + left.bodies.mass.sum() == pytest.approx(1.1, abs=1e-14)
     assert last.accreted_dust_mass == pytest.approx(taken * np.array([0.01, 0.02]), rel=0.1)
     assert found["momentum"] < 1e-12 and found["dust mass"] < 1e-13
+
+
+@slow
+def test_dozens_of_clumps_each_become_a_sink_and_are_drawn(tmp_path):
+    """Each is far from the rest, and so dense that it needs to pass no test."""
+    angles = np.linspace(0, 2 * np.pi, 40, endpoint=False)
+    outward = np.repeat(np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]), 100, axis=0)
+    place, flow = 5 * outward + 0.002 * ball(4000), np.cross([0, 0, 0.45], outward)
+    start = Particles(place, flow, 1e-6, [[0.01, 0.02]], internal_energy=1e-3)
+    with Simulation(ORBITING, start, overrides=SINKS | {"time.end": 0}) as run:
+        run.save(tmp_path / "start.h5")
+    scene = {
+        "setup": {"kind": "file", "path": tmp_path / "start.h5"},
+        "time": {"end": 0.04, "snapshot_interval": 0.02},
+    }
+    run = run_scene(scene, tmp_path / "run")
+    np.testing.assert_allclose(run[-1].particles.bodies.mass, [1] + [1e-4] * 40, rtol=1e-9)
+    figure = run.figures()["bodies"]
+    assert (len(figure.axes[0].lines), len(figure.legends[0].texts)) == (40, 6)
 
 
 @slow

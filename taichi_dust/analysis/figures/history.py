@@ -20,6 +20,8 @@ from ..runs import Run
 from .drawing import grid_of_axes, panel_figure, time_label
 
 MAX_HISTORY = 60
+NAMED_BODIES = 6  # the heaviest. The rest are grey.
+WIDE_RANGE = 100  # of semi-major axes, beyond which their scale is logarithmic
 
 
 def decay_figure(history: Sequence[Snapshot]) -> Figure:
@@ -57,25 +59,36 @@ def _bodies_figure(table: Any) -> Figure:
     """Each companion's mass, orbit, accretion and torque."""
     figure, grid = grid_of_axes(2, 3, (3.6, 2.7), sharex=True)
     rate: Any = sum(table[name] for name in table.colnames if name.startswith("accretion_rate"))
+    mass, axis = table["mass"].to_value("Mjup"), table["semi_major_axis"].to_value("au")
+    rows_of = {k: table["body"] == k for k in np.unique(table["body"])[1:]}
+    named = sorted(rows_of, key=lambda k: -mass[rows_of[k]][-1])[:NAMED_BODIES]
     panels = {
-        "mass [Mjup]": table["mass"].to_value("Mjup"),
-        "semi-major axis [au]": table["semi_major_axis"].to_value("au"),
+        "mass [Mjup]": mass,
+        "semi-major axis [au]": axis,
         "eccentricity": table["eccentricity"],
         "inclination [deg]": table["inclination"].to_value("deg"),
         "accretion rate [Mjup/Myr]": rate.to_value("Mjup/Myr"),
         "torque from the disc, about z [erg]": table["torque_z"].to_value("erg"),
     }
     for axes, (label, values) in zip(grid.ravel(), panels.items(), strict=True):
-        for k in np.unique(table["body"])[1:]:
-            rows = table["body"] == k
-            axes.plot(table["time"][rows].to_value("yr"), values[rows], ".-", label=f"body {k}")
+        for k, rows in rows_of.items():
+            style: dict[str, Any] = {"color": "0.8", "linewidth": 0.6, "zorder": 1}
+            if k in named:
+                style = {"marker": ".", "label": f"body {k}"}
+            axes.plot(table["time"][rows].to_value("yr"), values[rows], **style)
         axes.set(xlabel="time [yr]", ylabel=label)
         low, high = axes.get_ylim()
         least = 1e-3 * max(abs(high), 1.0)  # so that round-off does not fill a panel
         if high - low < least and "torque" not in label and "rate" not in label:
             axes.set_ylim(low - least, high + least)
         axes.ticklabel_format(useOffset=False, axis="y")
-    grid[0, 0].legend(frameon=False, fontsize="small")
+    bound = axis[(table["body"] > 0) & (axis > 0) & np.isfinite(axis)]
+    if len(bound) and bound.max() > WIDE_RANGE * bound.min():
+        grid[0, 1].set_yscale("log", nonpositive="mask")
+        grid[0, 1].set_ylim(bound.min() / 2, 2 * bound.max())
+    figure.legend(
+        *grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=NAMED_BODIES, frameon=False
+    )
     return figure
 
 
