@@ -294,6 +294,6 @@ def _mapped(
         plane,
         f"t = {scene.show_time(particles.time, 4)}",
         particles.bodies.position[:, list(window.axes)] * units.length / AU
-        if scene.has_point_masses
+        if scene.has_point_masses or scene.has_live_bodies
         else None,
     )

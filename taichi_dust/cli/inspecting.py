@@ -52,7 +52,8 @@ def show_file(path: Path) -> None:
         )
         rows[f"Dust {j + 1}"] = f"mass {mass:.6e}{size}"
     for k, (mass, position) in enumerate(zip(particles.bodies.mass, particles.bodies.position, strict=True)):
-        rows[f"Body {k}" if k else "Star"] = f"mass {mass:.6g} at {np.array2string(position, precision=4)}"
+        name = "Star" if k == 0 and scene and scene.star else f"Body {k}"
+        rows[name] = f"mass {mass:.6g} at {np.array2string(position, precision=4)}"
     for number, change in enumerate(snapshot.record.get("changes", ()), start=1):
         rows[f"Live change {number}"] = ", ".join(f"{key} = {value:.6g}" for key, value in change.items())
     for label, text in rows.items():

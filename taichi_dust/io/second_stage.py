@@ -91,6 +91,9 @@ def _inheritance(start: Snapshot) -> Table:
     if not start.scene.reconstructs and inherited["dissipation"].pop("alpha_ss", None) is not None:
         inherited["dissipation"] |= {"alpha": start.record["viscosity_alpha"], "disc_viscosity": True}
     if placed := start.particles.bodies.as_tables():
+        if start.scene.star is None:  # the heaviest sink becomes the star
+            placed.sort(key=lambda body: -body["mass"])
+            _add_star(inherited, start.scene)
         inherited["star"] |= placed[0]
         inherited["planets"] = placed[1:]
         shares = ramp_shares(start.scene.planets, start.particles.time)[1:]
@@ -100,6 +103,14 @@ def _inheritance(start: Snapshot) -> Table:
                 keys |= {"ramp_time": planet.ramp_time, "ramp_start": planet.ramp_start or 0.0}
                 keys["mass"] += (1 - share) * planet.mass
     return inherited
+
+
+def _add_star(inherited: Table, starless: Scene) -> None:
+    inherited["star"] = {"motion": "live"}
+    if starless.follows_stars:
+        inherited["gas"]["centre"] = "origin"
+    if inherited.get("turbulence", {}).pop("orbital_frequency", None):
+        log.warning("turbulence.orbital_frequency is dropped: the file's sinks set Ω from here on.")
 
 
 def check_start(scene: Scene, start: Snapshot) -> None:

@@ -83,6 +83,10 @@ class Model:
         return next(iter(self._all(Gravity)), None)
 
     @property
+    def has_star(self) -> bool:
+        return self.gravity is not None and self.gravity.has_star
+
+    @property
     def is_self_gravitating(self) -> bool:
         return bool(self._all(SelfGravity))
 

@@ -260,7 +260,7 @@ class BatchRun:
                 "Wrote snapshot %d at time %s.", progress.next_snapshot, self.scene.show_time(totals.time)
             )
             progress.next_snapshot += 1
-        if self.scene.has_point_masses:
+        if self.scene.has_point_masses or self.scene.has_live_bodies:
             self._write_bodies(snapshot.particles)
         progress.last_output_time = totals.time
         self._append(self.folder.timeseries, [timeseries_row(self.scene, totals)])
@@ -280,13 +280,12 @@ class BatchRun:
         progress, accreted = self.progress, self.simulation.accreted_by_body()
         rates = 0 * accreted
         if progress.accreted is not None and progress.last_output_time is not None:
-            before = np.pad(
-                progress.accreted, ((0, len(accreted) - len(progress.accreted)), (0, 0))
-            )  # for new sinks
+            before = np.zeros_like(accreted)  # a new sink had nothing
+            before.flat[: np.size(progress.accreted)] = progress.accreted
             rates = (accreted - before) / (particles.time - progress.last_output_time)
         progress.accreted = accreted.tolist()
-        rows = body_rows(self.scene, particles, accreted, rates, self.comm)
-        self._append(self.folder.bodies, [with_physical_columns(self.scene, row) for row in rows])
+        if rows := body_rows(self.scene, particles, accreted, rates, self.comm):
+            self._append(self.folder.bodies, [with_physical_columns(self.scene, row) for row in rows])
 
     def _append(self, path: Path, rows: list[Row]) -> None:
         self.comm.on_root(lambda: append_rows(path, rows))

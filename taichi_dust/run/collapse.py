@@ -25,10 +25,13 @@ def refuse_runaway(scene: Scene, densest: float, first: float, time: float) -> N
     """`first` is the greatest density at the start."""
     keys, show = scene.find(SinkKeys), scene.code_units.show
     if keys is None and densest > (DISC_GROWTH if scene.star else CLOUD_GROWTH) * first:
+        way_on = "resume with --accept-changes"
+        if scene.star and not scene.has_live_bodies:
+            way_on = 'start a new run from a snapshot, with star.motion = "live"'
         raise SimulationError(
             f"At time {scene.show_time(time)}, gas has collapsed to {show(densest, 'density', 'g/cm^3')}, "
-            "and its steps would shrink without end. To go on about a live star, add a [sinks] section with "
-            "a lower density, and resume with --accept-changes."
+            "and its steps would shrink without end. To go on, add a [sinks] section with a lower density, "
+            f"and {way_on}."
         )
 
 

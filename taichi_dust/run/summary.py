@@ -51,10 +51,18 @@ def _range(values: NDArray, unit: str = "") -> str:
     return (low if low == high else f"{low} to {high}") + f" {unit}".rstrip()
 
 
-def _body(scene: Scene, particles: Particles, k: int) -> str:
-    if k > len(scene.planets):
-        distance = float(np.linalg.norm(particles.bodies.position[k] - particles.bodies.position[0]))
-        return f"{_mass(scene, particles.bodies.mass[k])}, {_length(scene, distance)} from the star; a sink"
+def _bodies(scene: Scene, particles: Particles) -> dict[str, str]:
+    """Sinks come after the scene's own bodies, and share a row."""
+    mass, first_sink = particles.bodies.mass, len(scene.planets) + 1 if scene.star else 0
+    rows = {"Star": _mass(scene, mass[0])} if scene.star and len(mass) else {}
+    rows |= {f"Body {k}": _planet(scene, particles, k) for k in range(1, min(first_sink, len(mass)))}
+    if len(sinks := mass[first_sink:]):
+        heaviest = f"the heaviest is body {first_sink + np.argmax(sinks)}, of {_mass(scene, sinks.max())}"
+        rows["Sinks"] = f"{len(sinks)}, of {_mass(scene, sinks.sum())} in all; {heaviest}"
+    return rows
+
+
+def _planet(scene: Scene, particles: Particles, k: int) -> str:
     """A planet that is still ramping up is shown at its whole mass."""
     bodies, planet, share = (
         particles.bodies,
@@ -103,13 +111,12 @@ def summary(scene: Scene, particles: Particles, sample: Particles, comm: Communi
     """Ranges leave out the lowest and highest 2 % of the particles. The star is body 0."""
     units, count = scene.code_units, comm.allreduce(len(particles))
     if not count:
-        return {"Particles": "0"}
+        return {"Particles": "0"} | _bodies(scene, particles)
     gas, dust = (
         comm.allreduce(particles.mass @ each) for each in (particles.gas_fraction, particles.dust_fraction)
     )
     rows = {"Particles": f"{count:,}", "Gas": f"{units.show(gas, 'mass')}, {scene.gas.eos}"}
-    for k, mass in enumerate(sample.bodies.mass):
-        rows[f"Body {k}" if k else "Star"] = _body(scene, sample, k) if k else _mass(scene, mass)
+    rows |= _bodies(scene, sample)
     if scene.has_point_masses:
         rows |= _radii(scene, sample)
     speed = sound_speeds(scene, sample) * units.in_cgs("speed")

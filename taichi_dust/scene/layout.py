@@ -256,9 +256,15 @@ class Layout(Section):
         """An argument in code units, read as a key of this scene would be. See `Units.measure`."""
         return self.code_units.measure(name, value, dimension, bare, self.scales)
 
+    @property
+    def has_physical_units(self) -> bool:
+        """With neither a star nor a temperature, the units may mean nothing."""
+        return bool(self.star or self.gas.temperature)
+
     def show_time(self, time: float, digits: int = 5) -> str:
-        """In years, unless there is no star, when the units may mean nothing."""
-        return self.code_units.show(time, "time", digits=digits) if self.star else f"{time:.{digits}g}"
+        if self.has_physical_units:
+            return self.code_units.show(time, "time", digits=digits)
+        return f"{time:.{digits}g}"
 
     def orbital_frequency(self, radius: Any) -> Any:
         return np.sqrt(self.star_parameter / radius**3)
@@ -332,7 +338,8 @@ class Layout(Section):
 
     @property
     def has_live_bodies(self) -> bool:
-        return self.star is not None and self.star.motion == "live"
+        """Without a star, the first sink is body 0."""
+        return self.star.motion == "live" if self.star else self.has("sinks")
 
     @property
     def is_staged(self) -> bool:

@@ -117,7 +117,7 @@ class Picture:
         label, self.unit = self._label(look, name, pixels_per_length)
         self.scale, colours = self._choose_scale(look, name), palette(look.colour_map)
         overlay.colour_bar(label, self.scale, colours)
-        physical = self.scene.star is not None
+        physical = self.scene.has_physical_units
         length = self.stage.size / pixels_per_length * (self.scene.code_units.length / AU if physical else 1)
         overlay.scale_bar(length, "au" * physical)
         overlay.text((16, 8), time_label(frame.snapshot) + " (relaxing the gas)" * frame.relaxing, 20)
@@ -199,7 +199,7 @@ class Picture:
         return scale
 
     def _mark_bodies(self, look: Look, corner: NDArray, extent: NDArray, scale: float) -> None:
-        if self.stage.kind == "disc":
+        if self.stage.kind == "disc" or self.scene.has_live_bodies:
             for k, position in enumerate(self._seen.particles.bodies.position):
                 offset = look.camera.axes()[:2] @ (position / self.stage.size - look.camera.target) * scale
                 if (np.abs(offset) < extent / 2).all():
@@ -224,7 +224,7 @@ class Picture:
             label = label.removeprefix("dust ") if name == "dust-density" else label
         elif quantity.of_dust:
             label += f", {self._species_name(look.species)}"
-        if unit_name and (self.scene.star or self.scene.drag.law == "physical"):
+        if unit_name and (self.scene.has_physical_units or self.scene.drag.law == "physical"):
             return f"{label} [{unit_name}]", factor * physical
         return label, factor
 

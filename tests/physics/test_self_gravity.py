@@ -220,7 +220,7 @@ def test_a_fragmenting_run_resumes_and_every_command_reads_it(cli, tmp_path):
     assert_identical(whole, run[-1].particles)
     bodies = whole.bodies
     assert run.bodies["body"].max() == len(bodies) - 1 > 0
-    assert "a sink" in cli("describe", "run") and "bodies.png" in cli("plot", "run")
+    assert "Sinks" in cli("describe", "run") and "bodies.png" in cli("plot", "run")
     for words in (
         ["info", run.paths[-1]],
         ["profile", "run"],

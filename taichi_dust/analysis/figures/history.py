@@ -46,8 +46,10 @@ def history_figures(run: Run, disc: int) -> Iterator[tuple[str, Figure]]:
         yield "decay", decay_figure([run[index] for index in chosen])
     if scene.grows and scene.has_point_masses and len((last := run[-1]).particles):
         yield "size_map", _size_map(last, disc)
-    if folder.bodies.exists() and (bodies := run.bodies)["body"].any():
-        yield "bodies", _bodies_figure(bodies)
+    if folder.bodies.exists():
+        bodies = run.bodies
+        if len(companions := bodies[bodies["body"] > 0] if scene.star else bodies):
+            yield "bodies", _bodies_figure(companions)
     if folder.timeseries.exists():
         table = run.timeseries
         if scene.grows:
@@ -60,7 +62,7 @@ def _bodies_figure(table: Any) -> Figure:
     figure, grid = grid_of_axes(2, 3, (3.6, 2.7), sharex=True)
     rate: Any = sum(table[name] for name in table.colnames if name.startswith("accretion_rate"))
     mass, axis = table["mass"].to_value("Mjup"), table["semi_major_axis"].to_value("au")
-    rows_of = {k: table["body"] == k for k in np.unique(table["body"])[1:]}
+    rows_of = {k: table["body"] == k for k in np.unique(table["body"])}
     named = sorted(rows_of, key=lambda k: -mass[rows_of[k]][-1])[:NAMED_BODIES]
     panels = {
         "mass [Mjup]": mass,
@@ -82,7 +84,7 @@ def _bodies_figure(table: Any) -> Figure:
         if high - low < least and "torque" not in label and "rate" not in label:
             axes.set_ylim(low - least, high + least)
         axes.ticklabel_format(useOffset=False, axis="y")
-    bound = axis[(table["body"] > 0) & (axis > 0) & np.isfinite(axis)]
+    bound = axis[(axis > 0) & np.isfinite(axis)]
     if len(bound) and bound.max() > WIDE_RANGE * bound.min():
         grid[0, 1].set_yscale("log", nonpositive="mask")
         grid[0, 1].set_ylim(bound.min() / 2, 2 * bound.max())
@@ -134,7 +136,6 @@ def _sizes_figure(scene: Scene, table: Any) -> Figure:
 
 
 def _conservation_figure(scene: Scene, table: Any) -> Figure:
-    """Without a star the units may mean nothing, so they stay the code's."""
     figure, grid = grid_of_axes(2, 2, (4.4, 2.8))
     groups = {
         "relative change in each mass": (r"gas_mass|dust_mass_\d+", ()),
@@ -144,7 +145,7 @@ def _conservation_figure(scene: Scene, table: Any) -> Figure:
     }
 
     def shown(name: str, label: str, dimensions: tuple[str, ...]) -> tuple[np.ndarray, str]:
-        if scene.star:
+        if scene.has_physical_units:
             return table[name].value, f"{label} [{' '.join(SHOWN_IN[each] for each in dimensions)}]"
         return table[name].value / np.prod(
             [scene.code_units.physical(1, each).value for each in dimensions]

@@ -63,16 +63,16 @@ def read_dump(path: Path) -> Snapshot:
             options.take("icooling")
             table["cooling"] = {"beta": options.take("beta_cool", 3.0), "background": 0.0}
     if "poten" in dump.gas:
-        table |= _self_gravity(options, table.get("star", {}).get("motion") == "live")
+        table |= _self_gravity(options, table.get("star", {}).get("motion") == "fixed")
     scene = validate(table)
     record = {"viscosity_alpha": scene.dissipation.alpha, "first_id": 1, "lost": lost + options.losses()}
     return Snapshot(particles, scene, scene.domain, scene.code_units, record)
 
 
-def _self_gravity(options: Options, has_live_star: bool) -> Table:
+def _self_gravity(options: Options, has_fixed_star: bool) -> Table:
     """Phantom's tree_accuracy is the angle of another expansion, so ours keeps its default."""
     table: Table = {"self_gravity": {}}
-    if has_live_star and options.take("icreate_sinks"):
+    if not has_fixed_star and options.take("icreate_sinks"):
         density = f"{options.take('rho_crit_cgs', 1e-10)!r} g/cm^3"
         table["sinks"] = {"density": density, "accretion_radius": options.take("h_acc", 1e-3)}
     return table

@@ -141,7 +141,7 @@ def drifts(scene: Scene, domain: Domain, first: Totals, now: Totals) -> dict[str
         scale = max(first.angular_momentum_scale, now.angular_momentum_scale)
         found["angular momentum"] = relative(first.angular_momentum, now.angular_momentum, scale)
     static = star is None or (star.motion == "fixed" and not scene.planets)
-    if scene.gas.adiabatic and static and not (external or scene.has("turbulence")):
+    if scene.gas.adiabatic and static and not (external or scene.has("turbulence") or scene.has("sinks")):
         scale = first.kinetic_energy + first.thermal_energy + abs(first.potential_energy)
         found["energy"] = relative(first.energy, now.energy, scale)
     return found

@@ -40,7 +40,7 @@ def own_frequency(scene: Scene) -> float:
 @ti.func
 def orbital_frequency(f: ParticleFields, par: Parameters, slot: int) -> float:
     frequency = par.own_frequency
-    if ti.static(bool(f.model.gravity)):
+    if ti.static(f.model.has_star):
         frequency = f.model.gravity.orbital_frequency(f, par, f.points[slot].position)
     return ti.max(frequency, TINY)
 
@@ -106,7 +106,7 @@ class Turbulence(Term):
     ) -> None:
         """Turbulence moves nothing faster than sound."""
         a, frequency, up = f.predicted[slot], orbital_frequency(f, par, slot), ti.Vector([0.0, 0.0, 1.0])
-        if ti.static(bool(f.model.gravity)):
+        if ti.static(f.model.has_star):
             up = f.model.gravity.vertical(f, par, f.points[slot].position, a.velocity)
         for j in range(f.species()):
             stirring = -a.diffusivity * f.model.gradients.normal(a, column(sums, j))

@@ -29,6 +29,7 @@ def plummer(par: Parameters, body: Body, offset: Vec3, sideways: float) -> Effec
 class Gravity(Term, new_hooks=True):
     # Whether a particle takes a whole kick as it is accreted, and so the reaction to all of its neighbours'.
     whole_last_kick: bool = False
+    has_star: bool = True  # or else the only bodies are sinks, and there may be none yet
 
     fields = (
         Stored("potential", "length**2/time**2", "Of the bodies, at the start", default=0.0),
@@ -100,7 +101,9 @@ class Gravity(Term, new_hooks=True):
 class PointMasses(Gravity):
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        return cls(scene.has_live_bodies or scene.reconstructs) if scene.has_point_masses else None
+        if not (scene.has_point_masses or scene.has_live_bodies):
+            return None
+        return cls(scene.has_live_bodies or scene.reconstructs, has_star=scene.has_point_masses)
 
     @ti.func
     def pull(self, par: Parameters, body: Body, position: Vec3) -> Effect:

@@ -97,5 +97,9 @@ class Sinks(Term):
 
     @classmethod
     def check(cls, scene: Scene) -> None:
-        if cls.chosen(scene) and not (scene.has("self_gravity") and scene.has_live_bodies):
-            raise InputError('sinks: they need a [self_gravity] section, and a [star] with motion = "live".')
+        if not cls.chosen(scene):
+            return
+        if not scene.has("self_gravity"):
+            raise InputError("sinks: they need a [self_gravity] section.")
+        if not scene.has_live_bodies:
+            raise InputError('sinks: they pull on the star, so they need star.motion = "live".')

@@ -51,7 +51,7 @@ def drift(bodies: Bodies, duration: float, gravitational_constant: float, live: 
     When not live, the star stays put and each planet keeps to its Kepler orbit about it.
     """
     count = len(bodies)
-    if duration == 0 or (count < 2 and not live):
+    if duration == 0 or count < (1 if live else 2):
         return bodies
     sources = _sources(bodies, gravitational_constant, live)
 

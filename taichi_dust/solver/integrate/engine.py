@@ -235,7 +235,7 @@ class Engine:
             if self._lists_fitted(granules):
                 break
         self._check(report)
-        if self.reaction is not None:
+        if self.reaction is not None and len(self.bodies):
             self.bodies = point_masses.receive(
                 self.bodies, self._total(self.reaction.gather(self.slots, len(self.bodies)))
             )
