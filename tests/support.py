@@ -84,6 +84,12 @@ def evolved(scene, particles=None, **options):
         return simulation.particles(), drifts(simulation.scene, simulation.domain, first, simulation.totals())
 
 
+def ball(count, seed=0):
+    random = np.random.default_rng(seed)
+    direction = random.normal(size=(count, 3))
+    return direction * (random.random(count) ** (1 / 3) / np.linalg.norm(direction, axis=1))[:, None]
+
+
 def random_particles(seed, count=150, species=3):
     rng = np.random.default_rng(seed)
     return Particles(

@@ -41,11 +41,12 @@ def snapshot_at(source: Source, time: Any = None) -> Snapshot:
     raise InputError(f"Give a run, its folder, a snapshot or a simulation, not {type(source).__name__}.")
 
 
-def opened(source: Source, time: Any = None) -> Snapshot:
+def opened(source: Source, time: Any = None, *, may_be_empty: bool = False) -> Snapshot:
     """The same, with a scene and with particles."""
     snapshot = snapshot_at(source, time)
-    if snapshot.scene is None or not len(snapshot.particles):
-        raise InputError(
-            "This file has no scene or no particles. Run it with --max-steps 0, and use its snapshot."
-        )
+    if snapshot.scene is None:
+        raise InputError("This file has no scene. Run it with --max-steps 0, and use its snapshot.")
+    if not (len(snapshot.particles) or may_be_empty):
+        when = snapshot.scene.show_time(snapshot.particles.time)
+        raise InputError(f"Every particle has been accreted by time {when}. Use an earlier snapshot.")
     return snapshot

@@ -119,7 +119,7 @@ def describe(
                 raise InputError(
                     'Only a scene takes overrides. Name this in one, under [setup] kind = "file".'
                 )
-            snapshot = opened(source)  # type: ignore[arg-type]
+            snapshot = opened(source, may_be_empty=True)  # type: ignore[arg-type]
             assert snapshot.scene is not None
             name_losses(path or "", snapshot)
             scene, particles, domain = snapshot.scene, snapshot.particles, snapshot.domain

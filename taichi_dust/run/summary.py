@@ -10,6 +10,7 @@ from ..core.communicator import Communicator
 from ..core.particles import ARRAYS, Particles
 from ..core.unit_names import look_up
 from ..physics.diagnostics.disc_frame import DiscFrame, disc_hosts
+from ..physics.diagnostics.disc_pull import disc_attraction
 from ..physics.diagnostics.quantities import orbits, resolution, sound_speeds, stokes_numbers, temperatures
 from ..physics.diagnostics.stability import least_toomre_q
 from ..scene.orbits import centre_of, elements, ramp_shares
@@ -51,18 +52,18 @@ def _range(values: NDArray, unit: str = "") -> str:
     return (low if low == high else f"{low} to {high}") + f" {unit}".rstrip()
 
 
-def _bodies(scene: Scene, particles: Particles) -> dict[str, str]:
+def _bodies(scene: Scene, particles: Particles, comm: Communicator) -> dict[str, str]:
     """Sinks come after the scene's own bodies, and share a row."""
     mass, first_sink = particles.bodies.mass, len(scene.planets) + 1 if scene.star else 0
     rows = {"Star": _mass(scene, mass[0])} if scene.star and len(mass) else {}
-    rows |= {f"Body {k}": _planet(scene, particles, k) for k in range(1, min(first_sink, len(mass)))}
+    rows |= {f"Body {k}": _planet(scene, particles, k, comm) for k in range(1, min(first_sink, len(mass)))}
     if len(sinks := mass[first_sink:]):
         heaviest = f"the heaviest is body {first_sink + np.argmax(sinks)}, of {_mass(scene, sinks.max())}"
         rows["Sinks"] = f"{len(sinks)}, of {_mass(scene, sinks.sum())} in all; {heaviest}"
     return rows
 
 
-def _planet(scene: Scene, particles: Particles, k: int) -> str:
+def _planet(scene: Scene, particles: Particles, k: int, comm: Communicator) -> str:
     """A planet that is still ramping up is shown at its whole mass."""
     bodies, planet, share = (
         particles.bodies,
@@ -72,6 +73,7 @@ def _planet(scene: Scene, particles: Particles, k: int) -> str:
     mass = bodies.mass[k] + (1 - share) * planet.mass
     place, flow, host = centre_of(bodies, planet.about)
     offset, attraction = bodies.position[k] - place, scene.code_units.gravitational_constant * (host + mass)
+    attraction += disc_attraction(scene, particles, k, comm)
     inverse_axis = float(elements(offset, bodies.velocity[k] - flow, attraction)[0])
     *others, last = planet.about
     hosts = (
@@ -111,12 +113,12 @@ def summary(scene: Scene, particles: Particles, sample: Particles, comm: Communi
     """Ranges leave out the lowest and highest 2 % of the particles. The star is body 0."""
     units, count = scene.code_units, comm.allreduce(len(particles))
     if not count:
-        return {"Particles": "0"} | _bodies(scene, particles)
+        return {"Particles": "0"} | _bodies(scene, particles, comm)
     gas, dust = (
         comm.allreduce(particles.mass @ each) for each in (particles.gas_fraction, particles.dust_fraction)
     )
     rows = {"Particles": f"{count:,}", "Gas": f"{units.show(gas, 'mass')}, {scene.gas.eos}"}
-    rows |= _bodies(scene, sample)
+    rows |= _bodies(scene, particles, comm)
     if scene.has_point_masses:
         rows |= _radii(scene, sample)
     speed = sound_speeds(scene, sample) * units.in_cgs("speed")

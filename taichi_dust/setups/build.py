@@ -18,6 +18,7 @@ from ..scene.setup_sections import FileSetup
 from ..scene.text import flatten
 from . import column, discs, sphere, streaming_box, tubes, uniform
 from .dusting import add_dust, without_dust
+from .massive_disc import in_disc_gravity
 
 log = logging.getLogger("taichi_dust")
 _BUILDERS: dict[str, Callable[..., tuple[Particles, Domain]]] = {
@@ -42,6 +43,7 @@ def build(scene: Scene, comm: Communicator) -> tuple[Particles, Domain]:
         needs += ["InternalEnergy"] * scene.gas.adiabatic
         particles = comm.together(lambda: read_particles(Path(setup.path), comm, needs).particles)
         particles = replace(particles, bodies=scene.bodies(particles.time))
+        particles = replace(particles, bodies=in_disc_gravity(scene, particles, comm))
         return add_dust(
             scene, without_dust(particles), comm
         ) if setup.replace_dust else particles, scene.domain
@@ -51,14 +53,21 @@ def build(scene: Scene, comm: Communicator) -> tuple[Particles, Domain]:
         )
     particles, domain = _BUILDERS[setup.kind](scene, setup, comm)
     particles = replace(particles, bodies=scene.bodies())
+    has_new_bodies = True
     if scene.relax.path is not None:
-        particles = comm.together(lambda: _relaxed_gas(scene, comm))
+        particles, has_new_bodies = comm.together(lambda: _relaxed_gas(scene, comm))
     if setup.kind in ("disc", "settle", "sphere") and (scene.relax.path is not None or not scene.is_staged):
         particles = add_dust(scene, particles, comm)
+    if has_new_bodies:
+        bodies = in_disc_gravity(scene, particles, comm)
+        if scene.relax.path is None:
+            particles = discs.moving_with(scene, particles, bodies)
+        particles = replace(particles, bodies=bodies)
     return particles, domain
 
 
-def _relaxed_gas(scene: Scene, comm: Communicator) -> Particles:
+def _relaxed_gas(scene: Scene, comm: Communicator) -> tuple[Particles, bool]:
+    """And whether the scene's bodies have taken the place of the file's."""
     assert scene.relax.path
     relaxed = read_particles(Path(scene.relax.path), comm)
     if relaxed.particles.species or relaxed.scene is None:
@@ -73,14 +82,14 @@ def _relaxed_gas(scene: Scene, comm: Communicator) -> Particles:
                 )
     gas = replace(relaxed.particles, time=0.0)
     if ours.get("planets") == theirs.get("planets"):
-        return gas
+        return gas, False
     log.warning("The gas of relax.path was relaxed with other planets. This scene's take their place.")
     bodies, before = scene.bodies(), gas.bodies
     position, velocity = (
         vars(bodies)[name] - vars(bodies)[name][0] + vars(before)[name][0]
         for name in ("position", "velocity")
     )
-    return replace(gas, bodies=replace(bodies, position=position, velocity=velocity))
+    return replace(gas, bodies=replace(bodies, position=position, velocity=velocity)), True
 
 
 def adopt(scene: Scene, particles: Particles) -> Particles:
@@ -91,7 +100,11 @@ def adopt(scene: Scene, particles: Particles) -> Particles:
         raise InputError(
             f"The particles come with {len(particles.bodies)} point masses, but the scene has {len(bodies)}."
         )
-    return particles if len(particles.bodies) else replace(particles, bodies=bodies)
+    if len(particles.bodies):
+        return particles
+    return replace(
+        particles, bodies=in_disc_gravity(scene, replace(particles, bodies=bodies), Communicator())
+    )
 
 
 def check_against_scene(scene: Scene, particles: Particles, species: int, comm: Communicator) -> None:

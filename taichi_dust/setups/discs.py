@@ -12,9 +12,10 @@ from scipy.optimize import newton
 from scipy.special import ndtr, ndtri
 
 from ..core.communicator import Communicator
-from ..core.particles import ARRAYS, Particles
+from ..core.particles import ARRAYS, Bodies, Particles
 from ..physics.diagnostics.quantities import scene_sound_speeds
 from ..scene.disc_profile import DiscProfile, particle_counts
+from ..scene.orbits import centre_of
 from ..scene.scene import Scene
 from ..scene.sections import Domain
 from ..scene.setup_sections import DiscSetup
@@ -44,6 +45,16 @@ def discs(scene: Scene, setup: DiscSetup, comm: Communicator) -> tuple[Particles
     gas = Particles(**arrays, bodies=scene.bodies())
     energy = thermal_energy(scene, scene_sound_speeds(scene, gas.position, gas.bodies))
     return replace(gas, internal_energy=energy), scene.domain
+
+
+def moving_with(scene: Scene, particles: Particles, bodies: Bodies) -> Particles:
+    """Each disc takes up the change in its hosts' velocity, from the particles' own bodies to these."""
+    if np.array_equal(bodies.velocity, particles.bodies.velocity) or not scene.all_discs:
+        return particles
+    velocity = particles.velocity.copy()
+    for profile, inside, _, _ in discs_among(scene, particles.ids):
+        velocity[inside] += centre_of(bodies, scene.hosts_of(profile.disc))[1] - profile.velocity
+    return replace(particles, velocity=velocity)
 
 
 def _disc(profile: DiscProfile, index: NDArray, count: int, mass: float) -> Particles:

@@ -1,12 +1,19 @@
-"""How a disc's own gravity thins it, and speeds its rotation."""
+"""How a disc's own gravity thins it, and speeds its rotation and its planets."""
+
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import RegularGridInterpolator
-from scipy.special import ellipe, ellipk, ndtr
+from scipy.special import ndtr
 
+from ..core.communicator import Communicator
+from ..core.particles import Bodies, Particles
+from ..physics.diagnostics.disc_pull import disc_attraction, ring_pull
 from ..scene.disc_profile import DiscProfile
+from ..scene.orbits import centre_of
+from ..scene.scene import Scene
 
 ALTITUDES = np.linspace(0, 5, 101)  # as a Gaussian's z/H, for the same share of the column
 STRIDE = 32  # through the profile's radii
@@ -30,10 +37,7 @@ def _columns(weight: NDArray) -> tuple[NDArray, NDArray]:
 def _inward_pull(radius: NDArray, thickness: NDArray, rings: NDArray, masses: NDArray) -> NDArray:
     """Of thin rings, with G = 1, averaged over the difference in height between two points of the disc."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(12)
-    r, z = radius[:, None, None], np.sqrt(2) * thickness[:, None, None] * nodes[6:, None]
-    far_sqr, near_sqr = (rings + r) ** 2 + z**2, (rings - r) ** 2 + z**2
-    m = 4 * rings * r / far_sqr
-    pull = (ellipk(m) - (rings**2 - r**2 + z**2) / near_sqr * ellipe(m)) / (np.pi * r * np.sqrt(far_sqr))
+    pull = ring_pull(radius[:, None, None], rings, np.sqrt(2) * thickness[:, None, None] * nodes[6:, None])
     return pull @ masses @ weights[6:] / weights[6:].sum()
 
 
@@ -55,3 +59,21 @@ def own_gravity(profile: DiscProfile, radius: NDArray, altitude: NDArray) -> tup
     )  # in the pressure gradient
     table = RegularGridInterpolator((radii, ALTITUDES), thinning, bounds_error=False, fill_value=None)
     return table(np.column_stack([radius, np.abs(altitude)])), np.interp(radius, radii, gain)
+
+
+def in_disc_gravity(scene: Scene, particles: Particles, comm: Communicator) -> Bodies:
+    """Each companion that is given by its orbit gains the speed to keep it, and takes its moons along."""
+    bodies = particles.bodies
+    for k, planet in enumerate(scene.planets, start=1):
+        if planet.position is None and (extra := disc_attraction(scene, particles, k, comm)):
+            group = [k]
+            for j, moon in enumerate(scene.planets[k:], start=k + 1):
+                group += [j] * (set(moon.about) <= set(group))
+            (_, host_flow, host_mass), (_, flow, mass) = (
+                centre_of(bodies, each) for each in (planet.about, group)
+            )
+            gain = extra / (scene.code_units.gravitational_constant * (host_mass + mass))
+            velocity = bodies.velocity.copy()
+            velocity[group] += (np.sqrt(max(1 + gain, 0.0)) - 1) * (flow - host_flow)
+            bodies = replace(bodies, velocity=velocity)
+    return bodies

@@ -1,56 +1,27 @@
-"""Self-gravity against direct sums and published values, and sinks beside the rest of the product."""
-
-from dataclasses import replace
+"""Self-gravity against direct sums and published values, and the discs and planets that start in it."""
 
 import numpy as np
 import pytest
-from support import UNIT_BOX, assert_identical, evolved
+from support import UNIT_BOX, ball
 
 from taichi_dust import (
     InputError,
     Particles,
     Simulation,
-    SimulationError,
     describe,
     load_scene,
-    open_run,
     radial_profiles,
-    read_snapshot,
     run_scene,
 )
+from taichi_dust.core.communicator import Communicator
 from taichi_dust.core.smoothing_kernels import KERNELS
 from taichi_dust.exact.polytrope import lane_emden
 from taichi_dust.exact.softened_gravity import direct_sum
-from taichi_dust.physics.diagnostics.totals import drifts
-from taichi_dust.run.collapse import is_collapsing
 from taichi_dust.run.simulation import BatchSimulation
-from taichi_dust.validation.spirals import FAST_COOLING
+from taichi_dust.setups.build import build
 
 slow = pytest.mark.slow
 COLD = {"gas": {"sound_speed": 1e-12}, "self_gravity": {"opening_angle": 0}, "sph": {"h_tolerance": 1e-12}}
-ORBITING = {
-    "gas": {"eos": "adiabatic"},
-    "star": {"motion": "live", "accretion_radius": 0.1},
-    "self_gravity": {},
-}
-ORBITING |= {
-    "drag": {"law": "stopping_time", "values": [0.01, 0.1]},
-    "time": {"end": 0.6, "snapshot_interval": 0.2},
-}
-SINKS = {"sinks.density": 10, "sinks.accretion_radius": 0.12}
-
-
-def ball(count, seed=0):
-    random = np.random.default_rng(seed)
-    direction = random.normal(size=(count, 3))
-    return direction * (random.random(count) ** (1 / 3) / np.linalg.norm(direction, axis=1))[:, None]
-
-
-def cold_clump():
-    """It orbits a star, and falls in on itself within a time of 0.4."""
-    return Particles(
-        0.2 * ball(400) + [5, 0, 0], [0, 0.45, 0], 0.1 / 400, [[0.01, 0.02]], internal_energy=1e-3
-    )
 
 
 @pytest.mark.parametrize(
@@ -102,8 +73,6 @@ def test_the_polytrope_has_the_published_centre():
         ("dustybox", {"self_gravity": {}}, "periodic box"),
         ({"domain": UNIT_BOX}, {"self_gravity": {}}, "periodic box"),
         ("streaming", {"self_gravity": {}}, "shearing box"),
-        ("dustydisc", SINKS, r"need a \[self_gravity\]"),
-        ("spirals", SINKS | {"star.motion": "fixed"}, "live"),
         ({"setup": {"kind": "sphere", "profile": "polytrope"}}, {}, "adiabatic"),
     ],
 )
@@ -131,19 +100,6 @@ def test_toomres_q_and_its_warnings():
     assert not describe(scene, {"self_gravity": {}, "setup.particles": 200_000}).warnings
 
 
-@pytest.mark.parametrize(
-    ("heat", "expansion", "collapses"),
-    [(0.1, -0.1, True), (0.35, -0.1, False), (0.1, 0.1, False), (0.1, -1.4, False)],
-)
-def test_only_a_cold_bound_converging_clump_collapses(heat, expansion, collapses):
-    """A uniform unit sphere is bound by 3/5, and has a kinetic energy of 0.3 (v/r)²."""
-    place = ball(3000)
-    clump = Particles(place, expansion * place, 1 / 3000, internal_energy=heat, smoothing_length=0.05)
-    assert (
-        is_collapsing(load_scene(ORBITING, {"drag.law": "physical", "drag.values": []}), clump) == collapses
-    )
-
-
 @slow
 def test_a_massive_disc_starts_in_balance():
     """Its own gravity is a tenth of the star's in radius, and as large as it in height."""
@@ -158,83 +114,49 @@ def test_a_massive_disc_starts_in_balance():
     assert q == pytest.approx(2 * np.sqrt(5 / 3) * 0.1 * 0.6**0.25 / 0.2 * 80 / 60, rel=0.05)
 
 
-@slow
-def test_a_sink_takes_its_gas_and_dust_and_all_their_momentum():
-    with Simulation(
-        ORBITING, cold_clump(), overrides=SINKS | {"time.stepping": "global", "self_gravity.opening_angle": 0}
-    ) as run:
-        first = run.totals()
-        run.advance()
-        last, left = run.totals(), run.particles()
-        found = drifts(run.scene, run.domain, first, last)
-    assert (taken := left.bodies.mass[1:].sum()) > 0.08
-    assert left.mass.sum() + left.bodies.mass.sum() == pytest.approx(1.1, abs=1e-14)
-    assert last.accreted_dust_mass == pytest.approx(taken * np.array([0.01, 0.02]), rel=0.1)
-    assert found["momentum"] < 1e-12 and found["dust mass"] < 1e-13
+def relative_velocity(bodies, k, host=0):
+    return bodies.velocity[k] - bodies.velocity[host]
+
+
+def test_a_distant_companion_orbits_the_discs_masses_too_and_keeps_its_own():
+    """From far away, each disc is a point mass. The star's weighs 0.2, and the companion's 0.05."""
+    keys = {"setup.particles": 1000, "dust.dust_to_gas": 1e-9}
+    keys["planets"] = [
+        {"mass": 0.5, "semi_major_axis": 3000, "inclination": 40, "accretion_radius": 2},
+        {"mass": 1e-6, "semi_major_axis": 300, "about": [1], "softening": 1},
+    ]
+    keys["discs"] = [{"about": [1], "inner_radius": 5, "outer_radius": 20, "mass": 0.05}]
+    start = build(load_scene("spirals", keys), Communicator())[0]
+    bodies = start.bodies
+    assert 3000 * np.sum(relative_velocity(bodies, 1) ** 2) == pytest.approx(1.75, rel=1e-3)
+    assert 300 * np.sum(relative_velocity(bodies, 2, 1) ** 2) == pytest.approx(0.55, rel=2e-3)
+    own = np.linalg.norm(start.position - bodies.position[1], axis=1) < 100
+    assert np.linalg.norm(start.velocity[own].mean(axis=0) - bodies.velocity[1]) < 1e-3  # it gained 2e-3
+
+
+def test_planets_about_a_fixed_star_draw_a_warning():
+    keys = {"setup.particles": 1000, "planets": [{"mass": 1e-3, "semi_major_axis": 60, "softening": 1}]}
+    for motion in ("fixed", "live"):
+        warnings = describe("spirals", keys | {"star.motion": motion}).warnings
+        assert any("lag the gas" in each for each in warnings) == (motion == "fixed")
 
 
 @slow
-def test_dozens_of_clumps_each_become_a_sink_and_are_drawn(tmp_path):
-    """Each is far from the rest, and so dense that it needs to pass no test."""
-    angles = np.linspace(0, 2 * np.pi, 40, endpoint=False)
-    outward = np.repeat(np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]), 100, axis=0)
-    place, flow = 5 * outward + 0.002 * ball(4000), np.cross([0, 0, 0.45], outward)
-    start = Particles(place, flow, 1e-6, [[0.01, 0.02]], internal_energy=1e-3)
-    with Simulation(ORBITING, start, overrides=SINKS | {"time.end": 0}) as run:
-        run.save(tmp_path / "start.h5")
-    scene = {
-        "setup": {"kind": "file", "path": tmp_path / "start.h5"},
-        "time": {"end": 0.04, "snapshot_interval": 0.02},
-    }
-    run = run_scene(scene, tmp_path / "run")
-    np.testing.assert_allclose(run[-1].particles.bodies.mass, [1] + [1e-4] * 40, rtol=1e-9)
-    figure = run.figures()["bodies"]
-    assert (len(figure.axes[0].lines), len(figure.legends[0].texts)) == (40, 6)
-
-
-@slow
-def test_without_sinks_a_collapse_ends_the_run_and_can_go_on_with_them(tmp_path):
-    cold = {"gas.eos": "isothermal", "gas.sound_speed": 0.02}
-    with Simulation(ORBITING, replace(cold_clump(), internal_energy=0), overrides=cold) as run:
-        run.advance(0.05)
-        run.save(tmp_path / "before.h5")
-        with pytest.raises(SimulationError, match=r"collapsed .* \[sinks\]"):
-            run.advance()
-    with Simulation.load(tmp_path / "before.h5", overrides=SINKS) as run:
-        run.advance()
-        assert len(run.particles().bodies) > 1
-
-
-@slow
-def test_a_fragmenting_run_resumes_and_every_command_reads_it(cli, tmp_path):
-    keys = FAST_COOLING | {"setup.particles": 1000, "time.end": "600 yr", "time.snapshot_interval": "150 yr"}
-    keys |= {"sinks.density": "2e-11 g/cm^3", "sinks.accretion_radius": "5 au"}
-    scene = ["spirals", *(word for key, value in keys.items() for word in ("--set", f"{key}={value}"))]
-    whole = evolved("spirals", overrides=keys)[0]
-    while "has become body" not in cli(
-        "run", *scene, "--out", "run", "--resume", "--max-steps", 40, "--no-plot"
-    ):
-        assert len(open_run("run")) < 5
-    cli("run", "run", "--resume")
-    run = open_run("run")
-    assert_identical(whole, run[-1].particles)
-    bodies = whole.bodies
-    assert run.bodies["body"].max() == len(bodies) - 1 > 0
-    assert "Sinks" in cli("describe", "run") and "bodies.png" in cli("plot", "run")
-    for words in (
-        ["info", run.paths[-1]],
-        ["profile", "run"],
-        ["map", "run"],
-        ["image", "run"],
-        ["radmc", "run", "out"],
-    ):
-        cli(*words)
-    cli("convert", run.paths[-1], "dump_00001")
-    cli("convert", "dump_00001", "back.h5")
-    back = read_snapshot("back.h5")
-    assert back.scene.has("self_gravity") and back.scene.sinks.density == pytest.approx(
-        run.scene.sinks.density
-    )
-    for path in (run.paths[-1], tmp_path / "dump_00001"):
-        second = load_scene({"setup": {"kind": "file", "path": path}, "time": {"end": "700 yr"}})
-        assert second.has("sinks") and sorted(second.bodies().mass) == pytest.approx(sorted(bodies.mass))
+@pytest.mark.parametrize("stage", ["first", "second"])
+def test_a_planet_keeps_its_circle_in_a_massive_disc(stage, tmp_path):
+    """At Kepler's speed about the star alone, it would fall a fifth of the way in within this orbit."""
+    planets = [{"mass": 1e-6, "semi_major_axis": 80, "softening": 5, "accretion_radius": 0}]
+    scene, keys = "spirals", {"setup.particles": 3000, "planets": planets}
+    if stage == "second":
+        with Simulation(scene, overrides={"setup.particles": 3000}) as first:
+            first.save(tmp_path / "first.h5")
+        scene, keys = {"setup": {"kind": "file", "path": tmp_path / "first.h5"}}, {"planets": planets}
+    keys |= {"time.end": "650 yr", "time.snapshot_interval": "65 yr"}
+    table = run_scene(scene, tmp_path / "run", overrides=keys).bodies
+    star, planet = (table[table["body"] == k] for k in (0, 1))
+    distance = np.hypot(*((planet[axis] - star[axis]).to_value("au") for axis in "xy"))
+    np.testing.assert_allclose(distance, 80, rtol=0.03)
+    assert (
+        planet["eccentricity"].max() < 0.05
+    )  # the first arms stir it to 0.03; at Kepler's speed it has 0.14
+    assert planet["semi_major_axis"][0].to_value("au") == pytest.approx(80, rel=1e-3)

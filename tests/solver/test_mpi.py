@@ -167,3 +167,14 @@ def test_ranks_make_sinks_and_lose_no_mass(tmp_path):
     first, last = read_snapshot(tmp_path / "snapshot_00000.h5").particles, last_particles(tmp_path)
     assert len(last.bodies) > 1
     assert last.mass.sum() + last.bodies.mass.sum() == pytest.approx(first.mass.sum() + 1, abs=1e-13)
+
+
+def test_ranks_make_a_first_sink_where_there_is_no_star(tmp_path):
+    (tmp_path / "cloud.toml").write_text(
+        'setup = {kind = "sphere", profile = "evrard", particles = 1000}\ngas.sound_speed = 0.01\n'
+        "self_gravity = {}\nsinks = {density = 20, accretion_radius = 0.12}\ntime.end = 0.9\n"
+    )
+    run_on(2, tmp_path / "cloud.toml", "--out", tmp_path / "run")
+    last = last_particles(tmp_path / "run")
+    assert len(last.bodies) == 1
+    assert last.mass.sum() + last.bodies.mass.sum() == pytest.approx(1, abs=1e-13)

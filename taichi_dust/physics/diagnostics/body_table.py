@@ -7,6 +7,7 @@ from ...core.communicator import Communicator
 from ...core.particles import Particles
 from ...scene.orbits import centre_of, elements
 from ...scene.scene import Scene
+from .disc_pull import disc_attraction
 
 
 def _torque(scene: Scene, particles: Particles, k: int, comm: Communicator) -> NDArray:
@@ -18,7 +19,7 @@ def _torque(scene: Scene, particles: Particles, k: int, comm: Communicator) -> N
     return np.cross(bodies.position[k] - centre_of(bodies, range(len(bodies)))[0], force)
 
 
-def _orbit(scene: Scene, particles: Particles, k: int) -> list[float]:
+def _orbit(scene: Scene, particles: Particles, k: int, comm: Communicator) -> list[float]:
     """About the bodies that it was set to orbit. The star has none, and a flyby has a negative a."""
     if k == 0:
         return [np.nan] * 3
@@ -26,6 +27,7 @@ def _orbit(scene: Scene, particles: Particles, k: int) -> list[float]:
     position, velocity, mass = centre_of(bodies, scene.primaries_of(k))
     own = (scene.orbit_masses is not None and scene.orbit_masses[k]) or bodies.mass[k]
     attraction = scene.code_units.gravitational_constant * (mass + own)
+    attraction += disc_attraction(scene, particles, k, comm)
     inverse_axis, vector, spin = elements(
         bodies.position[k] - position, bodies.velocity[k] - velocity, attraction
     )
@@ -56,7 +58,8 @@ def body_rows(
     names += [f"{kind}_{phase}" for kind in ("accreted", "accretion_rate") for phase in phases]
     rows = []
     for k in range(len(bodies)):
-        values = [bodies.mass[k], *bodies.position[k], *bodies.velocity[k], *_orbit(scene, particles, k)]
-        values += [*_torque(scene, particles, k, comm), *accreted[k], *rates[k]]
+        values = [bodies.mass[k], *bodies.position[k], *bodies.velocity[k]]
+        values += [*_orbit(scene, particles, k, comm), *_torque(scene, particles, k, comm)]
+        values += [*accreted[k], *rates[k]]
         rows.append(dict(zip(names, [particles.time, k, *map(float, values)], strict=True)))
     return rows

@@ -74,6 +74,8 @@ def add_up(
     speed = np.linalg.norm(every.velocity, axis=1)
     phases = every.mass[:, None] * np.column_stack([every.gas_fraction, every.dust_fraction])
     sound = np.sqrt(every.internal_energy) if scene.gas.adiabatic else 0.0
+    # A cloud may start at rest and end at rest in one sink, so its speed of free fall counts too.
+    fall = np.sqrt(np.abs(potential)) if scene.star is None and scene.has("self_gravity") else 0.0
     sums = {
         "particles": int(np.count_nonzero(~accreted)),
         "phases": _sum(phases),
@@ -83,8 +85,8 @@ def add_up(
         "kinetic_energy": 0.5 * np.sum(mass * (speed**2 + relative)),
         "thermal_energy": np.sum(mass * every.gas_fraction * every.internal_energy) * scene.gas.adiabatic,
         "potential_energy": np.sum(mass * potential),
-        "momentum_scale": np.sum(mass * (speed + np.sqrt(np.abs(relative)) + sound)),
-        "angular_momentum_scale": np.sum(mass * speed * np.linalg.norm(every.position, axis=1)),
+        "momentum_scale": np.sum(mass * (speed + fall + np.sqrt(np.abs(relative)) + sound)),
+        "angular_momentum_scale": np.sum(mass * (speed + fall) * np.linalg.norm(every.position, axis=1)),
     }
     shares = comm.allgather(sums)
     total: dict[str, Any] = {name: sum(share[name] for share in shares) for name in sums}

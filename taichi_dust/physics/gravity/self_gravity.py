@@ -50,6 +50,13 @@ class SelfGravity(Term):
         if any(scene.domain.periodic) or scene.setup.kind not in ("disc", "sphere", "file", "arrays"):
             raise InputError("self_gravity: it does not work in a periodic box, whose images would pull too.")
 
+    @classmethod
+    def doubts(cls, scene: Scene) -> list[str]:
+        return [
+            "The gas feels its own gravity, but planets about a fixed star do not. So they lag the gas, "
+            'and their resonances are out of place. Set star.motion = "live".'
+        ] * bool(cls.chosen(scene) and scene.planets and not scene.has_live_bodies)
+
     def parameters(self, scene: Scene) -> dict[str, float]:
         return {"opening_angle": scene.section(SelfGravityKeys).opening_angle}
 
