@@ -30,6 +30,7 @@ def profile_panels(snapshot: Snapshot) -> list[Panel]:
         "steady_shock": steady_shock_panels,
         "blast": blast_panels,
         "settle": settling_panels,
+        "sphere": sphere_panels,
     }
     if scene is not None and scene.setup.kind in makers:
         return makers[scene.setup.kind](scene, snapshot)
@@ -192,6 +193,12 @@ def steady_shock_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
     ]
 
 
+def _radial_motion(particles: Particles, offset: NDArray) -> tuple[NDArray, NDArray]:
+    """Each particle's distance, and the outward speed of each of its phases."""
+    r = np.linalg.norm(offset, axis=1)
+    return r, np.einsum("npk,nk->np", phase_velocities(particles), offset / np.maximum(r, 1e-30)[:, None])
+
+
 def blast_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
     setup, particles, domain = scene.setup, snapshot.particles, snapshot.domain
     assert isinstance(setup, BlastSetup)
@@ -209,9 +216,8 @@ def blast_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
     def exact(column: int, factor: NDArray) -> Callable[[NDArray], NDArray]:
         return lambda r: np.interp(r, table()[0], table()[column])[:, None] * factor
 
-    offset = particles.position - (domain.corner + domain.size / 2)
-    r, shown = np.linalg.norm(offset, axis=1), (0.0, 0.5 * domain.size.min())
-    outward = np.einsum("npk,nk->np", phase_velocities(particles), offset / np.maximum(r, 1e-30)[:, None])
+    r, outward = _radial_motion(particles, particles.position - (domain.corner + domain.size / 2))
+    shown = (0.0, 0.5 * domain.size.min())
     compression = phase_densities(particles) / np.maximum(ambient, 1e-300)
     return [
         Panel(
@@ -265,4 +271,18 @@ def settling_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
     return [
         Panel("z [au]", "density [g/cm³]", densities, log_y=True),
         Panel("z [au]", "vertical velocity [m/s]", velocities),
+    ]
+
+
+def sphere_panels(scene: Scene, snapshot: Snapshot) -> list[Panel]:
+    """Against the distance from the origin, where the sphere began."""
+    particles, units = snapshot.particles, scene.code_units
+    labels, (length, density, speed) = ("r", "density", "radial velocity"), (1.0, 1.0, 1.0)
+    if scene.has_physical_units:
+        labels = ("r [au]", "density [g/cm³]", "radial velocity [km/s]")
+        length, density, speed = units.length / AU, units.in_cgs("density"), units.in_cgs("speed") / 1e5
+    r, outward = _radial_motion(particles, particles.position)
+    return [
+        Panel(labels[0], labels[1], all_phases(length * r, density * phase_densities(particles)), log_y=True),
+        Panel(labels[0], labels[2], all_phases(length * r, speed * outward)),
     ]

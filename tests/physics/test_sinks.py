@@ -17,6 +17,7 @@ from taichi_dust import (
     read_snapshot,
     run_scene,
 )
+from taichi_dust.analysis.exact_panels import profile_panels
 from taichi_dust.physics.diagnostics.agreement import largest_difference
 from taichi_dust.physics.diagnostics.totals import drifts
 from taichi_dust.run.collapse import is_collapsing
@@ -193,9 +194,20 @@ def test_a_cloud_resumes_is_swallowed_whole_and_goes_on_as_a_second_stage(cli, t
     assert len(run[-1].particles) == 0
     assert run[-1].particles.bodies.mass.sum() == pytest.approx(1 / (1 - 1e-3), abs=1e-13)
     assert "Sinks" in cli("describe", "run") and "bodies.png" in cli("plot", "run")
+    assert [axes.get_ylabel()[:4] for axes in run.figures()["bodies"].axes] == ["mass", "accr"]
     assert "Every particle has been accreted" in cli("map", "run", status=2)
     with Simulation.load(run.paths[9]) as second:
         assert second.scene.star.mass == run[9].particles.bodies.mass.max()
     cli("convert", run.paths[1], "dump_00001")
     cli("convert", "dump_00001", "back.h5")
     assert read_snapshot("back.h5").scene.sinks.accretion_radius == pytest.approx(0.12)
+
+
+def test_a_clouds_profiles_are_radial_and_in_physical_units():
+    """One solar mass within 2000 au has a density of 1.77e-17 g/cm³."""
+    cloud = {"setup": {"kind": "sphere", "particles": 2000, "radius": "2000 au", "mass": "1 Msun"}}
+    with Simulation(cloud | {"gas": {"temperature": "10 K"}, "self_gravity": {}}) as run:
+        density = profile_panels(run.snapshot())[0]
+    (gas,) = density.series
+    assert gas.x.max() == pytest.approx(2000, rel=0.02)
+    np.testing.assert_allclose(gas.y[gas.x < 1000], 1.77e-17, rtol=0.05)

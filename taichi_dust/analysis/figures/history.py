@@ -59,7 +59,6 @@ def history_figures(run: Run, disc: int) -> Iterator[tuple[str, Figure]]:
 
 def _bodies_figure(table: Any) -> Figure:
     """Each companion's mass, orbit, accretion and torque."""
-    figure, grid = grid_of_axes(2, 3, (3.6, 2.7), sharex=True)
     rate: Any = sum(table[name] for name in table.colnames if name.startswith("accretion_rate"))
     mass, axis = table["mass"].to_value("Mjup"), table["semi_major_axis"].to_value("au")
     rows_of = {k: table["body"] == k for k in np.unique(table["body"])}
@@ -72,6 +71,9 @@ def _bodies_figure(table: Any) -> Figure:
         "accretion rate [Mjup/Myr]": rate.to_value("Mjup/Myr"),
         "torque from the disc, about z [erg]": table["torque_z"].to_value("erg"),
     }
+    if not table["body"].any():  # a cloud's only sink has no orbit
+        panels = {label: values for label, values in panels.items() if "Mjup" in label}
+    figure, grid = grid_of_axes(*((2, 3) if len(panels) > 2 else (1, 2)), (3.6, 2.7), sharex=True)
     for axes, (label, values) in zip(grid.ravel(), panels.items(), strict=True):
         for k, rows in rows_of.items():
             style: dict[str, Any] = {"color": "0.8", "linewidth": 0.6, "zorder": 1}
@@ -79,6 +81,7 @@ def _bodies_figure(table: Any) -> Figure:
                 style = {"marker": ".", "label": f"body {k}"}
             axes.plot(table["time"][rows].to_value("yr"), values[rows], **style)
         axes.set(xlabel="time [yr]", ylabel=label)
+        axes.locator_params(axis="x", nbins=5)
         low, high = axes.get_ylim()
         least = 1e-3 * max(abs(high), 1.0)  # so that round-off does not fill a panel
         if high - low < least and "torque" not in label and "rate" not in label:
