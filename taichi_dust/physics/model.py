@@ -30,6 +30,7 @@ class Model:
     kernel: Kernel
     periodic: bool
     precision: str
+    discounts_far_signals: bool  # the older numerics keep the steps that they were released with
 
     @classmethod
     def of(
@@ -51,7 +52,7 @@ class Model:
                 raise InputError(
                     'An external_force that differs between the phases needs dust.method = "full".'
                 )
-        return cls(tuple(terms), scene.species, scene.kernel, periodic, precision)
+        return cls(tuple(terms), scene.species, scene.kernel, periodic, precision, scene.reconstructs)
 
     def __post_init__(self) -> None:
         names = [(type(field), field.per_species, field.name) for field in self._fields()]
