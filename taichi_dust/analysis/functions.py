@@ -293,7 +293,5 @@ def _mapped(
         _label(scene, field, projected),
         plane,
         f"t = {scene.show_time(particles.time, 4)}",
-        particles.bodies.position[:, list(window.axes)] * units.length / AU
-        if scene.has_point_masses or scene.has_live_bodies
-        else None,
+        particles.bodies.position[:, list(window.axes)] * units.length / AU if scene.has_bodies else None,
     )

@@ -260,7 +260,7 @@ class BatchRun:
                 "Wrote snapshot %d at time %s.", progress.next_snapshot, self.scene.show_time(totals.time)
             )
             progress.next_snapshot += 1
-        if self.scene.has_point_masses or self.scene.has_live_bodies:
+        if self.scene.has_bodies:
             self._write_bodies(snapshot.particles)
         progress.last_output_time = totals.time
         self._append(self.folder.timeseries, [timeseries_row(self.scene, totals)])

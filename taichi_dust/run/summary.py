@@ -13,7 +13,7 @@ from ..physics.diagnostics.disc_frame import DiscFrame, disc_hosts
 from ..physics.diagnostics.disc_pull import disc_attraction
 from ..physics.diagnostics.quantities import orbits, resolution, sound_speeds, stokes_numbers, temperatures
 from ..physics.diagnostics.stability import least_toomre_q
-from ..scene.orbits import centre_of, elements, ramp_shares
+from ..scene.orbits import centre_of, elements, hill_radius, ramp_shares
 from ..scene.scene import Scene
 
 SAMPLE = 20_000  # particles, over all ranks
@@ -87,10 +87,8 @@ def _planet(scene: Scene, particles: Particles, k: int, comm: Communicator) -> s
     if planet.closest_approach or inverse_axis <= 0:
         text += "; a flyby"
     else:
-        period, hill = (
-            2 * np.pi / np.sqrt(attraction * inverse_axis**3),
-            (mass / (3 * host)) ** (1 / 3) / inverse_axis,
-        )
+        period = 2 * np.pi / np.sqrt(attraction * inverse_axis**3)
+        hill = hill_radius(1 / inverse_axis, mass, host)
         text += f"; period {scene.show_time(period, 4)}, Hill radius {_length(scene, hill)}"
     return text + f"; it ramps up over {scene.show_time(planet.ramp_time, 4)}" * bool(share < 1)
 

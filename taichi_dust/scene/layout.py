@@ -14,7 +14,7 @@ from ..core.smoothing_kernels import KERNELS, Kernel
 from ..core.units import SceneScales, Units
 from ..device.language import on_host
 from .limits import AUTO_JACOBI_SPECIES, MAX_BODIES
-from .orbits import distance_range, enclosed, place, with_hosts
+from .orbits import distance_range, enclosed, hill_radius, place, with_hosts
 from .sections import (
     Dissipation,
     Domain,
@@ -246,7 +246,7 @@ class Layout(Section):
             periods.append(
                 2 * math.pi * math.sqrt(axis**3 / (constant * (host + planet.mass))) if closed else None
             )
-            hill_radii.append(axis * (planet.mass / (3 * host)) ** (1 / 3) if closed else None)
+            hill_radii.append(hill_radius(axis, planet.mass, host) if closed else None)
             if 0 in planet.about and farthest < radius and planet.mass > STELLAR_SHARE * self.star.mass:
                 enclosed_mass += planet.mass
         orbit = float(2 * math.pi / np.sqrt(constant * enclosed_mass / radius**3))
@@ -340,6 +340,11 @@ class Layout(Section):
     def has_live_bodies(self) -> bool:
         """Without a star, the first sink is body 0."""
         return self.star.motion == "live" if self.star else self.has("sinks")
+
+    @property
+    def has_bodies(self) -> bool:
+        """A star that is a point mass, or sinks that may yet form."""
+        return self.has_point_masses or self.has_live_bodies
 
     @property
     def is_staged(self) -> bool:

@@ -47,6 +47,10 @@ def ramp_shares(planets: Sequence[Planet], time: float) -> NDArray:
     return np.maximum(np.sin(0.5 * np.pi * np.clip([1.0, *progress], 0, 1)) ** 2, LEAST_RAMP)
 
 
+def hill_radius(distance: float, mass: float, host_mass: float) -> float:
+    return distance * (mass / (3 * host_mass)) ** (1 / 3)
+
+
 def distance_range(star: Star, planet: Planet) -> tuple[float, float]:
     """Roughly how near to what it orbits a planet comes, and how far from it it goes."""
     if planet.position is not None:

@@ -6,7 +6,7 @@ from scipy.special import ellipe, ellipk
 
 from ...core.communicator import Communicator
 from ...core.particles import Particles
-from ...scene.orbits import centre_of
+from ...scene.orbits import centre_of, hill_radius
 from ...scene.scene import Scene
 
 LEAST_SOFTENING = 0.01  # of the circle's radius, so that no one particle on it counts for much
@@ -33,6 +33,6 @@ def disc_attraction(scene: Scene, particles: Particles, k: int, comm: Communicat
     ring = np.sqrt(np.maximum((place**2).sum(axis=1) - height**2, 0))
     softening = max(bodies.softening[k], LEAST_SOFTENING * radius)
     share = radius**2 * ring_pull(radius, ring, np.hypot(height, softening))
-    hill_radius = radius * (bodies.mass[k] / (3 * (host_mass + bodies.mass[k]))) ** (1 / 3)
-    share[np.linalg.norm(place - offset, axis=1) < hill_radius] = 1  # the body's own disc goes with it
+    hill = hill_radius(radius, bodies.mass[k], host_mass + bodies.mass[k])
+    share[np.linalg.norm(place - offset, axis=1) < hill] = 1  # the body's own disc goes with it
     return scene.code_units.gravitational_constant * float(comm.allreduce(particles.mass @ share))

@@ -101,7 +101,7 @@ class Gravity(Term, new_hooks=True):
 class PointMasses(Gravity):
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        if not (scene.has_point_masses or scene.has_live_bodies):
+        if not scene.has_bodies:
             return None
         return cls(scene.has_live_bodies or scene.reconstructs, has_star=scene.has_point_masses)
 
