@@ -51,7 +51,7 @@ def problem_with(backend: str, precision: str) -> str | None:
 
 def examine(self_test: bool) -> None:
     print(f"taichi-dust {__version__}, Python {sys.version.split()[0]}, {platform.platform()}")
-    working, devices = [], inventory()
+    working, devices = [], inventory().cards
     for backend in reversed(BACKENDS):
         problems = {precision: problem_with(backend, precision) for precision in PRECISIONS}
         good = [precision for precision, problem in problems.items() if problem is None]

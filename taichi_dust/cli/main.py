@@ -22,6 +22,10 @@ app = typer.Typer(
 )
 
 Backend = Annotated[str, typer.Option(metavar="auto|cpu|cuda|vulkan|metal", help="Where to compute.")]
+Card = Annotated[
+    int | None,
+    typer.Option(min=0, metavar="N", help="Which GPU, as `doctor` numbers them. Default: the best."),
+]
 Precision = Annotated[
     str | None, typer.Option(metavar="f64|f32", help="Default: f64 where the device has it.")
 ]
@@ -77,6 +81,10 @@ JsonFile = Annotated[
 ]
 
 
+def _on_card(backend: str, device: int | None) -> str:
+    return backend if device is None else f"{backend}:{device}"
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         print(f"taichi-dust {__version__}")
@@ -97,6 +105,7 @@ def run(
     scene: Annotated[str, typer.Argument(help="A TOML file, or a name from `taichi-dust scenes`.")],
     out: Out = None,
     backend: Backend = "auto",
+    device: Card = None,
     precision: Precision = None,
     threads: Threads = None,
     settings: Settings = None,
@@ -123,7 +132,7 @@ def run(
         from ..run.request import RunOptions
         from .running import run_scene
 
-        options = RunOptions(backend, precision, threads, resume, overwrite, accept_changes)
+        options = RunOptions(_on_card(backend, device), precision, threads, resume, overwrite, accept_changes)
         run_scene(scene, settings or [], out, options, stops, plot)
 
 
@@ -136,9 +145,10 @@ def sweep(
     ],
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: runs/<scene>-sweep.")] = None,
     jobs: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Runs at once. Default: one a core.")
+        int | None, typer.Option(min=1, metavar="N", help="Runs at once. Default: one a GPU, or a core.")
     ] = None,
     backend: Backend = "auto",
+    device: Card = None,
     precision: Precision = None,
     threads: Annotated[int | None, typer.Option(min=1, metavar="N", help="CPU threads of each run.")] = None,
     settings: Settings = None,
@@ -153,7 +163,7 @@ def sweep(
     from ..run.request import RunOptions
     from .sweeping import sweep_scene
 
-    options = RunOptions(backend, precision, threads, resume, overwrite, accept_changes)
+    options = RunOptions(_on_card(backend, device), precision, threads, resume, overwrite, accept_changes)
     sweep_scene(scene, vary, settings or [], out, jobs, options, (wall_time, max_steps), plot)
 
 
@@ -161,6 +171,7 @@ def sweep(
 def describe(
     scene: Annotated[str, typer.Argument(help="A scene's file or name; or a snapshot, a dump or a run.")],
     backend: Backend = "auto",
+    device: Card = None,
     precision: Precision = None,
     threads: Threads = None,
     settings: Settings = None,
@@ -168,7 +179,7 @@ def describe(
     """Sum up a scene in physical units, without running it."""
     from .describing import describe_scene
 
-    describe_scene(scene, settings or [], backend, precision, threads)
+    describe_scene(scene, settings or [], _on_card(backend, device), precision, threads)
 
 
 @app.command()
@@ -180,6 +191,7 @@ def view(
         Path | None, typer.Option(metavar="DIR", help="Also write a batch run's files here.")
     ] = None,
     backend: Backend = "auto",
+    device: Card = None,
     precision: Precision = None,
     threads: Threads = None,
     settings: Settings = None,
@@ -232,7 +244,7 @@ def view(
     from ..viewer.launch import launch
     from ..viewer.options import ViewOptions
 
-    options = RunOptions(backend, precision, threads, resume, overwrite, accept_changes)
+    options = RunOptions(_on_card(backend, device), precision, threads, resume, overwrite, accept_changes)
     viewing = ViewOptions(
         record,
         frames,

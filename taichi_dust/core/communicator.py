@@ -7,15 +7,19 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .launcher import local_rank
+
 T = TypeVar("T")
 
 
 class Communicator:
     rank = 0
     size = 1
-    node_rank = 0
     node_size = 1  # how many share this machine
-    cores: int | None = None  # its share of that machine's
+
+    def __init__(self, node_rank: int | None = None, cores: int | None = None) -> None:
+        """Separate runs on one machine take its GPUs in turn by `node_rank`, and share its `cores`."""
+        self.node_rank, self.cores = local_rank() if node_rank is None else node_rank, cores
 
     @property
     def is_root(self) -> bool:

@@ -21,3 +21,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 class FileInUse(SimulationError):
     """Windows lets no one write or rename a file that another program has open."""
+
+
+class DeviceLostError(SimulationError):
+    """A GPU has not done the work that it was given, so nothing on it can be trusted."""

@@ -14,6 +14,7 @@ _VARIABLES = (
     ("PMIX_RANK", "SLURM_STEP_NUM_TASKS"),
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
+_LOCAL_RANKS = ("OMPI_COMM_WORLD_LOCAL_RANK", "MPI_LOCALRANKID", "MV2_COMM_WORLD_LOCAL_RANK", "SLURM_LOCALID")
 
 
 def launched_rank() -> tuple[int, int]:
@@ -22,6 +23,11 @@ def launched_rank() -> tuple[int, int]:
         if rank in os.environ and size in os.environ:
             return int(os.environ[rank]), int(os.environ[size])
     return 0, 1
+
+
+def local_rank() -> int:
+    """This process's number among those that the launcher started on its machine."""
+    return next((int(os.environ[name]) for name in _LOCAL_RANKS if name in os.environ), 0)
 
 
 def command_line(*words: object) -> str:

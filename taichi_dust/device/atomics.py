@@ -17,7 +17,12 @@ class Counters:
 
     def __init__(self, storage: Storage, count: int) -> None:
         self.kind = ti.f32 if uses_spirv() else ti.i32
-        self.cells = storage.array(self.kind, count)
+        self.cells, self.count = storage.array(self.kind, count), count
+
+    @ti.func
+    def clear(self) -> None:
+        for i in ti.static(range(self.count)):
+            self.set(i, 0)
 
     @ti.func
     def value(self, i: int) -> int:

@@ -16,7 +16,7 @@ from ..core.errors import InputError, suggestion
 from ..core.machine import own_cores
 from .cache import clear_stale_lock
 from .choosing import Demand, choose, precision_on
-from .inventory import USABLE_SHARE, Hardware, inventory, may_have_gpu
+from .inventory import LARGEST_BUFFER, USABLE_SHARE, Hardware, Inventory, inventory, may_have_gpu
 from .parsing import adapt_parser
 
 log = logging.getLogger("taichi_dust")
@@ -40,6 +40,7 @@ class Device:
     threads: int
     hardware: Hardware | None = field(default=None, compare=False, repr=False)
     reason: str = field(default="", compare=False, repr=False)  # why it was chosen
+    passes_over_gpu: bool = field(default=False, compare=False, repr=False)  # which "auto" might have taken
 
     def __str__(self) -> str:
         threads = f", {self.threads} thread{'s' * (self.threads != 1)}" if self.backend == "cpu" else ""
@@ -82,6 +83,7 @@ class Runtime:
     """
 
     _started: ClassVar[_Started | None] = None
+    _cuda_card: ClassVar[int | None] = None  # CUDA's driver keeps to the card with which it first starts
 
     def __init__(
         self,
@@ -96,8 +98,9 @@ class Runtime:
             started = None
         if started and started.shares:
             running = started.device
+            number = f":{running.hardware.index}" if running.hardware else ""
             if (
-                backend not in ("auto", running.backend)
+                backend not in ("auto", running.backend, f"auto{number}", f"{running.backend}{number}")
                 or precision not in (None, running.precision)
                 or threads not in (None, running.threads)
             ):
@@ -106,7 +109,7 @@ class Runtime:
                 )
         else:
             wanted = plan_device(backend, precision, threads, demand)
-            if started and started.device == wanted:
+            if started and started.device == wanted and _card(started.device) == _card(wanted):
                 started.device = wanted
             else:
                 Runtime._started = None
@@ -149,6 +152,10 @@ class Runtime:
             self._share = None
 
 
+def _card(device: Device) -> int | None:
+    return device.hardware.index if device.hardware else None
+
+
 def _program() -> Any:
     from taichi.lang.impl import get_runtime
 
@@ -172,8 +179,11 @@ def quiet() -> Iterator[None]:
 
 def checked_options(backend: str, precision: str | None, threads: int | None) -> tuple[str, str | None]:
     backend, precision = str(backend).lower(), precision and str(precision).lower()
-    if backend not in ("auto", *BACKENDS):
-        raise InputError(f"Unknown back end '{backend}'. {suggestion(backend, ('auto', *BACKENDS))}")
+    name, colon, number = backend.partition(":")
+    if name not in ("auto", *BACKENDS):
+        raise InputError(f"Unknown back end '{name}'. {suggestion(name, ('auto', *BACKENDS))}")
+    if colon and (name == "cpu" or not (number.isascii() and number.isdigit())):
+        raise InputError(f"'{backend}' names no GPU. Give a GPU's back end and its number, as in cuda:1.")
     if precision not in (None, *PRECISIONS):
         raise InputError(f"Unknown precision '{precision}'. Choose f64 or f32.")
     if threads is not None and not (isinstance(threads, Integral) and threads >= 1):
@@ -183,6 +193,14 @@ def checked_options(backend: str, precision: str | None, threads: int | None) ->
     return backend, precision
 
 
+def cards_for(backend: str) -> Inventory:
+    """Those that this process may take."""
+    found, held = inventory() if backend != "auto" or may_have_gpu() else Inventory(), Runtime._cuda_card
+    return replace(
+        found, cards=[each for each in found.cards if each.backend != "cuda" or held in (None, each.index)]
+    )
+
+
 def plan_device(backend: str, precision: str | None, threads: int | None, demand: Demand) -> Device:
     """What a run would take. It does not load Taichi."""
     backend, precision = checked_options(backend, precision, threads)
@@ -190,11 +208,17 @@ def plan_device(backend: str, precision: str | None, threads: int | None, demand
     cores = threads or demand.cores or len(own_cores())
     if backend == "cpu" or threads:
         return Device("cpu", precision or "f64", cores)
-    hardware, reason = choose(
-        inventory() if backend != "auto" or may_have_gpu() else [], backend, precision, demand
-    )
+    found = cards_for(backend)
+    hardware, reason = choose(found, backend, precision, demand)
+    if hardware is None and backend == "auto":
+        has_gpu = found.has_failed or any(each.kind != "software" for each in found.cards)
+        return Device("cpu", precision or "f64", cores, reason=reason, passes_over_gpu=has_gpu)
     if hardware is None:
-        return Device("cpu" if backend == "auto" else backend, precision or "f64", cores, reason=reason)
+        if backend == "vulkan" and found.hides_vulkan:  # Taichi would take one all the same
+            raise InputError(
+                "The vulkan back end is not available here, since the environment hides its GPUs."
+            )
+        return Device(backend, precision or "f64", cores)
     return Device(hardware.backend, precision_on(hardware, precision), cores, hardware, reason)
 
 
@@ -209,12 +233,26 @@ def _start_or_fall_back(wanted: Device, backend: str, precision: str | None) -> 
         return _start(Device("cpu", precision or "f64", wanted.threads, reason=reason), precision)
 
 
-def only_visible(visible: str | None, index: int) -> str:
-    """CUDA_VISIBLE_DEVICES with one device left. At a second start, the first has already chosen it."""
-    if not visible:
-        return str(index)
-    devices = visible.split(",")
-    return devices[min(index, len(devices) - 1)]
+def variables_for(hardware: Hardware | None) -> dict[str, str]:
+    """With which Taichi takes that card. On CUDA it takes the first that is visible."""
+    if hardware is None or hardware.backend == "metal":
+        return {}
+    if hardware.backend == "vulkan":
+        return {"TI_VISIBLE_DEVICE": str(hardware.index)}
+    listed = os.environ.get("CUDA_VISIBLE_DEVICES")
+    return {"CUDA_VISIBLE_DEVICES": listed.split(",")[hardware.index] if listed else str(hardware.index)}
+
+
+@contextlib.contextmanager
+def _environment(changes: dict[str, str]) -> Iterator[None]:
+    earlier = {name: os.environ[name] for name in changes if name in os.environ}
+    os.environ.update(changes)
+    try:
+        yield
+    finally:
+        for name in changes:
+            del os.environ[name]
+        os.environ.update(earlier)
 
 
 def _start(device: Device, precision: str | None) -> Device:
@@ -231,15 +269,10 @@ def _start(device: Device, precision: str | None) -> Device:
     os.environ.pop("TI_ARCH", None)  # it would override the choice made here
     os.environ.pop("TI_DEFAULT_FP", None)
     name = device.backend
-    if device.hardware and name == "vulkan":
-        os.environ["TI_VISIBLE_DEVICE"] = str(device.hardware.index)
-    elif device.hardware and name == "cuda":  # Taichi takes the first that is visible
-        os.environ["CUDA_VISIBLE_DEVICES"] = only_visible(
-            os.environ.get("CUDA_VISIBLE_DEVICES"), device.hardware.index
-        )
     for real in (precision,) if precision else PRECISIONS[PRECISIONS.index(device.precision) :]:
         try:
-            _initialise(ti, name, real, device.threads)
+            with _environment(variables_for(device.hardware)):
+                _initialise(ti, name, real, device.threads)
         except RuntimeError:
             raise InputError(f"The {name} back end is not available here. {REMEDIES[name]}") from None
         if (
@@ -247,6 +280,7 @@ def _start(device: Device, precision: str | None) -> Device:
             or name in ("cpu", "cuda")
             or (device.hardware.has_f64 if device.hardware else _has_f64())
         ):
+            Runtime._cuda_card = _card(device) if name == "cuda" else Runtime._cuda_card
             return replace(device, precision=real)
     raise InputError(f"This {name} device has no f64. Use --precision f32.")
 
@@ -285,6 +319,14 @@ def on_cpu() -> bool:
     import taichi as ti
 
     return bool(ti.lang.impl.current_cfg().arch == ti.cpu)
+
+
+def largest_buffer() -> int:
+    """In bytes. Taichi's code for a GPU has offsets of 32 bits."""
+    hardware = Runtime._started and Runtime._started.device.hardware
+    if on_cpu():
+        return sys.maxsize
+    return min(hardware.largest_buffer, LARGEST_BUFFER) if hardware else LARGEST_BUFFER
 
 
 def uses_spirv() -> bool:

@@ -1,22 +1,24 @@
-"""The GPUs of this machine, as their drivers describe them.
+"""The GPUs of this machine that a job may use."""
 
-They are asked in a process of their own, since a bad driver can crash it.
-"""
-
-import ctypes
 import json
-import platform
-import struct
+import os
 import subprocess
 import sys
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-VULKAN_KINDS = {1: "integrated", 2: "discrete", 3: "virtual", 4: "software"}
-SHADER_ADDRESSES = 2**31  # Taichi's Vulkan and Metal code addresses a buffer with 32 bits
-USABLE_SHARE = 0.85  # of a GPU's memory
+LARGEST_BUFFER = 2**31 - 2**20  # bytes; Taichi's offsets within one have 32 bits and a sign
+USABLE_SHARE = 0.85  # of a GPU's free memory
+OTHER_BUFFERS = 6  # that a kernel may bind beside our fields
+PACKING = 0.75  # how full our buffers are, at the least
+COPY_BYTES = 2**22  # between host and device at a time, since a GPU holds a copy of what passes
+PROBE_SECONDS = 60
+# With which users and batch systems hide cards. Vulkan's drivers ignore them.
+NUMBERED_BY = {
+    "amd": ("ROCR_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES", "GPU_DEVICE_ORDINAL"),
+    "intel": ("ZE_AFFINITY_MASK",),
+}
 
 
 @dataclass(frozen=True)
@@ -25,19 +27,35 @@ class Hardware:
     index: int
     name: str
     kind: str  # discrete, integrated, virtual or software
-    memory: int
+    memory: int  # that is free
     largest_buffer: int
     has_f64: bool
     f64_slowdown: int = 1  # of its arithmetic against f32, where the driver tells
+    vendor: str = ""
+    uuid: str = ""
+    threads: int = 2**16  # that it holds at once, each with its own arrays. Only CUDA tells.
+    most_buffers: int = 512  # in one kernel
 
     @property
     def usable_memory(self) -> int:
-        return int(USABLE_SHARE * self.memory)
+        """A software device has the host's, whatever it says."""
+        in_buffers = PACKING * (self.most_buffers - OTHER_BUFFERS) * self.largest_buffer
+        return int(in_buffers if self.kind == "software" else min(USABLE_SHARE * self.memory, in_buffers))
 
     def __str__(self) -> str:
-        limits = f"{self.memory / 1e9:.1f} GB, buffers of {self.largest_buffer / 1e9:.2g} GB"
+        limits = f"{self.memory / 1e9:.1f} GB free, buffers of {self.largest_buffer / 1e9:.2g} GB"
         f64 = f"f64 at 1/{self.f64_slowdown} of f32's speed" if self.f64_slowdown > 1 else "with f64"
-        return f"{self.name} ({self.kind}, {limits}, {f64 if self.has_f64 else 'no f64'})"
+        return (
+            f"device {self.index}, {self.name} ({self.kind}, {limits}, {f64 if self.has_f64 else 'no f64'})"
+        )
+
+
+@dataclass(frozen=True)
+class Inventory:
+    cards: Sequence[Hardware] = ()
+    why_none: str = "there is no GPU"
+    has_failed: bool = False  # so there may be more
+    hides_vulkan: bool = False
 
 
 def may_have_gpu() -> bool:
@@ -46,91 +64,37 @@ def may_have_gpu() -> bool:
     return not Path("/proc").is_dir() or any(any(Path("/dev").glob(pattern)) for pattern in nodes)
 
 
-def inventory() -> list[Hardware]:
-    with suppress(subprocess.TimeoutExpired):
+def inventory() -> Inventory:
+    """The drivers are asked in a process of their own, since a bad one can crash it."""
+    command = [sys.executable, "-m", f"{__package__}.drivers"]
+    try:
         asked = subprocess.run(
-            [sys.executable, "-m", __name__],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            timeout=60,
+            command, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=PROBE_SECONDS
         )
-        return [Hardware(**json.loads(line)) for line in asked.stdout.splitlines() if line.startswith("{")]
-    return []
+    except subprocess.TimeoutExpired:
+        return Inventory((), f"the GPU's driver did not answer in {PROBE_SECONDS} s", has_failed=True)
+    found = [Hardware(**json.loads(line)) for line in asked.stdout.splitlines() if line.startswith("{")]
+    cards = visible(found, os.environ)
+    if asked.returncode:
+        return Inventory(cards, f"the GPU's driver crashed, with status {asked.returncode}", has_failed=True)
+    if len(cards) < len(found):
+        return Inventory(cards, "the environment's variables hide every GPU", hides_vulkan=True)
+    return Inventory(cards)
 
 
-def _library(*names: str) -> ctypes.CDLL | None:
-    for name in names:
-        with suppress(OSError):
-            return ctypes.CDLL(name)
-    return None
+def visible(found: Sequence[Hardware], variables: Mapping[str, str]) -> list[Hardware]:
+    """CUDA has left out its hidden cards already. Each variable numbers those that the last has left."""
+    kept = [each for each in found if each.backend != "vulkan" or each.vendor not in NUMBERED_BY]
+    for vendor, names in NUMBERED_BY.items():
+        own = [each for each in found if (each.backend, each.vendor) == ("vulkan", vendor)]
+        for numbers in dict.fromkeys(variables[name] for name in names if name in variables):
+            own = [each for k, each in enumerate(own) if str(k) in numbers.replace(" ", "").split(",")]
+        kept += own
+    in_cuda = {each.uuid for each in found if each.backend == "cuda"}
 
+    def is_hidden(card: Hardware) -> bool:
+        by_cuda = card.vendor == "nvidia" and "CUDA_VISIBLE_DEVICES" in variables and card.uuid not in in_cuda
+        by_taichi = (variables.get("TI_VISIBLE_DEVICE") or str(card.index)) != str(card.index)
+        return card.backend == "vulkan" and (by_cuda or by_taichi)
 
-def _cuda() -> Iterator[Hardware]:
-    driver, count = _library("libcuda.so.1", "libcuda.so", "nvcuda.dll"), ctypes.c_int()
-    if driver is None or driver.cuInit(0) or driver.cuDeviceGetCount(ctypes.byref(count)):
-        return
-    for index in range(count.value):
-        name, memory, integrated = ctypes.create_string_buffer(256), ctypes.c_size_t(), ctypes.c_int()
-        driver.cuDeviceGetName(name, 256, index)
-        driver.cuDeviceTotalMem_v2(ctypes.byref(memory), index)
-        driver.cuDeviceGetAttribute(ctypes.byref(integrated), 18, index)  # CU_DEVICE_ATTRIBUTE_INTEGRATED
-        kind = "integrated" if integrated.value else "discrete"
-        slowdown = ctypes.c_int(1)
-        driver.cuDeviceGetAttribute(
-            ctypes.byref(slowdown), 87, index
-        )  # SINGLE_TO_DOUBLE_PRECISION_PERF_RATIO
-        yield Hardware(
-            "cuda", index, name.value.decode(), kind, memory.value, memory.value, True, slowdown.value
-        )
-
-
-def _vulkan() -> Iterator[Hardware]:
-    """The offsets are those of Vulkan 1.0's structures, which never change."""
-    loader = _library("libvulkan.so.1", "vulkan-1.dll")
-    instance, count, devices = ctypes.c_void_p(), ctypes.c_uint32(16), (ctypes.c_void_p * 16)()
-    if loader is None or loader.vkCreateInstance(struct.pack("i60x", 1), None, ctypes.byref(instance)):
-        return
-    loader.vkEnumeratePhysicalDevices(instance, ctypes.byref(count), devices)
-    for index in range(count.value):
-        properties, features, memory = (ctypes.create_string_buffer(2048) for _ in range(3))
-        device = ctypes.c_void_p(devices[index])
-        loader.vkGetPhysicalDeviceProperties(device, properties)
-        loader.vkGetPhysicalDeviceFeatures(device, features)
-        loader.vkGetPhysicalDeviceMemoryProperties(device, memory)
-        kind, name, buffer = struct.unpack_from("16xI256s48xI", properties)
-        heaps = [
-            struct.unpack_from("QI", memory, 264 + 16 * k)
-            for k in range(struct.unpack_from("I", memory, 260)[0])
-        ]
-        yield Hardware(
-            "vulkan",
-            index,
-            name.partition(b"\0")[0].decode(errors="replace"),
-            VULKAN_KINDS.get(kind, "software"),
-            memory=max(size for size, flags in heaps if flags & 1),  # those local to the device
-            largest_buffer=min(buffer, SHADER_ADDRESSES),
-            has_f64=all(struct.unpack_from("2I", features, 4 * 39)),  # Taichi loads an f64 as an i64
-        )
-
-
-def _metal() -> Iterator[Hardware]:
-    if platform.system() == "Darwin":
-        import psutil
-
-        memory = psutil.virtual_memory().total // 2
-        yield Hardware(
-            "metal",
-            0,
-            f"the GPU of this {platform.machine()} Mac",
-            "integrated",
-            memory,
-            SHADER_ADDRESSES,
-            False,
-        )
-
-
-if __name__ == "__main__":
-    for ask in (_metal, _cuda, _vulkan):
-        for each in ask():
-            print(json.dumps(asdict(each)), flush=True)
+    return [each for each in found if each in kept and not is_hidden(each)]

@@ -6,13 +6,14 @@ sub-step's work. Our kernels always get the same types, so the first call's find
 
 import gc
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
 import numpy as np
 import taichi as ti
 
-from .annotations import Array, Counts
+from .annotations import Array, BodyFeedback, BodyRows, Counts
+from .language import Local, while_compiling
 
 Owner = TypeVar("Owner", bound=type)
 
@@ -26,15 +27,27 @@ def _pass_array(context: Any, place: tuple[int], array: Any) -> None:
         raise ValueError("A kernel's array must be contiguous.")
 
 
+def _pass_floats(context: Any, place: tuple[int], values: Iterable[float]) -> None:
+    for i, value in enumerate(values):
+        context.set_struct_arg_float((*place, i), value)
+
+
+@while_compiling
+def counts(*values: Any) -> Local:
+    """A kernel's result, padded with zeros."""
+    return ti.lang.matrix.make_matrix([*values, *[0] * (Counts.n - len(values))])
+
+
 SETTERS: dict[Any, Callable[[Any, tuple[int], Any], None]] = {
     int: lambda context, place, value: context.set_arg_int(place, int(value)),
     float: lambda context, place, value: context.set_arg_float(place, float(value)),
     Array: _pass_array,
+    BodyRows: _pass_floats,
 }
 
 
 class Launcher:
-    """One object's kernel. It takes ints, floats and arrays, and returns an int, `Counts` or nothing."""
+    """One object's kernel, with the arguments of `SETTERS`. It returns an int, a vector or nothing."""
 
     def __init__(self, owner: Any, function: Any) -> None:
         signature = inspect.signature(function)
@@ -52,8 +65,10 @@ class Launcher:
         self.program.launch_kernel(self.compiled, context)
         return None if self.returns is None else self.wait(context)
 
-    def wait(self, context: Any) -> int | list[int]:
+    def wait(self, context: Any) -> int | list[int] | Iterator[float]:
         self.program.synchronize()
+        if self.returns is BodyFeedback:
+            return (context.get_struct_ret_float((0, i)) for i in range(BodyFeedback.n))
         if self.returns is Counts:
             return [context.get_struct_ret_int((0, i)) for i in range(Counts.n)]
         return int(context.get_struct_ret_int((0,)))

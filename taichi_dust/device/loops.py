@@ -7,6 +7,15 @@ FEW_FOR_BLOCKS = 2**17  # particles
 FEW = 2**14
 
 
+def counted(count: int, most: int) -> range:
+    """`range(count)`, as a kernel's outermost loop. `most` is a constant, and `count` must not change.
+
+    A GPU takes a launch of its own to find a loop's length. So there parsing.py starts `most` threads,
+    and each compares its number with `count`.
+    """
+    return range(count)
+
+
 def _block_size(items: int = 1) -> int | None:
     """For a loop that does little to a few `items` in each turn. A GPU keeps its default."""
     return max(512 // items, 1) if on_cpu() else None

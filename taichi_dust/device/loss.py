@@ -7,7 +7,14 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..core.errors import DeviceLostError
 from .backend import Device
+
+
+def check_echo(sent: int, echo: int) -> None:
+    """Metal reports no failure, so a kernel that the host waits for returns a number that it was given."""
+    if echo != sent:
+        raise DeviceLostError("The device was lost, or its driver failed: it has left some work undone.")
 
 
 @contextmanager
@@ -20,8 +27,9 @@ def reporting_loss(device: Device, advice: str) -> Iterator[None]:
         yield
         return
 
-    def give_up(_: int = 0) -> None:
-        cause = f"The {device.backend} device was lost, or its driver failed."
+    def give_up(
+        _: int = 0, cause: str = f"The {device.backend} device was lost, or its driver failed."
+    ) -> None:
         os.write(2, f"Error: {cause} {advice}\n".encode(errors="replace"))
         os._exit(1)
 
@@ -31,7 +39,11 @@ def reporting_loss(device: Device, advice: str) -> Iterator[None]:
     earlier = install(signal.SIGABRT, handler)
     try:
         yield
+    except DeviceLostError:
+        give_up()
     except RuntimeError as error:
+        if "OUT_OF_MEMORY" in str(error):
+            give_up(cause=f"The {device.backend} device has run out of memory. Another job may share it.")
         if "CUDA Error" in str(error):
             print(error, file=sys.stderr, flush=True)
             give_up()

@@ -4,13 +4,23 @@ It runs at every start, however warm the kernel cache. At each call of a functio
 again, wraps its lines, and lays out each expression in case of an error. Here each is done at most once.
 
 It also rejects `-> None` on a kernel, and waits for the device after a kernel with any other annotation.
+And it learns our `counted` loops, and to skip a kernel that is found under its key.
 """
 
+import ast
 import functools
 import textwrap
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
+
+from .kernel_keys import BodyUnlessCached
+
+MOST_THREADS = 2**22  # of a `counted` loop. Beyond this, the launch that it saves no longer matters.
+ON_CPU = "for {i} in range({count}): pass"
+ON_GPU = (
+    "for {i} in range(({most}) if ti.static(({most}) <= {limit}) else ({count})):\n if {i} < ({count}): pass"
+)
 
 
 class _Unwrapped:
@@ -26,14 +36,33 @@ def _expand_tabs(line: str, tabsize: int, width: int) -> str:
     return line.expandtabs(tabsize).rstrip()
 
 
-def _allowing_none(parse: Callable[..., Any]) -> Callable[..., Any]:
-    def parse_plainly(function: Any, *arguments: Any, **options: Any) -> Any:
+def _rewrite_counted_loops(tree: ast.AST) -> None:
+    import taichi as ti
+
+    form = ON_CPU if ti.lang.impl.current_cfg().arch == ti.cpu else ON_GPU
+    for loop in list(ast.walk(tree)):
+        match loop:
+            case ast.For(iter=ast.Call(func=ast.Name(id="counted"), args=arguments)):
+                i, count, most = map(ast.unparse, (loop.target, *arguments))
+                new: Any = ast.parse(form.format(i=i, count=count, most=most, limit=MOST_THREADS)).body[0]
+                for node in ast.walk(new):
+                    ast.copy_location(node, loop.iter)
+                (new if form is ON_CPU else new.body[0]).body = loop.body
+                loop.iter, loop.body = new.iter, new.body
+
+
+def _adapted(parse: Callable[..., Any]) -> Callable[..., Any]:
+    def parse_ours(function: Any, *arguments: Any, **options: Any) -> Any:
         tree, context = parse(function, *arguments, **options)
         if function.return_type is None:
             tree.body[0].returns = None
+        if "counted" in function.func.__code__.co_names:
+            _rewrite_counted_loops(tree)
+        if context.is_kernel:
+            tree.body[0].body = BodyUnlessCached(tree.body[0].body, context)
         return tree, context
 
-    return parse_plainly
+    return parse_ours
 
 
 def _once_for_each_place(describe: Callable[[Any, Any], str]) -> Callable[[Any, Any], str]:
@@ -60,4 +89,4 @@ def adapt_parser() -> None:
         kernel_impl.getsourcefile = remembered(kernel_impl.getsourcefile)
         kernel_impl.getsourcelines = remembered(kernel_impl.getsourcelines)
         kernel_impl.textwrap = SimpleNamespace(fill=_expand_tabs, dedent=remembered(textwrap.dedent))
-        kernel_impl._get_tree_and_ctx = _allowing_none(kernel_impl._get_tree_and_ctx)
+        kernel_impl._get_tree_and_ctx = _adapted(kernel_impl._get_tree_and_ctx)

@@ -7,9 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .annotations import Array
+from .backend import largest_buffer
+from .inventory import COPY_BYTES
 from .language import Local, Static, ti
 from .launching import launched_often
 from .loops import over_table
+from .loss import check_echo
 
 Members = dict[str, Any]  # each name with `float`, `int`, or the length of a vector of floats
 Tables = tuple[NDArray, NDArray]  # the floats and the ints of some records, packed
@@ -17,69 +20,95 @@ WRITE_CHUNK = 4096  # rows, so that packing them needs little memory and stays i
 
 
 class Storage:
-    """One tree of fields. Taichi never collects fields, so they all live here until `free`."""
+    """Fields in one buffer, or in several if a GPU needs that. They live until `free`, as Taichi's all do."""
 
     def __init__(self) -> None:
-        self._builder = ti.FieldsBuilder()
-        self._tree: Any = None
-        self.bytes = 0
+        self._limit = largest_buffer()
+        self._builders: list[Any] = []
+        self._sizes: list[int] = []
+        self._trees: list[Any] = []
+
+    @property
+    def bytes(self) -> int:
+        return sum(self._sizes)
+
+    @property
+    def buffers(self) -> list[tuple[int, int]]:
+        """Taichi's number for each, which kernels compile in, and its size."""
+        return [(tree.id, size) for tree, size in zip(self._trees, self._sizes, strict=True)]
 
     def array(self, kind: Any, *shape: int) -> Any:
         return self._place(ti.field(kind), shape)
 
     def records(self, members: Members, *shape: int) -> Any:
-        """Structs, each contiguous in memory."""
+        """Structs, each contiguous in memory if they fit one buffer."""
         return self._place(_struct_field(members), shape)
 
     def lanes(self, members: Members, count: int, width: int, single: bool = False) -> Any:
         """count × width structs, each member contiguous in the second index for SIMD. `single` is f32."""
-        field, row = _struct_field(members, ti.f32 if single else float), self._builder.dense(ti.i, count)
-        for name in members:
-            for scalar in _scalars(getattr(field, name)):
+        field = _struct_field(members, ti.f32 if single else float)
+        for group in self._groups(field, count * width):
+            row = self._room_for(count * width * sum(map(_size, group))).dense(ti.i, count)
+            for scalar in group:
                 row.dense(ti.j, width).place(scalar)
-        self._count(field, count * width)
         return field
 
     def columns(self, members: Members, count: int) -> Any:
         """Structs, with each member contiguous for SIMD."""
         field = _struct_field(members)
-        for name in members:
-            for scalar in _scalars(getattr(field, name)):
-                self._place(scalar, (count,))
+        for scalar in scalars_of(field):
+            self._place(scalar, (count,))
         return field
 
     def allocate(self) -> None:
-        self._tree = self._builder.finalize()
+        self._trees = [builder.finalize() for builder in self._builders]
 
     def free(self) -> None:
-        if self._tree is not None:
-            ti.sync()  # a GPU may still be at work on it
-            self._tree.destroy()
-            self._tree = None
+        if self._trees:
+            ti.sync()  # a GPU may still be at work on them
+        while self._trees:
+            self._trees.pop().destroy()
+
+    def _groups(self, field: Any, length: int) -> list[list[Any]]:
+        """A field's scalars, in as few runs as each fit a buffer, with a word of padding."""
+        groups: list[list[Any]] = []
+        room = 0
+        for scalar in scalars_of(field):
+            if (size := length * _size(scalar)) > room:
+                groups.append([])
+                room = self._limit - 4 * length
+            groups[-1].append(scalar)
+            room -= size
+        return groups
+
+    def _room_for(self, size: int) -> Any:
+        """In the first buffer that has it."""
+        k = next((k for k, held in enumerate(self._sizes) if held + size <= self._limit), len(self._sizes))
+        if k == len(self._sizes):
+            self._builders.append(ti.FieldsBuilder())
+            self._sizes.append(0)
+        self._sizes[k] += size
+        return self._builders[k]
 
     def _place(self, field: Any, shape: tuple[int, ...]) -> Any:
         """Vulkan's layout has no padding, and an f64 that is not aligned overwrites the int before it."""
-        node = self._builder.dense(ti.i, shape[0])
-        if len(shape) == 2:  # nested, since a gather then finds each address with one multiplication
-            node = node.dense(ti.j, shape[1])
-        node.place(field)
-        length, sizes = math.prod(shape), _sizes(field)
-        if sum(sizes) % 8 and 8 in sizes:
-            node.place(ti.field(ti.i32))
-            self.bytes += 4 * length
-        elif sum(sizes) * length % 8:  # fields are laid out in order of size, so this one will come next
-            self._builder.dense(ti.i, sum(sizes) * length // 4).place(ti.field(ti.i32))
-        self._count(field, length)
+        length = math.prod(shape)
+        for group in self._groups(field, length):
+            sizes = list(map(_size, group))
+            pads_record = bool(sum(sizes) % 8) and 8 in sizes
+            size = length * (sum(sizes) + 4 * pads_record)
+            builder = self._room_for(2 * size if size % 8 else size)
+            node = builder.dense(ti.i, shape[0])
+            if len(shape) == 2:  # nested, since a gather then finds each address with one multiplication
+                node = node.dense(ti.j, shape[1])
+            node.place(*group, *([ti.field(ti.i32)] if pads_record else []))
+            if size % 8:  # fields are laid out in order of size, so this one will come next
+                builder.dense(ti.i, size // 4).place(ti.field(ti.i32))
         return field
 
-    def _count(self, field: Any, length: int) -> None:
-        self.bytes += length * sum(_sizes(field))
 
-
-def _sizes(field: Any) -> list[int]:
-    """Of each scalar in a record, in bytes."""
-    members = [getattr(field, name) for name in field.keys] if hasattr(field, "keys") else [field]
-    return [8 if scalar.dtype == ti.f64 else 4 for member in members for scalar in _scalars(member)]
+def _size(scalar: Any) -> int:
+    return 8 if scalar.vars[0].ptr.get_dt() == ti.f64 else 4
 
 
 def _struct_field(members: Members, real: Any = float) -> Any:
@@ -91,7 +120,9 @@ def _struct_field(members: Members, real: Any = float) -> Any:
     )
 
 
-def _scalars(field: Any) -> list[Any]:
+def scalars_of(field: Any) -> list[Any]:
+    if hasattr(field, "keys"):
+        return [scalar for name in field.keys for scalar in scalars_of(getattr(field, name))]
     return [field.get_scalar_field(i) for i in range(field.n)] if hasattr(field, "n") else [field]
 
 
@@ -106,10 +137,12 @@ class Mirror:
         scalars = [
             (scalar, kind is int)
             for name, kind in members.items()
-            for scalar in _scalars(getattr(field, name))
+            for scalar in scalars_of(getattr(field, name))
         ]
         self._reals = tuple(scalar for scalar, is_int in scalars if not is_int)
         self._ints = tuple(scalar for scalar, is_int in scalars if is_int)
+        self._piece = max(COPY_BYTES // sum(table.nbytes for table in self._blank(1)), 1)
+        self._copies = 0
 
     def read(self, rows: NDArray) -> dict[str, NDArray]:
         return self._by_name(self.read_tables(rows))
@@ -130,18 +163,23 @@ class Mirror:
 
     def read_tables(self, rows: NDArray) -> Tables:
         tables = self._blank(len(rows))
-        if len(rows):
-            self._copy(rows.astype(np.int32), *tables, 0)
+        self._copy_in_pieces(rows, tables, 0)
         return tables
 
     def write_tables(self, rows: NDArray, tables: Tables) -> None:
-        if len(rows):
-            self._copy(rows.astype(np.int32), *tables, 1)
+        self._copy_in_pieces(rows, tables, 1)
 
     def write_reals(self, table: NDArray) -> None:
         """To the first rows of a field that has no ints."""
         ints = np.zeros((*table.shape[:2], 1), np.int32)
         self.write_tables(np.arange(len(table)), (np.ascontiguousarray(table, self._real), ints))
+
+    def _copy_in_pieces(self, rows: NDArray, tables: Tables, to_device: int) -> None:
+        for first in range(0, len(rows), self._piece):
+            part, self._copies = slice(first, first + self._piece), self._copies % 2**30 + 1
+            indices = rows[part].astype(np.int32)
+            echo = self._copy(indices, tables[0][part], tables[1][part], to_device, self._copies)
+            check_echo(self._copies, echo)
 
     def _blank(self, count: int) -> Tables:
         shape = (count, self._inner[0] if self._inner else 1)
@@ -168,8 +206,9 @@ class Mirror:
                 table[i, j, k] = scalars[k][index]
 
     @ti.kernel
-    def _copy(self, rows: Array, reals: Array, ints: Array, to_device: int) -> None:
+    def _copy(self, rows: Array, reals: Array, ints: Array, to_device: int, number: int) -> int:
         over_table()
         for i, j in ti.ndrange(rows.shape[0], reals.shape[1]):
             self._exchange(self._reals, reals, i, j, rows[i], to_device)
             self._exchange(self._ints, ints, i, j, rows[i], to_device)
+        return number

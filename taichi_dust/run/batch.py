@@ -17,7 +17,7 @@ import numpy as np
 
 from .. import __version__
 from ..core.communicator import Communicator
-from ..core.errors import FileInUse, InputError, SimulationError
+from ..core.errors import DeviceLostError, FileInUse, InputError, SimulationError
 from ..core.launcher import command_line
 from ..core.particles import Particles
 from ..device.loss import reporting_loss
@@ -137,6 +137,8 @@ class BatchRun:
             self.write_checkpoint()
         except SimulationError as error:
             log.error("%s", error)
+            if isinstance(error, DeviceLostError):
+                raise
             if self.folder.checkpoint.exists():
                 raise SimulationError(
                     f"{error}\nThe last good state is in {self.folder.checkpoint}."

@@ -27,6 +27,9 @@ class BatchSimulation(Simulation):
     def _warn(self) -> None:
         """Its command reports the doubts, with the rest of the description."""
 
+    def _say_why_no_gpu(self) -> None:
+        """That is in the description too."""
+
     def warn_at_start(self) -> None:
         super()._warn()
 

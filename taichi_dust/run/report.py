@@ -55,7 +55,7 @@ def description_of(
     scene: Scene, particles: Particles, domain: Domain, device: Device, comm: Communicator
 ) -> Description:
     count, sample = comm.allreduce(len(particles)), sample_of(particles, comm)
-    on_device, on_host = memory_needed(scene, count // comm.size, device.precision)
+    on_device, on_host = memory_needed(scene, count, device.precision, comm.size)
     rows = Description(summary(scene, particles, sample, comm))
     rows["Memory"] = f"{on_device / 1e9:.2g} GB, and {on_host / 1e9:.2g} GB more on the host while writing"
     rows["Device"] = f"{device}. {device.reason}".rstrip()

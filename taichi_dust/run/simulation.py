@@ -55,7 +55,7 @@ class Simulation:
         scene: A shipped name, a TOML file, a nested dict or the result of `load_scene`.
         particles: Your own arrays to start from. The scene then has no [setup], unless it is a `Scene`.
         overrides: Changes to the scene, as dotted keys and values.
-        backend: "auto", "cpu", "cuda", "vulkan" or "metal".
+        backend: "auto", "cpu", "cuda", "vulkan" or "metal". "cuda:1" names a card.
         precision: "f64" or "f32". By default f64, where the device has it.
         threads: On the CPU. By default, every core.
         external_force: A `ti.func` of (position, velocity, time[, phase]) that returns a phase's
@@ -110,6 +110,8 @@ class Simulation:
         self._runtime = self._comm.together(lambda: Runtime(backend, precision, threads, demand))
         try:
             check_size(self._scene, count, self.device, self._comm)
+            if self.device.passes_over_gpu:
+                self._say_why_no_gpu()
             if _checkpoint is None:
                 self._begin(particles, plain_changes(overrides or {}))
                 self._warn()
@@ -363,6 +365,9 @@ class Simulation:
         check_against_scene(scene, particles, self._stage_scene().species, comm)
         refuse_wrong_start(scene, particles, comm)
         self._new_stage(domain).start(particles)
+
+    def _say_why_no_gpu(self) -> None:
+        log.warning("The run takes the CPU. %s", self.device.reason)
 
     def _warn(self) -> None:
         particles = self.particles()

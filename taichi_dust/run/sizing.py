@@ -10,16 +10,27 @@ from ..core.machine import available_memory
 from ..core.particles import Particles
 from ..device.backend import Device
 from ..device.choosing import Demand
+from ..device.inventory import COPY_BYTES, Hardware
 from ..io.files import count_particles
 from ..physics.dust.particles.model import dust_particle_model
 from ..physics.model import Model
 from ..physics.term import Scratch, Stored
 from ..scene.disc_profile import particle_counts
-from ..scene.limits import MAX_PARTICLES_PER_PROCESS
+from ..scene.limits import MAX_PARTICLES_PER_PROCESS, POOL_HEADROOM
 from ..scene.scene import Scene
 from ..scene.setup_sections import FileSetup, StreamingSetup, WaveSetup
+from ..solver.capacity import HEADROOM, capacity_for, capacity_with_ghosts
 
-SAMPLE_WORDS, PROBE_WORDS = 26, 48  # of the drag between SPH particles and dust particles
+WORDS = {"f64": 8, "f32": 4}
+# For each row, beside the fields that the terms declare.
+GRID_BYTES, SEARCH_BYTES = {"f64": 165, "f32": 110}, 28
+POINT_WORDS, TREE_WORDS, SINK_WORDS = 4, 31, 26
+SAMPLE_WORDS, PROBE_WORDS, PROBE_LIST_BYTES = (
+    26,
+    48,
+    384,
+)  # of the drag between SPH particles and dust particles
+OPEN_SETUPS = ("disc", "sphere", "file", "arrays")
 LEAST_F32_WAVE = 1e-3  # at a tenth of this, round-off gives errors of 1 to 2 %
 LEAST_F32_SEED = 0.1  # a streaming mode's gas varies far less than its dust
 
@@ -49,37 +60,56 @@ def dust_particles_for_each(scene: Scene) -> float:
     return (keys.species * count or own) / gas if gas and (count or own) else keys.species
 
 
-def memory_needed(scene: Scene, count: int, precision: str) -> tuple[int, int]:
-    """Bytes on the device, and the further bytes that the host needs while it writes a checkpoint."""
-    model = Model.of(scene, precision=precision)
-    state, predicted = model.bytes_per_particle(Stored), model.bytes_per_particle(Scratch)
-    lists = 4 * scene.list_length
-    grid = 80 + (200 if precision == "f64" else 100)
-    reactions = scene.has("sinks") * (208 if precision == "f64" else 104)  # on as many bodies as may form
+def memory_needed(scene: Scene, count: int, precision: str, ranks: int = 1) -> tuple[int, int]:
+    """Each rank's bytes on the device, and the further bytes that its host needs to write a checkpoint."""
+    model, word = Model.of(scene, precision=precision), WORDS[precision]
+    state, rows, own = model.bytes_per_particle(Stored), capacity_with_ghosts(count, ranks), count / ranks
+    each_row = _row_bytes(scene, model) + GRID_BYTES[precision] + SEARCH_BYTES
+    is_periodic = any(scene.domain.periodic) or scene.setup.kind not in OPEN_SETUPS
+    lists = 4 * POOL_HEADROOM * scene.list_length * (1 + is_periodic)
     # The host holds the state twice, and the snapshot with its working copies.
-    on_device, on_host = (
-        state + predicted + lists + grid + reactions,
-        2.0 * state + 8 * (50 + 16 * scene.species),
-    )
+    on_device = rows * each_row + own * lists + COPY_BYTES
+    on_host = own * (2.0 * state + 8 * (50 + 16 * scene.species))
     if share := dust_particles_for_each(scene):
-        dust, word = dust_particle_model(scene, model), 8 if precision == "f64" else 4
-        own = dust.bytes_per_particle(Stored)
-        on_device += SAMPLE_WORDS * word + share * (
-            own + dust.bytes_per_particle(Scratch) + PROBE_WORDS * word + lists + grid
-        )
-        on_host += share * (2 * own + 8 * 40)
-    return int(count * on_device), int(count * on_host)
+        dust = dust_particle_model(scene, model)
+        each_dust = _row_bytes(scene, dust) + GRID_BYTES[precision] * (1 + dust.is_self_gravitating)
+        each_dust += PROBE_WORDS * word + PROBE_LIST_BYTES * (not is_periodic)
+        on_device += rows * SAMPLE_WORDS * word + capacity_for(int(share * own)) * each_dust
+        on_host += share * own * (2 * dust.bytes_per_particle(Stored) + 8 * 40)
+    return int(on_device), int(on_host)
+
+
+def _row_bytes(scene: Scene, model: Model) -> float:
+    words = POINT_WORDS + TREE_WORDS * model.is_self_gravitating + SINK_WORDS * scene.has("sinks")
+    return (
+        model.bytes_per_particle(Stored) + model.bytes_per_particle(Scratch) + words * WORDS[model.precision]
+    )
+
+
+def thread_arrays(scene: Scene, hardware: Hardware, precision: str) -> int:
+    """The bytes that a GPU sets aside for its threads' own arrays. Drag and growth have two matrices."""
+    return hardware.threads * WORDS[precision] * scene.species * (2 * scene.species + 16)
+
+
+def _widest_column(scene: Scene, precision: str) -> float:
+    """In bytes for each particle. One member of a record cannot be split between buffers."""
+    words = max(scene.species, SINK_WORDS * scene.has("sinks"), 2)
+    return HEADROOM * max(words * WORDS[precision], PROBE_LIST_BYTES * dust_particles_for_each(scene))
 
 
 def demand_of(scene: Scene, count: int, comm: Communicator) -> Demand:
     share = -(-count // comm.size)
-    return Demand(
-        share,
-        lambda precision: memory_needed(scene, share, precision)[0],
-        comm.node_rank,
-        comm.cores,
-        needs_f64=is_faint(scene),
-    )
+
+    def fits(hardware: Hardware, precision: str) -> bool:
+        needed = memory_needed(scene, count, precision, comm.size)[0] + thread_arrays(
+            scene, hardware, precision
+        )
+        return (
+            needed <= hardware.usable_memory
+            and share * _widest_column(scene, precision) <= hardware.largest_buffer
+        )
+
+    return Demand(share, fits, comm.node_rank, comm.cores, needs_f64=is_faint(scene), has_substeps=True)
 
 
 def check_range(particles: Particles, precision: str, comm: Communicator) -> None:
@@ -105,15 +135,19 @@ def _gigabytes(size: float) -> str:
 
 def check_size(scene: Scene, count: int, device: Device, comm: Communicator) -> None:
     """Refuse a run that cannot fit, before any time is spent on it."""
-    on_device, on_host = (each / 1000 for each in memory_needed(scene, 1000, device.precision))
+    many, hardware = max(count, 2**20 * comm.size), device.hardware
+    is_in_host = hardware.kind == "software" if hardware else device.backend == "cpu"
+    on_device, on_host = (
+        each * comm.size / many for each in memory_needed(scene, many, device.precision, comm.size)
+    )
     share, limits = -(-count // comm.size), [(1.0, MAX_PARTICLES_PER_PROCESS, "")]
     free = available_memory() // comm.node_size
-    limits.append(
-        (on_host + on_device * (device.backend == "cpu"), free, "of memory per process, but {} is free")
-    )
-    if device.hardware:
-        limits.append((on_device, device.hardware.usable_memory, "on the device, which can give {}"))
-        limits.append((on_device, device.hardware.largest_buffer, "in one buffer, and the device allows {}"))
+    limits.append((on_host + on_device * is_in_host, free, "of memory per process, but {} is free"))
+    if hardware:
+        usable = max(hardware.usable_memory - thread_arrays(scene, hardware, device.precision), 0)
+        column = _widest_column(scene, device.precision)
+        limits.append((on_device, usable, "on the device, which can give {}"))
+        limits.append((column, hardware.largest_buffer, "in one buffer, and the device allows {}"))
     each, room, words = min(
         comm.allgather(min(limits, key=lambda limit: limit[1] / limit[0])),
         key=lambda limit: limit[1] / limit[0],

@@ -77,7 +77,7 @@ class Stage:
             for (kind, model), count in zip(self.models.items(), counts, strict=True)
         )
         live_bodies = MAX_BODIES if scene.has("sinks") else len(bodies) * scene.bodies_feel_particles
-        design = Design(sets, tuple(values), live_bodies)
+        design = Design(sets, tuple(values), live_bodies, int(scene.list_length))
         self.engine: Engine = self._runtime.take_spare(design if comm.size == 1 else None) or Engine(
             design, comm
         )

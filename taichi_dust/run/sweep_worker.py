@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..core.communicator import Communicator
 from ..core.errors import InputError, SimulationError
 from ..core.launcher import INDEPENDENT
 from ..io.atomic import write_bytes
@@ -29,6 +30,8 @@ class Order:
     folder: Path
     options: RunOptions
     max_steps: int | None
+    turn: int  # among the jobs of this machine
+    cores: int
 
 
 class _ToTheSweep(logging.Handler):
@@ -58,7 +61,7 @@ def carry_out(order: Order) -> int:
         threading.Thread(target=stop_with_the_sweep, daemon=True).start()
         _wait_for_folder(folder, stops)
         try:
-            with BatchRun(order.scene, folder, order.options) as run:
+            with BatchRun(order.scene, folder, order.options, Communicator(order.turn, order.cores)) as run:
                 run.run(stops)
         except (InputError, SimulationError) as error:
             with suppress(SimulationError):

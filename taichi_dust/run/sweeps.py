@@ -16,15 +16,16 @@ from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
+from queue import SimpleQueue
 from typing import Any
 
 from ..core.communicator import Communicator
 from ..core.errors import InputError
-from ..core.launcher import launched_rank
+from ..core.launcher import launched_rank, local_rank
 from ..core.machine import own_cores
 from ..core.units import is_quantity
-from ..device.backend import Device, checked_options
-from ..device.inventory import may_have_gpu
+from ..device.backend import Device, cards_for, checked_options
+from ..device.choosing import best_cards, choose
 from ..io.atomic import write_bytes
 from ..io.files import read_particles
 from ..io.loading import SceneSource
@@ -34,7 +35,7 @@ from ..scene.setup_sections import FileSetup
 from ..scene.text import plain_changes
 from .request import RunOptions, scene_for, stored_scene
 from .resuming import changed_physics
-from .sizing import check_size, particles_in
+from .sizing import check_size, demand_of, particles_in
 from .stopping import StopRequests
 from .sweep_table import Member, outcome_of, write_table
 from .sweep_worker import WARNING, Order
@@ -158,6 +159,18 @@ def _run_one(member: Member, order: Order, is_stopped: Callable[[], bool]) -> No
     log.info("%s: %s.", folder.path.name, outcome_of(member)["status"])
 
 
+def _cards_for(members: list[Member], options: RunOptions) -> int:
+    """How many GPUs suit the largest run, against all the cores."""
+    backend, precision = checked_options(options.backend, options.precision, options.threads)
+    if backend == "cpu" or options.threads or not members:
+        return 0
+    scene = max((each.scene for each in members), key=particles_in)
+    found, demand = cards_for(backend), demand_of(scene, particles_in(scene), Communicator())
+    if not (cards := best_cards(found, backend, precision, demand)) and backend == "auto" and found.cards:
+        log.info("The runs take the CPU. %s", choose(found, backend, precision, demand)[1])
+    return len(cards) or int(backend != "auto")
+
+
 def run_sweep(
     members: list[Member],
     out: Path,
@@ -175,12 +188,15 @@ def run_sweep(
         raise InputError(
             f"{out} already holds some of these runs. Add --resume or --overwrite, or choose another --out."
         )
-    on_cpu = options.backend.lower() == "cpu" or (options.backend.lower() == "auto" and not may_have_gpu())
-    jobs = min(
-        jobs or (max(cores // (options.threads or 1), 1) if on_cpu and ranks == 1 else 1), len(own) or 1
-    )
-    if on_cpu and not options.threads:
-        options = replace(options, threads=max(cores // (jobs * ranks), 1))
+    cards = _cards_for(own, options)
+    jobs = jobs or (1 if ranks > 1 else cards or max(cores // (options.threads or 1), 1))
+    jobs = min(jobs, len(own) or 1)
+    turns: SimpleQueue[int] = SimpleQueue()  # a job keeps its turn, and so its card, while it runs
+    for job in range(jobs):
+        turns.put(local_rank() * jobs + job)
+    share = max(cores // (jobs * ranks), 1)
+    if not cards and options.backend.lower() == "auto":
+        options = replace(options, threads=options.threads or share)
     for each in own if options.overwrite else ():
         if each.folder.results():
             write_bytes(each.folder.superseded, b"")
@@ -194,7 +210,11 @@ def run_sweep(
         return bool(reason)
 
     def run(member: Member) -> None:
-        _run_one(member, Order(member.scene, member.folder.path.resolve(), options, max_steps), is_stopped)
+        order = Order(member.scene, member.folder.path.resolve(), options, max_steps, turns.get(), share)
+        try:
+            _run_one(member, order, is_stopped)
+        finally:
+            turns.put(order.turn)
         write_table(out, [member])
 
     with ThreadPoolExecutor(jobs) as pool:
@@ -224,7 +244,7 @@ def sweep(
         vary: Dotted keys, each with a list of values.
         out: The folder that holds one folder for each run.
         overrides: Changes that all the runs share.
-        jobs: How many run at once. By default, one on each core.
+        jobs: How many run at once. By default, one on each GPU that suits them, or else on each core.
         resume: Go on with the runs that are there.
         overwrite: Replace them.
         backend: With `precision` and `threads`, as for each run's `Simulation`.

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..device.annotations import Array
+from ..device.annotations import Array, BodyRows
 from ..device.backend import on_cpu
 from ..device.language import Vec3, ti
 from ..device.launching import launched_often
-from ..device.storage import Members, Mirror, Storage
+from ..device.storage import Members, Mirror, Storage, scalars_of
 from ..physics.model import Model
 from ..physics.records import Parameters, ParticleFields, Species
 from ..physics.term import Scratch, Stored
@@ -63,14 +63,16 @@ class Fields(ParticleFields):
             [Mirror(self.dust_gradients, gradient_members, self.real)] if gradient_members else []
         )
         self.species_mirror = Mirror(self.species_table, SPECIES, self.real)
-        self.body_mirror = Mirror(self.bodies, BODY, self.real)
+        self._body_scalars = scalars_of(self.bodies)
 
     def set_parameters(self, values: dict[str, float]) -> None:
         self._upload(np.array([values[name] for name in self._names], self.real))
 
     def set_bodies(self, table: NDArray) -> None:
-        rows = np.arange(len(table), dtype=np.int32)
-        self.body_mirror.write_tables(rows, (table.astype(self.real), rows[:, None, None]))
+        """A row for each body, with the members of `BODY`."""
+        numbers, row = table.ravel().tolist(), table.shape[1]
+        for first in range(0, len(numbers), BodyRows.n):
+            self._set_bodies(first // row, numbers[first : first + BodyRows.n])
 
     def read(self, rows: NDArray) -> dict[str, NDArray]:
         """The state of some rows. Names of per-species arrays start with `dust_`."""
@@ -89,6 +91,12 @@ class Fields(ParticleFields):
         self.clock[0].species = self.model.species
         for i in range(values.shape[0]):
             self._parameters[i] = values[i]
+
+    @ti.kernel
+    def _set_bodies(self, first: int, numbers: BodyRows) -> None:
+        row = ti.static(len(self._body_scalars))
+        for i in ti.static(range(BodyRows.n)):
+            self._body_scalars[i % row][first + i // row] = numbers[i]
 
     @ti.func
     def parameters(self) -> Parameters:

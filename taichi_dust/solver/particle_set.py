@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from ..core.errors import SimulationError
 from ..core.particles import Particles
 from ..device.atomics import NEVER
+from ..device.kernel_keys import give_keys
 from ..device.storage import Storage
 from ..physics.model import Model
 from ..scene.scene import Scene
 from ..scene.sections import Domain
+from .capacity import HEADROOM, capacity_for
 from .fields import Fields
 from .gravity.tree_gravity import TreeGravity
 from .integrate.clock import Clock
@@ -28,13 +30,6 @@ from .neighbours.octree_grid import OctreeGrid
 from .shared import Shared
 
 State = dict[str, Any]  # an array for each `Stored` field, and "ids"
-HEADROOM = 1.15
-
-
-def capacity_for(count: int) -> int:
-    """Rounded up, since compiled kernels are cached by the size of the fields."""
-    unit = max(1 << max(count.bit_length() - 6, 0), 1)
-    return max(-(-count // unit) * unit, 16384)
 
 
 def transposed(state: State) -> SimpleNamespace:
@@ -86,6 +81,7 @@ class ParticleSet(ABC):
         self._allocate(capacity)
 
     def _allocate(self, capacity: int) -> None:
+        old = dict(vars(self))
         self.storage = storage = Storage()
         self.fields = Fields(storage, self.model, capacity, tuple(self.shared.parameters))
         self.trajectory = Trajectory(self.fields)
@@ -97,6 +93,15 @@ class ParticleSet(ABC):
         gravitates = self.model.is_self_gravitating
         self.tree = TreeGravity(storage, self.schedule, self.trajectory) if gravitates else None
         storage.allocate()
+        self._body_table: NDArray | None = None  # as the device has it
+        give_keys({name: each for name, each in vars(self).items() if each is not old.get(name)}, self.design)
+
+    @property
+    def design(self) -> tuple[Any, ...]:
+        """All that its kernels compile in."""
+        shared = self.shared
+        sizes = (self.fields.capacity, shared.live_bodies, shared.list_length, shared.comm.size > 1)
+        return type(self), self.model, sizes, tuple(shared.parameters), self.storage.buffers
 
     def _new_grid(self) -> OctreeGrid:
         return OctreeGrid(self.storage, self.fields.capacity, self.trajectory.locate)
@@ -141,7 +146,6 @@ class ParticleSet(ABC):
             self.free()
             self._allocate(capacity_for(int(HEADROOM * rows)))
             self.fields.set_parameters(self.shared.parameters)
-            self.fields.set_bodies(self.shared.body_table)
             self.set_species(self._species)
             if state:
                 self.load(state)
@@ -184,6 +188,9 @@ class ParticleSet(ABC):
     def collect(self, fresh: bool) -> None:
         """Gather the particles that are due next. `fresh` means a new grid."""
         clock = self.shared.clock
+        if self._body_table is not self.shared.body_table:
+            self._body_table = self.shared.body_table
+            self.fields.set_bodies(self._body_table)
         with self.shared.timed("grid"):
             since_build = (clock.due - self.built_at) * clock.tick_time
             self.schedule.collect(clock.due, since_build, clock.due_time, self.slots, fresh)

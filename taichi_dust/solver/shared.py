@@ -18,9 +18,10 @@ class Shared:
     comm: Communicator
     parameters: dict[str, float]  # `par`
     live_bodies: int  # how many bodies may feel the particles
+    list_length: int = 0  # the entries that a neighbour list is expected to need
     individual: bool = True  # or else all particles take one step
     clock: Clock = field(default_factory=lambda: Clock(0.0, 0.0))
-    body_table: NDArray = field(default_factory=lambda: np.zeros((0, 1, 1)))  # as `Fields` takes it
+    body_table: NDArray = field(default_factory=lambda: np.zeros((0, 1)))  # as `Fields` takes it
     show_time: Callable[[float], str] = "{:.6g}".format
     seconds: dict[str, float] | None = None  # set it to time each pass
 

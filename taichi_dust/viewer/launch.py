@@ -86,7 +86,7 @@ def _check_surroundings(viewing: ViewOptions) -> None:
         raise InputError(
             "There is no display. Use --offscreen --frames N --record FILE, or run under xvfb-run."
         )
-    elif not (any(each.backend == "vulkan" for each in inventory()) or vulkan_draws()):
+    elif not (any(each.backend == "vulkan" for each in inventory().cards) or vulkan_draws()):
         raise InputError(f"The window needs Vulkan. {REMEDIES['vulkan']} Or use --offscreen, which does not.")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...device.elementary import HUGE
+from ...device.loss import check_echo
 from ...physics.engine_fields import BALLISTIC_FIELDS
 from ...physics.term import Stored
 from ..particle_set import Outcome, ParticleSet, State
@@ -51,9 +52,10 @@ class BallisticParticles(ParticleSet):
     def kick(self, mode: int, shortest_step: Callable[[], int] | None) -> None:
         with self.shared.timed(self.noun + "s"):
             if shortest_step:
-                self.schedule.assign_global_step(shortest_step())
+                self.passes.assign_global_step(shortest_step())
             self._kick(mode)
-            due, coming, report, _, _ = self.passes.close(mode)
+            number, due, coming, report, *_ = self.passes.close(mode)
+        check_echo(self.schedule.number, number)
         self.check(report)
         self._outcome = Outcome(due, coming, self.active)
 

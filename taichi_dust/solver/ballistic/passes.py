@@ -3,8 +3,8 @@
 from ...device.annotations import Counts
 from ...device.elementary import HUGE, TINY, is_finite
 from ...device.language import ti
-from ...device.launching import launched_often
-from ...device.loops import light
+from ...device.launching import counts, launched_often
+from ...device.loops import counted, light
 from ...physics.engine_fields import ACCRETED
 from ...physics.gravity.point_masses import NO_BODY
 from ...physics.records import Parameters
@@ -14,20 +14,30 @@ from ..integrate.time_steps import Schedule
 from ..integrate.trajectory import Trajectory
 
 
+@ti.func
+def _no_visit() -> int:
+    return -1
+
+
+@ti.func
+def _always() -> int:
+    return 1
+
+
 @launched_often
 class BallisticPasses:
     def __init__(self, schedule: Schedule) -> None:
         self.schedule, self.fields, self.grid = schedule, (fields := schedule.fields), schedule.grid
         self.model, self.state, self.predicted = fields.model, fields.state, fields.predicted
-        self.trajectory, self.tally, self.involved = Trajectory(fields), schedule.tally, schedule.involved
+        self.trajectory, self.involved = Trajectory(fields), schedule.involved
 
     @ti.kernel
     def predict(self) -> int:
         """Returns how many are active."""
         if ti.static(self.model.is_self_gravitating):
-            self.grid.refit(self.trajectory.position, self.fields.clock[0].since_build, -1)
+            self.grid.refit(self.trajectory.position, self.trajectory.since_build, _no_visit)
         light(self.fields.capacity, 16)
-        for i in range(self.tally[0].active):
+        for i in counted(self.schedule.active_count(), self.fields.capacity):
             par, slot = self.fields.parameters(), self.involved[i]
             row = self.grid.row_of[slot]
             times, state = self.trajectory.times(row), self.state[row]
@@ -39,12 +49,12 @@ class BallisticPasses:
             self.predicted[slot].since, self.predicted[slot].ahead = times.since, times.ahead
             for term in ti.static(self.model.having("predict")):
                 term.predict(self.fields, par, slot, row, times)
-        return self.tally[0].active
+        return self.schedule.active_count()
 
     @ti.kernel
     def limit_steps(self, mode: int) -> None:
         light(self.fields.capacity, 16)
-        for i in range(self.tally[0].active):
+        for i in counted(self.schedule.active_count(), self.fields.capacity):
             par, slot = self.fields.parameters(), self.involved[i]
             row, inverse_time_step = self.grid.row_of[slot], TINY
             excess = 0.5 * self.predicted[slot].ahead  # of a step that was cut short
@@ -60,9 +70,13 @@ class BallisticPasses:
             self.schedule.choose_step(slot, row, ti.min(1 / inverse_time_step, HUGE), mode, goes_on)
 
     @ti.kernel
+    def assign_global_step(self, shortest_elsewhere: int) -> None:
+        self.schedule.assign_global_step(shortest_elsewhere, _always)
+
+    @ti.kernel
     def kick(self) -> None:
         light(self.fields.capacity, 16)
-        for i in range(self.tally[0].active):
+        for i in counted(self.schedule.active_count(), self.fields.capacity):
             self.kick_one(self.fields.parameters(), self.involved[i], self.grid.row_of[self.involved[i]])
 
     @ti.func
@@ -80,9 +94,9 @@ class BallisticPasses:
 
     @ti.kernel
     def close(self, mode: int) -> Counts:
-        """Accrete, and check. Returns the next tick at which particles are due, how many, and any fault."""
+        """Accrete, and check. Returns the schedule's `outcome`."""
         light(self.fields.capacity, 4)
-        for i in range(self.tally[0].active):
+        for i in counted(self.schedule.active_count(), self.fields.capacity):
             slot = self.involved[i]
             row = self.grid.row_of[slot]
             if not is_finite(self.state[row].position.sum() + self.state[row].velocity.sum()):
@@ -94,6 +108,6 @@ class BallisticPasses:
                 self.grid.widen(row, bounds.search_radius, bounds.speed)
             if not self.state[row].status & ACCRETED:
                 self.schedule.expect(slot, row)
-        due = self.schedule.next_due()
-        coming = self.schedule.count_due()
-        return ti.Vector([due, coming, self.schedule.report.value(0), 0, 0])
+        self.schedule.count_due(_always)
+        number, due, coming, report = self.schedule.outcome()
+        return counts(number, due, coming, report)

@@ -5,7 +5,7 @@ from typing import Any
 from ...device.annotations import Array
 from ...device.language import ti
 from ...device.launching import launched_often
-from ...device.loops import heavy, light_blocks
+from ...device.loops import counted, heavy, light_blocks
 from ...device.storage import Members, Storage
 from ...physics.dust.particles.interpolation import no_gas
 from ...physics.dust.particles.model import gas_side_of_drag
@@ -107,7 +107,7 @@ class Coupling:
     @ti.kernel
     def _kick_gas(self) -> None:
         heavy(self.fields.capacity)
-        for i in range(self.schedule.tally[0].active):
+        for i in counted(self.schedule.active_count(), self.fields.capacity):
             slot, zero = self.schedule.involved[i], ti.Vector.zero(float, 3)
             row, gas = self.gas_grid.row_of[slot], self.samples[slot]
             if gas.weight > 0:

@@ -8,14 +8,16 @@ from numpy.typing import NDArray
 
 from ...core.dust_particles import DustParticles
 from ...core.particles import Particles
+from ...device.kernel_keys import give_keys
 from ...device.language import on_host
 from ...physics.dust.particles.model import dust_particle_model
 from ...physics.model import Model
 from ...scene.scene import Scene
 from ...scene.sections import Domain
 from ..ballistic.particles import BallisticParticles, ballistic_state
+from ..capacity import capacity_for
 from ..integrate.clock import ADVANCE, Clock
-from ..particle_set import ParticleSet, State, capacity_for, transposed
+from ..particle_set import ParticleSet, State, transposed
 from ..shared import Shared
 from ..sph.particles import SphParticles
 from .coupling import Coupling
@@ -73,6 +75,8 @@ class DustParticleSet(BallisticParticles):
     def _couple(self, visitors: int) -> None:
         probes = self.dust_passes.probes if self.shared.comm.size == 1 else visitors
         self.coupling = Coupling(self.gas, probes, with_slope=bool(self.dust_passes.term.stirring))
+        sizes = (self.coupling.probes.capacity, self.coupling.storage.buffers)
+        give_keys({"coupling": self.coupling}, (self.design, self.gas.design, sizes))
         self._coupled = (self.fields, self.gas.fields)
 
     def _renew_coupling(self, visitors: int = 0) -> None:

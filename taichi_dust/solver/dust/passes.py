@@ -4,7 +4,7 @@ from typing import Any
 
 from ...device.language import ti
 from ...device.launching import launched_often
-from ...device.loops import light, light_blocks
+from ...device.loops import counted, light, light_blocks
 from ...device.storage import Storage
 from ...physics.dust.particles.motion import ParticleDrag
 from ..ballistic.passes import BallisticPasses
@@ -17,7 +17,7 @@ from .probes import Probes
 class DustPasses:
     def __init__(self, storage: Storage, ballistic: BallisticPasses) -> None:
         self.ballistic, self.schedule, self.fields = ballistic, ballistic.schedule, ballistic.fields
-        self.grid, self.tally = ballistic.grid, ballistic.tally
+        self.grid, self.tally = ballistic.grid, ballistic.schedule.tally
         self.term: Any = next(each for each in self.fields.model.terms if isinstance(each, ParticleDrag))
         self.probes = Probes(storage, self.fields.capacity, self.fields.real)
         self.slots = storage.array(int, self.fields.capacity)  # by probe
@@ -53,7 +53,7 @@ class DustPasses:
     def kick(self, follows_gas: int) -> None:
         """By all but drag. Drag acts only when both are active, so a step must end with any neighbour's."""
         light(self.fields.capacity, 16)
-        for i in range(self.tally[0].active):
+        for i in counted(self.schedule.active_count(), self.fields.capacity):
             par, slot, gas = self.fields.parameters(), self.slots[i], self.probes.sums[i]
             row = self.grid.row_of[slot]
             if follows_gas:
@@ -66,6 +66,6 @@ class DustPasses:
     @ti.kernel
     def receive(self) -> None:
         light(self.fields.capacity, 1)
-        for i in range(self.tally[0].active):
+        for i in counted(self.schedule.active_count(), self.fields.capacity):
             slot = self.slots[i]
             self.term.receive(self.fields, slot, self.grid.row_of[slot], self.probes.kicks[i].change)

@@ -31,11 +31,14 @@ class Design:
     sets: tuple[tuple[type[ParticleSet], Model, int], ...]  # each with its capacity
     parameter_names: tuple[str, ...]
     live_bodies: int
+    list_length: int
 
 
 class Engine:
     def __init__(self, design: Design, comm: Communicator) -> None:
-        self.shared = Shared(comm, dict.fromkeys(design.parameter_names, 0.0), design.live_bodies)
+        self.shared = Shared(
+            comm, dict.fromkeys(design.parameter_names, 0.0), design.live_bodies, design.list_length
+        )
         self.sets: list[ParticleSet] = []
         for kind, model, capacity in design.sets:
             self.sets.append(kind(self.shared, model, capacity, tuple(self.sets)))
@@ -77,9 +80,7 @@ class Engine:
         if len(bodies) != self.shared.parameters["bodies"]:
             self.set(bodies=len(bodies))
         values |= {name: getattr(bodies, name) for name in BODY.keys() - values.keys()}
-        self.shared.body_table = np.column_stack([values[name] for name in BODY])[:, None]
-        for each in self.sets:
-            each.fields.set_bodies(self.shared.body_table)
+        self.shared.body_table = np.column_stack([values[name] for name in BODY])
 
     def prime(self, states: Mapping[str, State]) -> None:
         """Find the densities and rates of the particles that were just loaded with these states."""
@@ -181,5 +182,5 @@ class Engine:
     def _kick_bodies(self) -> None:
         if self.shared.live_bodies and len(self.bodies):
             count = len(self.bodies) if self.system.orbits.live else 1
-            feedback = sum(each.reaction.gather(each.slots, count) for each in self.sets if each.reaction)
+            feedback = sum(each.reaction.gather(count) for each in self.sets if each.reaction)
             self.place_bodies(self.system.kicked(self.bodies, self.shared.comm.allreduce(feedback)))

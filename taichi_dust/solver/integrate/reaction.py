@@ -1,15 +1,17 @@
 """What the particles give to live bodies: their pull, summed on the device, and what is accreted."""
 
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...core.particles import Bodies
-from ...device.annotations import Array
+from ...device.annotations import BodyFeedback
 from ...device.language import Local, Static, Vec3, ti
 from ...device.launching import launched_often
+from ...device.loops import counted, light_blocks
 from ...device.storage import Storage
 from ...physics.engine_fields import ACCRETED, BOUNDARY, GHOST
 from .time_steps import BLOCK, Schedule
@@ -17,6 +19,7 @@ from .time_steps import BLOCK, Schedule
 # What the particles give one body in a sub-step.
 IMPULSE, MASS, MOMENT, MOMENTUM, ANGULAR_MOMENTUM = slice(0, 3), 3, slice(4, 7), slice(7, 10), slice(10, 13)
 FEEDBACK_SIZE = 13
+GROUP = 256  # blocks that one thread adds up
 
 
 def receive(bodies: Bodies, feedback: NDArray) -> Bodies:
@@ -50,6 +53,14 @@ def _take(feedback: Local, mass: float, position: Vec3, momentum: Vec3) -> None:
     _add(feedback, ANGULAR_MOMENTUM, position.cross(momentum))
 
 
+@ti.func
+def _column_sum(table: Local, begin: int, end: int, column: int) -> float:
+    total = 0.0
+    for i in range(begin, end):
+        total += table[i, column]
+    return total
+
+
 @launched_often
 class Reaction:
     """Each kick of a particle is returned to the bodies at the same instant, in a fixed order."""
@@ -57,20 +68,34 @@ class Reaction:
     def __init__(self, storage: Storage, schedule: Schedule, bodies: int) -> None:
         self.schedule, self.fields = schedule, schedule.fields
         self.gravity: Any = self.fields.model.gravity
-        self.partial = storage.array(float, self.fields.capacity // BLOCK + 1, bodies * FEEDBACK_SIZE)
+        self.bodies, self.columns, self.most_groups = (
+            bodies,
+            bodies * FEEDBACK_SIZE,
+            schedule.most_blocks // GROUP + 1,
+        )
+        self.by_block = storage.array(float, schedule.most_blocks, self.columns)
+        self.by_group = storage.array(float, self.most_groups, self.columns)
+        self.totals = storage.array(float, self.columns + BodyFeedback.n)
 
-    def gather(self, slots: int, bodies: int) -> NDArray:
-        feedback: NDArray = np.zeros(bodies * FEEDBACK_SIZE, self.fields.real)
-        self._sum(feedback, slots, bodies)
-        return feedback.reshape(bodies, FEEDBACK_SIZE).astype(float)
+    def gather(self, bodies: int) -> NDArray:
+        self._sum(bodies)
+        numbers: list[float] = []
+        while (left := bodies * FEEDBACK_SIZE - len(numbers)) > 0:
+            numbers += islice(self._read(len(numbers)), left)
+        return np.reshape(numbers, (bodies, FEEDBACK_SIZE))
 
     @ti.kernel
-    def _sum(self, feedback: Array, slots: int, bodies: int) -> None:
-        blocks = (slots + BLOCK - 1) // BLOCK
-        for block, k in ti.ndrange(blocks, bodies):
+    def _read(self, first: int) -> BodyFeedback:
+        return ti.Vector([self.totals[first + i] for i in ti.static(range(BodyFeedback.n))])
+
+    @ti.kernel
+    def _sum(self, bodies: int) -> None:
+        light_blocks(BLOCK, self.fields.capacity * self.bodies)
+        for i in counted(self.schedule.blocks() * bodies, self.schedule.most_blocks * self.bodies):
+            block, k = i // bodies, i % bodies
             par, total = self.fields.parameters(), ti.Vector.zero(float, FEEDBACK_SIZE)
             if self.schedule.block_visits[block] == self.schedule.tally[0].visit:
-                for slot in range(block * BLOCK, ti.min((block + 1) * BLOCK, slots)):
+                for slot in range(block * BLOCK, self.schedule.end_of(block)):
                     row = self.schedule.grid.row_of[slot]
                     state, a = self.fields.state[row], self.fields.predicted[slot]
                     if self.schedule.is_active(slot) and not state.status & (GHOST | BOUNDARY):
@@ -86,9 +111,12 @@ class Reaction:
                         if state.status & ACCRETED and state.accretor == k:
                             _take(total, state.mass, state.position, state.mass * state.velocity)
             for item in ti.static(range(FEEDBACK_SIZE)):
-                self.partial[block, k * FEEDBACK_SIZE + item] = total[item]
-        for column in range(bodies * FEEDBACK_SIZE):
-            column_sum = 0.0
-            for block in range(blocks):
-                column_sum += self.partial[block, column]
-            feedback[column] = column_sum
+                self.by_block[block, k * FEEDBACK_SIZE + item] = total[item]
+        light_blocks(GROUP, self.fields.capacity)
+        for i in counted(self.most_groups * bodies * FEEDBACK_SIZE, self.most_groups * self.columns):
+            group, column = i % self.most_groups, i // self.most_groups
+            end = ti.min((group + 1) * GROUP, self.schedule.blocks())
+            self.by_group[group, column] = _column_sum(self.by_block, group * GROUP, end, column)
+        light_blocks(GROUP, self.fields.capacity)
+        for column in counted(bodies * FEEDBACK_SIZE, self.columns):
+            self.totals[column] = _column_sum(self.by_group, 0, self.most_groups, column)

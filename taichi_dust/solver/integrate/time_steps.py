@@ -5,9 +5,9 @@ ticks and starts on a multiple of itself.
 """
 
 from ...device.atomics import NEVER, Counters, Minima
-from ...device.language import ti
+from ...device.language import Local, Static, ti
 from ...device.launching import launched_often
-from ...device.loops import light, light_blocks
+from ...device.loops import counted, light, light_blocks
 from ...device.storage import Storage
 from ...physics.engine_fields import ACCRETED
 from ..fields import Fields
@@ -19,16 +19,13 @@ BLOCK = 128  # slots share a record of their earliest due time, so a sub-step ne
 NEIGHBOUR_RATIO = 4  # no step is longer than this many of a neighbour's (Saitoh & Makino 2009)
 
 TALLY = {
-    "active": int,  # the first so many of the particles that are involved
-    "involved": int,  # then the inactive particles near them
-    "predicted": int,  # those whose predicted records are filled
-    "listed": int,  # 0 if the last search ran out of room, and the passes must wait for more
     "slots": int,
     "visit": int,  # a multiple of four, and larger for each sub-step
+    "number": int,  # of the sub-step, as the host counts them
 }
 MARKED, INVOLVED, STEPPING = -1, 0, 1  # a slot's visit number, less the sub-step's
 DUE, SHORTEST = range(2)
-ENROLLED, COMING = range(2)
+ACTIVE, INACTIVE, COMING = range(3)
 
 
 @ti.func
@@ -43,13 +40,27 @@ class Schedule:
     def __init__(self, storage: Storage, fields: Fields, grid: OctreeGrid) -> None:
         self.fields, self.grid, self.state = fields, grid, fields.state
         self.tally = storage.records(TALLY, 1)
-        self.involved = storage.array(int, fields.capacity)  # slots
-        self.visits, self.counts, self.least = grid.visits, Counters(storage, 2), Minima(storage, 2)
+        self.involved = storage.array(int, fields.capacity)  # the active slots, then the inactive near them
+        self.number, self._counters = 0, list[Counters]()
+        self.visits, self.counts, self.least = grid.visits, self.counters(storage, 3), Minima(storage, 2)
         self.report = Minima(storage, 1)  # the first fault
-        blocks = fields.capacity // BLOCK + 1
+        self.most_blocks = blocks = fields.capacity // BLOCK + 1
         self.block_due = Minima(storage, blocks)
         self.block_visits = storage.array(int, blocks)  # when it last had an active slot
         self.block_marked = storage.array(int, blocks)  # whether a slot of it waits to be enrolled
+
+    def counters(self, storage: Storage, count: int) -> Counters:
+        """Some that each sub-step starts at zero."""
+        self._counters.append(Counters(storage, count))
+        return self._counters[-1]
+
+    @ti.func
+    def active_count(self) -> int:
+        return self.counts.value(ACTIVE)
+
+    @ti.func
+    def involved_count(self) -> int:
+        return self.counts.value(ACTIVE) + self.counts.value(INACTIVE)
 
     @ti.func
     def is_active(self, slot: int) -> int:
@@ -65,11 +76,10 @@ class Schedule:
     def enrol_marked(self) -> None:
         """Call it outside any loop."""
         light_blocks(BLOCK, self.fields.capacity)
-        for block in range(self.blocks()):
+        for block in counted(self.blocks(), self.most_blocks):
             if self.block_marked[block]:
                 self.block_marked[block] = 0
                 self._enrol(block, MARKED, INVOLVED)
-        self.tally[0].involved = self.counts.value(ENROLLED)
 
     @ti.func
     def blocks(self) -> int:
@@ -84,28 +94,39 @@ class Schedule:
         end, visit, count = self.end_of(block), self.tally[0].visit, 0
         for slot in range(block * BLOCK, end):
             count += ti.cast(self.visits[slot] == visit + marked, int)
-        place = self.counts.take(ENROLLED, count)
+        place = 0
+        if role == STEPPING:
+            place = self.counts.take(ACTIVE, count)
+        else:
+            place = self.active_count() + self.counts.take(INACTIVE, count)
         for slot in range(block * BLOCK, end):
             if self.visits[slot] == visit + marked:
                 self.involved[place], self.visits[slot] = slot, visit + role
                 place += 1
 
-    @ti.kernel
-    def collect(self, tick: int, since_build: float, time: float, slots: int, fresh: int) -> None:
+    def collect(self, tick: int, since_build: float, time: float, slots: int, fresh: bool) -> None:
         """Start a sub-step with the particles that are due. `fresh` means a new grid."""
+        self.number = self.number % LONGEST_STEP + 1
+        self._collect(tick, since_build, time, slots, fresh, self.number)
+
+    @ti.kernel
+    def _collect(
+        self, tick: int, since_build: float, time: float, slots: int, fresh: int, number: int
+    ) -> None:
         self.fields.clock[0].tick, self.fields.clock[0].time = tick, time
         self.fields.clock[0].since_build = since_build
         self.tally[0].slots, self.tally[0].visit = slots, ti.select(fresh, 4, self.tally[0].visit + 4)
-        self.counts.set(ENROLLED, 0)
+        self.tally[0].number = number
+        for each in ti.static(self._counters):
+            each.clear()
         self.least.set(DUE, NEVER)
         self.least.set(SHORTEST, NEVER)
         self.report.set(0, NEVER)
         light_blocks(BLOCK, self.fields.capacity)
-        for block in range(self.blocks()):
+        for block in counted(self.blocks(), self.most_blocks):
             if fresh or self.block_due.value(block) <= tick:
                 self._collect_block(block, tick)
-        active = self.counts.value(ENROLLED)
-        self.tally[0].active, self.tally[0].involved, self.tally[0].predicted = active, active, 0
+            self.least.lower(DUE, self.block_due.value(block))
 
     @ti.func
     def _collect_block(self, block: int, tick: int) -> None:
@@ -167,45 +188,41 @@ class Schedule:
     @ti.func
     def expect(self, slot: int, row: int) -> None:
         self.block_due.lower(slot // BLOCK, self.state[row].due)
+        self.least.lower(DUE, self.state[row].due)
 
     @ti.func
-    def next_due(self) -> int:
-        """Call it outside any loop."""
-        light_blocks(1, self.fields.capacity)
-        for block in range(self.blocks()):
-            self.least.lower(DUE, self.block_due.value(block))
-        return self.least.value(DUE)
-
-    @ti.func
-    def count_due(self) -> int:
-        """How many particles are due then. Call it outside any loop."""
-        self.counts.set(COMING, 0)
+    def count_due(self, is_ready: Static) -> None:
+        """Count the particles that are due next, if the ti.func `is_ready`. Call it outside any loop."""
         light_blocks(BLOCK, self.fields.capacity)
-        for block in range(self.blocks()):
+        for block in counted(self.blocks() * is_ready(), self.most_blocks):
             tick, count = self.least.value(DUE), 0
             if self.block_due.value(block) <= tick:
                 for slot in range(block * BLOCK, self.end_of(block)):
                     state = self.state[self.grid.row_of[slot]]
                     count += ti.cast(state.due <= tick, int) * ti.cast((state.status & ACCRETED) == 0, int)
                 self.counts.take(COMING, count)
-        return self.counts.value(COMING)
+
+    @ti.func
+    def outcome(self) -> Local:
+        """The sub-step's number, the next tick at which particles are due, how many, and any fault."""
+        return ti.Vector(
+            [self.tally[0].number, self.least.value(DUE), self.counts.value(COMING), self.report.value(0)]
+        )
 
     @ti.kernel
     def shortest(self) -> int:
         """The shortest step that any active particle allows."""
         return self.least.value(SHORTEST)
 
-    @ti.kernel
-    def assign_global_step(self, shortest_elsewhere: int) -> None:
+    @ti.func
+    def assign_global_step(self, shortest_elsewhere: int, is_ready: Static) -> None:
         """Give every particle that goes on the same step. Equal ones fill the rest of the longest step."""
-        left = LONGEST_STEP - self.fields.clock[0].tick
-        steps = (left - 1) // ti.max(ti.min(self.least.value(SHORTEST), shortest_elsewhere), 1) + 1
-        ticks = (left - 1) // steps + 1
         light(self.fields.capacity, 1)
-        for i in range(self.tally[0].active):
-            slot = self.involved[i]
-            if self.fields.predicted[slot].next > 0:
-                self.assign_step(slot, self.grid.row_of[slot], ticks)
+        for i in counted(self.active_count(), self.fields.capacity):
+            left, slot = LONGEST_STEP - self.fields.clock[0].tick, self.involved[i]
+            steps = (left - 1) // ti.max(ti.min(self.least.value(SHORTEST), shortest_elsewhere), 1) + 1
+            if self.fields.predicted[slot].next > 0 and is_ready():
+                self.assign_step(slot, self.grid.row_of[slot], (left - 1) // steps + 1)
 
     @ti.kernel
     def set_clock(self, tick: int, tick_time: float) -> None:

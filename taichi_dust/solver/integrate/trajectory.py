@@ -23,6 +23,10 @@ class Trajectory:
         return ti.Struct(since=since, ahead=ahead, past_middle=0.5 * (since - ahead))
 
     @ti.func
+    def since_build(self) -> float:
+        return self.fields.clock[0].since_build
+
+    @ti.func
     def position(self, row: int) -> Vec3:
         times, state = self.times(row), self.state[row]
         return state.position + self.model.drift.motion(state, times).travel

@@ -9,8 +9,8 @@ from ...device.annotations import Counts
 from ...device.atomics import Counters
 from ...device.elementary import HUGE
 from ...device.language import Local, Static, Vec3, ti
-from ...device.launching import launched_often
-from ...device.loops import light, light_blocks
+from ...device.launching import counts, launched_often
+from ...device.loops import counted, light, light_blocks
 from ...device.storage import Storage
 from .ranking import NO_BIN, Ranking
 
@@ -77,7 +77,7 @@ class OctreeGrid:
         while True:
             for _ in range(splits):
                 self._split()
-            slots, self.last_depth, splits, _, _ = self._progress()
+            slots, self.last_depth, splits, *_ = self._progress()
             if not splits:
                 self._finish()
                 return int(slots)
@@ -95,13 +95,15 @@ class OctreeGrid:
             cell = self.cells[cell].parent
 
     @ti.func
-    def refit(self, position_of: Static, since_build: float, visit: int) -> None:
+    def refit(self, position_of: Static, elapsed: Static, stepping: Static) -> None:
         """Make every box hold its particles as they are now. Call it outside any loop.
 
-        A leaf of this visit gets new reference positions, as does one that has moved far. Others are padded.
+        The ti.funcs give a row's position, the time since the build, and the visit of leaves with active
+        particles. Those get new reference positions, as does one that has moved far. Others are padded.
         """
         light_blocks(8, self.capacity)
-        for cell in range(ti.select(since_build > 0, self.level[0].end, 0)):
+        for cell in counted(ti.select(elapsed() > 0, self.level[0].end, 0), self.max_cells):
+            since_build, visit = elapsed(), stepping()
             if self.cells[cell].children == NONE and self.cells[cell].count > 0:
                 fit, box = self.fits[cell], self.boxes[box_of(cell)]
                 slack, most = box.speed * (since_build - fit.time), MAX_SLACK * box.search_radius
@@ -192,7 +194,7 @@ class OctreeGrid:
     @ti.kernel
     def _progress(self) -> Counts:
         """The slots, the depth so far, and whether another split is due."""
-        return ti.Vector([self.cells[0].count, self.level[0].depth, ti.min(self.level[0].moving, 1), 0, 0])
+        return counts(self.cells[0].count, self.level[0].depth, ti.min(self.level[0].moving, 1))
 
     @ti.kernel
     def _split(self) -> None:
@@ -224,13 +226,13 @@ class OctreeGrid:
     def _open_children(self, cell: int) -> None:
         parent = self.cells[cell]
         first, before = parent.first, self.ranking.before(parent.first)
-        counts = self.ranking.before(parent.first + parent.count) - before
+        sizes = self.ranking.before(parent.first + parent.count) - before
         for octant in range(8):
             child, side = parent.children + octant, ti.Vector([octant & 1, (octant >> 1) & 1, octant >> 2])
             self._open_cell(child, cell, parent.centre + (2 * side - 1) * self.half_size[0])
-            self._fill(child, first, counts[octant])
+            self._fill(child, first, sizes[octant])
             self.cells[child].offset = first - before[octant]
-            first += counts[octant]
+            first += sizes[octant]
 
     @ti.func
     def _move_to_cells(self, items: int) -> None:

@@ -1,8 +1,8 @@
 """The points in a sub-step at which the SPH particles of one rank need news from the others."""
 
 from ..particle_set import ParticleSet
-from ..sph.search import INACTIVE
 from ..sph.substep import Substep
+from .ghosts import Ghosts
 
 
 class Exchange:
@@ -13,9 +13,9 @@ class Exchange:
     def __init__(self, owner: ParticleSet) -> None:
         self.owner = owner
 
-    def attach(self, substep: Substep) -> None:
-        """Take up a set's new fields, before they are allocated."""
-        self.substep = substep
+    def attach(self, substep: Substep) -> Ghosts | None:
+        """Take up a set's new fields, before they are allocated. Returns its own kernels, if it has any."""
+        return None
 
     def reset(self) -> None:
         """Forget the last simulation."""
@@ -28,13 +28,10 @@ class Exchange:
         return False
 
     def share_densities(self) -> None:
-        self.substep.relist_stale()
+        """Send the ghosts their new h and ρ."""
 
     def share_gravity(self) -> None:
         """Send the ghosts what self-gravity has found."""
-
-    def list_inactive(self) -> None:
-        self.substep.search(INACTIVE)
 
     def share_gradients(self) -> None:
         """Send the ghosts their new gradients and steps."""

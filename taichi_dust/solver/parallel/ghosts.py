@@ -11,7 +11,7 @@ from ...device.storage import Mirror, Storage
 from ...physics.engine_fields import GHOST
 from ...physics.term import Scratch
 from ..sph.passes import Passes
-from ..sph.search import GROWN
+from .halo import Halo
 
 ALLOWANCE = {"search_radius": float, "speed": float, "wanted_radius": float}
 
@@ -21,6 +21,7 @@ class Ghosts:
     def __init__(self, storage: Storage, passes: Passes) -> None:
         self.passes, self.grid, self.fields = passes, passes.grid, passes.fields
         self.allowances = storage.records(ALLOWANCE, self.fields.capacity)  # by row
+        self.halo = Halo(passes)
         self.overstepped = storage.array(int, 1)
         self.allowance_mirror = Mirror(self.allowances, ALLOWANCE, self.fields.real)
         self.predicted_mirror = Mirror(
@@ -41,19 +42,18 @@ class Ghosts:
             rows[i] = self.grid.row_of[self.passes.involved[i]]
 
     @ti.kernel
-    def involve(self, rows: Array) -> int:
-        """Involve the inactive particles that another rank has met, and count all that are involved."""
+    def involve(self, rows: Array) -> None:
+        """Mark the inactive particles that another rank has met."""
+        self.passes.search.predicted_count.set(0, self.passes.schedule.involved_count())
         for i in range(rows.shape[0]):
             self.passes.schedule.mark(self.grid.slot_of[rows[i]])
-        self.passes.schedule.enrol_marked()
-        return self.passes.tally[0].involved
 
     @ti.kernel
     def overstep(self, kicked: int) -> int:
         """Whether an active particle exceeds its allowance, in its h or, once kicked, its new step."""
         self.overstepped[0] = 0
         light(self.fields.capacity, 1)
-        for i in range(self.passes.tally[0].active):
+        for i in range(self.passes.schedule.active_count()):
             slot = self.passes.involved[i]
             row = self.grid.row_of[slot]
             if not self.fields.state[row].status & GHOST:
@@ -71,17 +71,15 @@ class Ghosts:
         return self.overstepped[0]
 
     @ti.kernel
-    def queue_grown(self, slots: Array) -> int:
+    def outgrow(self, slots: Array) -> None:
         """Ghosts whose h has outgrown their search radius go through the same search as their owners."""
-        self.passes.search.lengths.set(GROWN, 0)
         for i in range(slots.shape[0]):
             slot = slots[i]
             if (
                 self.fields.model.kernel.support * self.fields.predicted[slot].h
                 > self.grid.references[slot].search_radius
             ):
-                self.passes.search.outgrow(slot, self.grid.row_of[slot], GROWN)
-        return self.passes.search.lengths.value(GROWN)
+                self.passes.search.outgrow(slot, self.grid.row_of[slot])
 
     @ti.kernel
     def set_limiter(self, slots: Array) -> None:

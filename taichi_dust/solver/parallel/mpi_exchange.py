@@ -16,12 +16,11 @@ from numpy.typing import NDArray
 from ...device.storage import Mirror
 from ...physics.engine_fields import GHOST
 from ..particle_set import ParticleSet
-from ..sph.search import GROWN, INACTIVE
 from ..sph.substep import Substep
 from . import partition
 from .exchange import Exchange
 from .ghosts import Ghosts
-from .halo import Halo, allowances
+from .halo import allowances
 
 SORT_SHARE = 0.25  # of a rank's particles are new since its rows were last sorted
 
@@ -29,10 +28,11 @@ SORT_SHARE = 0.25  # of a rank's particles are new since its rows were last sort
 class MpiExchange(Exchange):
     sorts_rows = True  # once enough particles have changed rank
 
-    def attach(self, substep: Substep) -> None:
-        super().attach(substep)
-        self.shared, self.comm = self.owner.shared, self.owner.shared.comm
-        self.ghosts, self.halo = Ghosts(self.owner.storage, substep.passes), Halo(substep.passes)
+    def attach(self, substep: Substep) -> Ghosts:
+        self.substep, self.shared, self.comm = substep, self.owner.shared, self.owner.shared.comm
+        self.ghosts = Ghosts(self.owner.storage, substep.passes)
+        self.halo = self.ghosts.halo
+        return self.ghosts
 
     def reset(self) -> None:
         self.owner.valid_until = -math.inf
@@ -127,7 +127,7 @@ class MpiExchange(Exchange):
             asked = self.comm.alltoall([np.flatnonzero(inactive[rows]) for rows in self._imports])
             rows = np.concatenate([rows[each] for rows, each in zip(self._exports, asked, strict=True)])
         if len(rows):
-            self.substep.involved = self.ghosts.involve(rows)
+            self.ghosts.involve(rows)
             self.substep.passes.predict()
 
     def widen_halo(self) -> bool:
@@ -135,7 +135,6 @@ class MpiExchange(Exchange):
         if not self.shared.anyone(bool(self.ghosts.overstep(0))):
             self._least_radius = 0.0
             return False
-        self.substep.relist_stale()  # which also clears their marks
         wanted = self.ghosts.allowance_mirror.read(np.arange(len(self.owner.ids)))["wanted_radius"]
         self._least_radius = np.maximum(self._least_radius, wanted)
         with self.shared.timed("halo"):
@@ -149,17 +148,13 @@ class MpiExchange(Exchange):
         self._involve_owners()
         slots = self._share_predicted(self._is_active)
         self._active_ghosts = len(slots)
-        if len(slots) and self.ghosts.queue_grown(slots):
-            self.substep.search_and_wait(GROWN)
-        self.substep.relist_stale()
+        if len(slots):
+            self.ghosts.outgrow(slots)
+        self.substep.finish_densities()
         self._list_involved()
 
     def share_gravity(self) -> None:
         self._share_predicted(self._is_active)
-
-    def list_inactive(self) -> None:
-        """The passes that follow exchange messages, so one rank cannot repeat them alone."""
-        self.substep.search_and_wait(INACTIVE)
 
     def share_gradients(self) -> None:
         if len(slots := self._share_predicted(self._is_involved, self.owner.fields.gradient_mirrors)):

@@ -5,14 +5,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...core.particles import Particles
+from ...device.backend import on_cpu
 from ...physics.model import Model
 from ...scene.scene import Scene
 from ...scene.sections import Domain
+from ..capacity import capacity_with_ghosts
 from ..integrate.clock import Clock
 from ..neighbours.lists import ROOM
 from ..parallel.exchange import Exchange
 from ..parallel.mpi_exchange import MpiExchange
-from ..particle_set import HEADROOM, Outcome, ParticleSet, State, capacity_for
+from ..particle_set import Outcome, ParticleSet, State
 from ..shared import Shared
 from .state import initial_state, particles_at
 from .substep import Substep
@@ -35,8 +37,7 @@ class SphParticles(ParticleSet):
 
     @classmethod
     def capacity_on(cls, count: int, ranks: int) -> int:
-        """Several ranks need room for ghosts, and for an uneven share."""
-        return capacity_for(count if ranks == 1 else int(HEADROOM**2 * count / ranks))
+        return capacity_with_ghosts(count, ranks)
 
     def __init__(self, shared: Shared, model: Model, capacity: int, earlier: Sequence[ParticleSet]) -> None:
         self.exchange = (MpiExchange if shared.comm.size > 1 else Exchange)(self)
@@ -44,25 +45,27 @@ class SphParticles(ParticleSet):
 
     def _declare(self) -> None:
         self.substep = Substep(self)
-        self.exchange.attach(self.substep)
+        self.ghosts = self.exchange.attach(self.substep)
+        # A GPU is not kept waiting, unless something needs the densities. To wait for the CPU costs nothing.
+        self.waits = on_cpu() or self.shared.comm.size > 1 or self.model.is_self_gravitating
 
     def reset(self) -> None:
         super().reset()
         self.exchange.reset()
 
     def free(self) -> None:
-        self.substep.lists.pool = None
+        self.substep.pool.free()
         super().free()
 
     @property
     def bytes_held(self) -> int:
-        return super().bytes_held + 4 * self.substep.lists.room * self.substep.lists.width
+        return super().bytes_held + self.substep.pool.array_bytes
 
     def load(self, state: State) -> None:
         super().load(state)
-        if self.substep.lists.pool is None:
+        if self.substep.pool.array is None:
             entries = np.broadcast_to(state["candidates"] * ROOM + 6, self.rows).sum()
-            self.substep.lists.resize(int(entries), keep=0)
+            self.substep.pool.resize(int(entries))
 
     def sort_rows(self, state: State | None = None) -> None:
         if not self.exchange.sorts_rows:
@@ -71,10 +74,17 @@ class SphParticles(ParticleSet):
     def rebuild(self) -> None:
         self.exchange.rebuild()
 
+    def collect(self, fresh: bool) -> None:
+        super().collect(fresh)
+        self.substep.begin(self.slots, fresh)
+
     def prepare(self) -> None:
-        self.substep.solve_densities(self.slots)
+        if not self.waits:
+            self.substep.guess_densities()
+            return
+        self.substep.finish_densities()
         while self.exchange.widen_halo():
-            self.substep.solve_densities(self.slots)
+            self.substep.finish_densities()
         self.exchange.share_densities()
         self.active = self.substep.active
 
@@ -85,12 +95,15 @@ class SphParticles(ParticleSet):
         substep, is_done = self.substep, False
         if self.tree:
             self.exchange.share_gravity()
+        if self.shared.comm.size > 1:  # the passes that follow exchange messages, so no rank can repeat them
+            substep.finish_lists()
+        else:
+            substep.guess_lists()
         while not is_done:
-            if substep.involved > substep.active:
-                self.exchange.list_inactive()
             substep.sum_gradients(mode, shortest_step)
             self.exchange.share_gradients()
             is_done = substep.kick(mode)
+        self.active = substep.active
         self.check(substep.report)
 
     def finish(self) -> Outcome:

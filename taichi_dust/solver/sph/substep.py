@@ -3,80 +3,104 @@
 from collections.abc import Callable
 
 from ...device.atomics import NEVER
-from ..neighbours.lists import GRANULE
+from ...device.loss import check_echo
+from ...scene.limits import POOL_HEADROOM
+from ..neighbours.pool import GRANULE
 from ..particle_set import ParticleSet
 from .passes import Passes
-from .search import ACTIVE, GROWN, INACTIVE, REGROWN, STALE
+from .search import FOR_DENSITY, FOR_FORCES
+
+USUAL_ROUNDS = 2  # for the density
+POOL_GROWTH = 1.125
+SHRINK_AT = 2  # the pool's room over what all the particles have used
 
 
 class Substep:
-    """The host waits for the device twice: for the densities, and for the kick.
-
-    Lists that did not fit their pool come to light only then, and the passes between have done nothing.
-    """
+    """A pass does nothing until the lists are ready for it, so the host can launch it before it knows."""
 
     def __init__(self, owner: ParticleSet) -> None:
-        self.passes = Passes(owner.storage, owner.schedule)
-        self.lists, self.timed = self.passes.lists, owner.shared.timed
-        self.active = self.involved = self._entries = self._stale = 0
+        self.shared, self.timed = owner.shared, owner.shared.timed
+        self.passes = Passes(owner.storage, owner.schedule, self.shared.list_length)
+        self.search, self.pool = self.passes.search, self.passes.search.pool
+        self.active = self.involved = 0
         self.due = self.coming = self.report = NEVER  # what the kick has found
+        self._rounds = self._rounds_in_pool = self._entries = self._slots = 0
 
-    def solve_densities(self, slots: int) -> None:
-        queue, self._entries = ACTIVE, 0
-        while True:
-            outgrown = REGROWN if queue == GROWN else GROWN
-            self.search(queue)
-            with self.timed("density"):
-                progress = self.passes.solve_density(self.lists.pool, queue, outgrown)
-            if self._take_note(progress):
-                if not progress[-1]:
-                    break
-                queue = outgrown
-        if self.active == slots and self.lists.room > 1.5 * self._entries + 8192:
-            self.lists.resize(self._entries, keep=self._entries)
-
-    def relist_stale(self) -> None:
-        """Make again the lists that lack a particle whose h has grown."""
-        if self._stale:
-            self.search_and_wait(STALE)
-
-    def search(self, queue: int) -> None:
-        """Make a queue's lists, and predict whichever particles they newly involve."""
+    def begin(self, slots: int, fresh: bool) -> None:
+        """Launch the first round."""
+        if 0 < self.active == self._slots and self.pool.room > SHRINK_AT * self._entries + 8192:
+            self.pool.resize(self._entries)
+        self._rounds, self._rounds_in_pool, self._slots = 0, 0, slots
         with self.timed("neighbours"):
-            self.passes.search.make_lists(self.lists.pool, queue)
-        if queue != INACTIVE:
-            with self.timed("predict"):
-                self.passes.predict()
+            self.search.gather_active(fresh)
+        self._launch_round(FOR_DENSITY)
 
-    def search_and_wait(self, queue: int) -> None:
-        self.search(queue)
-        while not self._take_note(self.passes.search.progress()):
-            self.search(queue)
+    def guess_densities(self) -> None:
+        """Launch as many rounds as are usually needed, without waiting."""
+        while self._rounds < USUAL_ROUNDS:
+            self._launch_round(FOR_DENSITY)
+
+    def finish_densities(self) -> None:
+        while self._wait() & 1 << FOR_DENSITY:
+            self._launch_round(FOR_DENSITY)
+
+    def finish_lists(self) -> None:
+        while self._wait() & 1 << FOR_FORCES:
+            self._launch_round(FOR_FORCES)
+
+    def guess_lists(self) -> None:
+        self._launch_round(FOR_FORCES)
 
     def sum_gradients(self, mode: int, shortest_step: Callable[[], int] | None) -> None:
         with self.timed("gradients"):
-            self.passes.sum_gradients(self.lists.pool, mode)
+            self.passes.sum_gradients(self.pool.array, mode)
             if shortest_step:
-                self.passes.schedule.assign_global_step(shortest_step())
+                self.passes.assign_global_step(shortest_step())
 
     def kick(self, mode: int) -> bool:
-        """Sum the forces, and kick. Returns whether the lists fitted."""
+        """Sum the forces, and kick. If the lists were not ready, it makes them and returns False."""
         with self.timed("forces"):
-            self.passes.sum_forces(self.lists.pool)
+            self.passes.sum_forces(self.pool.array)
         with self.timed("drag and kick"):
-            self.due, self.coming, self.report, granules, _ = self.passes.kick(mode)
-        return self._lists_fitted(granules)
+            self.passes.kick(mode)
+        if not (pending := self._wait()):
+            return True
+        if pending & 1 << FOR_DENSITY:
+            self._launch_round(FOR_DENSITY)
+            self.finish_densities()
+        self._launch_round(FOR_FORCES)
+        return False
 
-    def _take_note(self, progress: list[int]) -> bool:
-        """Returns whether the lists fitted."""
-        granules, self.active, self.involved, self._stale, _ = progress
-        return self._lists_fitted(granules)
+    def _launch_round(self, purpose: int) -> None:
+        parity, is_first = self._rounds % 2, self._rounds == 0
+        self._rounds, self._rounds_in_pool = self._rounds + 1, self._rounds_in_pool + 1
+        with self.timed("neighbours"):
+            if not is_first:
+                self.search.gather(purpose, parity)
+            self.search.make_lists(self.pool.array, purpose, parity, is_first)
+        if purpose == FOR_DENSITY:
+            with self.timed("predict"):
+                self.passes.predict()
+            with self.timed("density"):
+                self.passes.solve_density(self.pool.array, parity)
 
-    def _lists_fitted(self, granules: int) -> bool:
-        """If not, it makes room for the last search to be made again."""
-        entries = GRANULE * granules
-        if entries > self.lists.room:
-            self.lists.resize(entries, keep=self._entries)
-            return False
-        self._entries = entries
-        return True
+    def _wait(self) -> int:
+        """Returns a bit for each purpose for which lists are still wanted."""
+        number, self.due, self.coming, self.report, granules, self.active, self.involved, pending = (
+            self.search.progress()
+        )
+        check_echo(self.passes.schedule.number, number)
+        self._entries = GRANULE * granules
+        if self._entries > self.pool.room:
+            return self._make_room()
+        return int(pending)
+
+    def _make_room(self) -> int:
+        """The first densities take many rounds, so a run's start only empties the pool, if that is enough."""
+        if self._rounds_in_pool == 1:
+            self.pool.resize(self._entries)
+        elif self.shared.clock.updates:
+            self.pool.resize(int(POOL_GROWTH / POOL_HEADROOM * self.pool.room))
+        self.search.discard_lists()
+        self._rounds_in_pool = 0
+        return self._wait()
