@@ -33,6 +33,14 @@ class Kernel:
         fourth = sum(c * knot ** (n + 5) / ((n + 5) * math.comb(n + 4, 4)) for c, knot, n in self.terms)
         return 4 * math.pi / 3 * self.norm * fourth
 
+    def moment_within(self, radius: float) -> float:
+        """−(4π/3) ∫ q³ dw/dq dq up to this q: the share of a gradient that nearer neighbours give."""
+        q = np.polynomial.Polynomial([0.0, 1.0])
+        parts = (
+            (c * n * q**3 * (knot - q) ** (n - 1)).integ()(min(radius, knot)) for c, knot, n in self.terms
+        )
+        return 4 * math.pi / 3 * self.norm * float(sum(parts))
+
     def value(self, q: NDArray) -> NDArray:
         """h³ W."""
         return self.norm * np.sum([c * np.maximum(knot - q, 0) ** n for c, knot, n in self.terms], axis=0)

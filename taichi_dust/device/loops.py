@@ -21,27 +21,34 @@ def _block_size(items: int = 1) -> int | None:
     return max(512 // items, 1) if on_cpu() else None
 
 
+def _alone(is_small: bool) -> bool:
+    """Whether the calling thread runs the loop. Taichi would hand it to another, even with only one."""
+    return on_cpu() and (is_small or ti.lang.impl.current_cfg().cpu_max_num_threads == 1)
+
+
 @ti.func
 def light_blocks(length: Static, capacity: Static) -> None:
     """Each turn does little to a run of particles."""
     ti.loop_config(
-        block_dim=ti.static(_block_size(length)), serialize=ti.static(on_cpu() and capacity <= FEW_FOR_BLOCKS)
+        block_dim=ti.static(_block_size(length)), serialize=ti.static(_alone(capacity <= FEW_FOR_BLOCKS))
     )
 
 
 @ti.func
 def heavy(capacity: Static) -> None:
     """Each turn is a particle's sums. Few particles need small blocks, to keep every thread busy."""
-    ti.loop_config(block_dim=ti.static(_block_size(128 if capacity <= FEW else 32)))
+    ti.loop_config(
+        block_dim=ti.static(_block_size(128 if capacity <= FEW else 32)), serialize=ti.static(_alone(False))
+    )
 
 
 @ti.func
 def light(capacity: Static, cost: Static) -> None:
     """Each turn does little to one particle. Copying it has a `cost` of 1."""
-    ti.loop_config(block_dim=ti.static(_block_size(cost)), serialize=ti.static(on_cpu() and capacity <= FEW))
+    ti.loop_config(block_dim=ti.static(_block_size(cost)), serialize=ti.static(_alone(capacity <= FEW)))
 
 
 @ti.func
 def over_table() -> None:
     """Each turn does little to one entry of an array or a picture, which may be of any size."""
-    ti.loop_config(block_dim=ti.static(_block_size()))
+    ti.loop_config(block_dim=ti.static(_block_size()), serialize=ti.static(_alone(False)))

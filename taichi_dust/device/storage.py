@@ -133,7 +133,7 @@ class Mirror:
     def __init__(self, field: Any, members: Members, real: type) -> None:
         self.members = members
         self._inner = tuple(field.shape[1:])
-        self._real = real
+        self._width, self._real = self._inner[0] if self._inner else 1, real
         scalars = [
             (scalar, kind is int)
             for name, kind in members.items()
@@ -177,12 +177,12 @@ class Mirror:
     def _copy_in_pieces(self, rows: NDArray, tables: Tables, to_device: int) -> None:
         for first in range(0, len(rows), self._piece):
             part, self._copies = slice(first, first + self._piece), self._copies % 2**30 + 1
-            indices = rows[part].astype(np.int32)
-            echo = self._copy(indices, tables[0][part], tables[1][part], to_device, self._copies)
+            reals, ints = (np.ascontiguousarray(each[part]).reshape(-1) for each in tables)
+            echo = self._copy(rows[part].astype(np.int32), reals, ints, to_device, self._copies)
             check_echo(self._copies, echo)
 
     def _blank(self, count: int) -> Tables:
-        shape = (count, self._inner[0] if self._inner else 1)
+        shape = (count, self._width)
         return np.zeros((*shape, max(len(self._reals), 1)), self._real), np.zeros(
             (*shape, max(len(self._ints), 1)), np.int32
         )
@@ -197,18 +197,22 @@ class Mirror:
         return views
 
     @ti.func
-    def _exchange(self, scalars: Static, table: Local, i: int, j: int, row: int, to_device: int) -> None:
-        for k in ti.static(range(len(scalars))):
-            index = ti.Vector([row, j][: ti.static(1 + len(self._inner))])
-            if to_device:
-                scalars[k][index] = table[i, j, k]
-            else:
-                table[i, j, k] = scalars[k][index]
+    def _exchange(self, scalars: Static, table: Local, item: int, index: Local, to_device: int) -> None:
+        first = item * ti.static(len(scalars))
+        if to_device:
+            for k in ti.static(range(len(scalars))):
+                scalars[k][index] = table[first + k]
+        else:
+            for k in ti.static(range(len(scalars))):
+                table[first + k] = scalars[k][index]
 
     @ti.kernel
     def _copy(self, rows: Array, reals: Array, ints: Array, to_device: int, number: int) -> int:
         over_table()
-        for i, j in ti.ndrange(rows.shape[0], reals.shape[1]):
-            self._exchange(self._reals, reals, i, j, rows[i], to_device)
-            self._exchange(self._ints, ints, i, j, rows[i], to_device)
+        for item in range(rows.shape[0] * self._width):
+            index = ti.Vector(
+                [rows[item // self._width], item % self._width][: ti.static(1 + len(self._inner))]
+            )
+            self._exchange(self._reals, reals, item, index, to_device)
+            self._exchange(self._ints, ints, item, index, to_device)
         return number

@@ -10,6 +10,7 @@ from .dust.transport.scheme import NoDust
 from .dust.transport.second_order import SecondOrder
 from .dust.transport.terminal_velocity import TerminalVelocity
 from .dust.turbulence import Turbulence
+from .gravity.close_binary import CloseBinary
 from .gravity.collapse import Collapse
 from .gravity.orbital_drift import LiveOrbitalDrift, OrbitalDrift
 from .gravity.point_masses import Column, PointMasses
@@ -65,6 +66,7 @@ TERMS: tuple[type[Term], ...] = (
     PhysicalDrag,
     DragStep,
     PointMasses,
+    CloseBinary,
     Column,
     SelfGravity,
     Collapse,

@@ -76,13 +76,18 @@ class Stage:
             (kind, model, kind.capacity_on(comm.allreduce(count), comm.size))
             for (kind, model), count in zip(self.models.items(), counts, strict=True)
         )
-        live_bodies = MAX_BODIES if scene.has("sinks") else len(bodies) * scene.bodies_feel_particles
+        images = self.model.gravity.images if self.model.gravity else 0
+        live_bodies = (
+            MAX_BODIES if scene.has("sinks") else (len(bodies) + images) * scene.bodies_feel_particles
+        )
         design = Design(sets, tuple(values), live_bodies, int(scene.list_length))
         self.engine: Engine = self._runtime.take_spare(design if comm.size == 1 else None) or Engine(
             design, comm
         )
         self._design = design
-        system = BodySystem(Orbits.of(scene), partial(contact_distances, scene), self._note_merger)
+        system = BodySystem(
+            Orbits.of(scene), partial(contact_distances, scene), self._note_merger, gravity=self.model.gravity
+        )
         if any(planet.ramp_time for planet in scene.planets) and not self._is_relaxing:
             masses = np.array([0.0, *(planet.mass for planet in scene.planets)])
             system.ramped_mass = lambda time: masses * ramp_shares(scene.planets, time)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.communicator import Communicator
+from ..core.particles import Bodies
 from ..device.language import ti
 from .integrate.clock import Clock
 
@@ -21,13 +22,10 @@ class Shared:
     list_length: int = 0  # the entries that a neighbour list is expected to need
     individual: bool = True  # or else all particles take one step
     clock: Clock = field(default_factory=lambda: Clock(0.0, 0.0))
+    bodies: Bodies = field(default_factory=Bodies)
     body_table: NDArray = field(default_factory=lambda: np.zeros((0, 1)))  # as `Fields` takes it
     show_time: Callable[[float], str] = "{:.6g}".format
     seconds: dict[str, float] | None = None  # set it to time each pass
-
-    def anyone(self, condition: bool) -> bool:
-        """Whether it holds on any rank."""
-        return any(self.comm.allgather(condition))
 
     def timed(self, name: str) -> AbstractContextManager[None]:
         return nullcontext() if self.seconds is None else _stopwatch(self.seconds, name)

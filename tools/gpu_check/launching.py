@@ -105,7 +105,7 @@ def _owners(name: str, precision: str) -> Iterator[Any]:
         (kind, own, kind.capacity_on(1000, 1)) for kind in SETS if (own := kind.model_of(scene, model))
     )
     names = dict.fromkeys([*(key for _, own, _ in sets for key in own.parameters(scene)), *DOMAIN])
-    engine = Engine(Design(sets, tuple(names), 2 * (name == DEFAULT)), TwoRanks())
+    engine = Engine(Design(sets, tuple(names), 2 * (name == DEFAULT), int(scene.list_length)), TwoRanks())
     yield from engine.sets
     if name == DEFAULT:
         rows = RowOrder(storage := Storage(), engine.sets[-1].trajectory)  # which self-gravity leaves unused

@@ -85,7 +85,13 @@ def choose(f: ParticleFields, par: Parameters, position: Vec3) -> Local:
 
 @ti.func
 def inner_motion(
-    f: ParticleFields, par: Parameters, first: int, last: int, inverse_distance: float, felt: float
+    f: ParticleFields,
+    par: Parameters,
+    first: int,
+    last: int,
+    position: Vec3,
+    inverse_distance: float,
+    felt: float,
 ) -> float:
     """The fastest mean motion in a group. It counts in full from a quadrupole of `felt` times the pull."""
     group, fastest = _body(f, par, first), 0.0
@@ -94,6 +100,7 @@ def inner_motion(
         gm, apart = ti.max(group.gm + body.gm, TINY), ti.max((body.position - group.position).norm(), TINY)
         inverse_axis = ti.max(2 / apart - (body.velocity - group.velocity).norm_sqr() / gm, 0.0)
         quadrupole = (group.gm / gm) * (body.gm / gm) * (apart * inverse_distance) ** 2
+        quadrupole *= f.model.gravity.share(f, par, k, position)
         fastest = ti.max(fastest, ti.sqrt(gm * inverse_axis) * inverse_axis * ti.min(quadrupole / felt, 1.0))
         group = _joined(group, body)
     return fastest

@@ -135,7 +135,9 @@ class OrbitalDrift(Drift):
             speed = (a.velocity - body.velocity).norm()
             passing = ti.max(passing, weight * speed / ti.max(gravity.distance, TINY))
             tide += self.follows(state, k) * gravity.acceleration
-        inner = hosts.inner_motion(f, par, state.first_host, state.last_host, here.inverse, FELT_TIDE)
+        inner = hosts.inner_motion(
+            f, par, state.first_host, state.last_host, position, here.inverse, FELT_TIDE
+        )
         forcing = ti.sqrt(tide.norm() * a.inverse_h) / self.step_scale
         inverse_time_step = ti.max(
             turning / ORBIT_ANGLE, passing / PASSING_ANGLE, inner / INNER_ANGLE, forcing

@@ -3,15 +3,20 @@
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
+from numpy.typing import NDArray
+
+from ...core.particles import Bodies
 from ...device.elementary import TINY
 from ...device.language import Vec3, ti
 from ...scene.base import STELLAR_SHARE
+from ...scene.limits import MAX_BODIES
 from ...scene.scene import Scene
 from ..engine_fields import BOUNDARY
 from ..records import Body, GradientSums, Parameters, ParticleFields, Pull
 from ..term import Stored, Term, hook
 
 NO_BODY = -1
+PHASES = 6  # at which a close binary has images
 PASSING_ANGLE = 3.2  # through which a step may turn as seen from a body, in units of `time.force_factor`
 WITHIN_REACH = 4.0  # radii of a body's own orbit
 
@@ -39,11 +44,28 @@ def crossing_rate(body: Body, offset: Vec3, velocity: Vec3) -> float:
     return ti.select(body.accretion_radius > 0, weight * speed / distance, 0.0)
 
 
+def averages_binary(scene: Scene) -> bool:
+    """Where a disc orbits two live stars, and could take long steps."""
+    is_stellar = bool(
+        scene.star and scene.planets and scene.planets[0].mass > STELLAR_SHARE * scene.star.mass
+    )
+    return (
+        is_stellar
+        and any(scene.hosts_of(disc)[:2] == (0, 1) for disc in scene.all_discs)
+        and scene.has_live_bodies
+        and scene.is_second_order
+        and scene.time.stepping == "individual"
+        and not scene.has("sinks")
+        and len(scene.planets) + 2 * PHASES < MAX_BODIES
+    )
+
+
 @dataclass(frozen=True)
 class Gravity(Term, new_hooks=True):
     has_star: bool = True  # or else the only bodies are sinks, and there may be none yet
 
     _accretes: ClassVar[int] = 0
+    images: ClassVar[int] = 0  # further point masses, after the bodies
     limits_own_step = needs_no_gas = True
 
     fields = (
@@ -53,6 +75,17 @@ class Gravity(Term, new_hooks=True):
 
     @hook
     def pull(self, par: Parameters, body: Body, position: Vec3) -> Pull: ...
+
+    @ti.func
+    def share(self, f: ParticleFields, par: Parameters, k: int, position: Vec3) -> float:
+        """How much of a body's or an image's pull is felt at a place."""
+        return 1.0
+
+    def images_of(self, bodies: Bodies, constant: float) -> Bodies:
+        return Bodies()
+
+    def kicked_through_images(self, bodies: Bodies, impulses: NDArray, constant: float) -> Bodies:
+        return bodies
 
     @ti.func
     def orbital_frequency(self, f: ParticleFields, par: Parameters, position: Vec3) -> float:
@@ -106,10 +139,11 @@ class Gravity(Term, new_hooks=True):
     @ti.func
     def source(self, f: ParticleFields, par: Parameters, slot: int, row: int) -> Vec3:
         acceleration, potential = ti.Vector.zero(float, 3), 0.0
-        for k in range(ti.cast(par.bodies, int)):
-            gravity = self.pull(par, f.bodies[k], f.points[slot].position)
-            acceleration += gravity.acceleration
-            potential += gravity.potential
+        for k in range(ti.cast(par.bodies, int) + self.images):
+            position = f.points[slot].position
+            gravity, share = self.pull(par, f.bodies[k], position), self.share(f, par, k, position)
+            acceleration += share * gravity.acceleration
+            potential += share * gravity.potential
         f.state[row].potential = potential
         return acceleration
 
@@ -119,7 +153,9 @@ class PointMasses(Gravity):
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:
-        return cls(has_star=scene.has_point_masses) if scene.has_bodies else None
+        return (
+            cls(has_star=scene.has_point_masses) if scene.has_bodies and not averages_binary(scene) else None
+        )
 
     @ti.func
     def pull(self, par: Parameters, body: Body, position: Vec3) -> Pull:

@@ -42,6 +42,7 @@ def pressure_matrix(a: Predicted, correction: Mat3, fidelity: Mat3, angular_velo
 class DiscGradients(MatrixGradients):
     """Matrix gradients, with a pressure force that acts along N r̂."""
 
+    extent = 0.9  # the pairs beyond are three in ten, but give a hundredth of a gradient
     fields: ClassVar[Declared] = (*MatrixGradients.fields, Scratch("pressure_matrix", "N", 9))
 
     @classmethod

@@ -27,6 +27,7 @@ def correction_matrix(moment: Mat3) -> Mat3:
 class Gradients(Term, new_hooks=True):
     name: ClassVar[str] = ""  # the value of the scene key that chooses it
     corrects: ClassVar[bool] = False
+    extent: ClassVar[float] = 1.0  # the share of the kernel's support within which pairs interact
 
     @classmethod
     def chosen(cls, scene: Scene) -> Self | None:

@@ -24,7 +24,19 @@ def kernel_derivative(kernel: Static, q: float) -> float:
 
 
 @ti.func
-def make_pair(kernel: Static, a: Predicted, b: Predicted, mass_b: float, separation: Vec3) -> Pair:
+def pair_derivative(kernel: Static, extent: Static, q: float) -> float:
+    """dw/dq, cut off at a share `extent` of the support, and scaled so that gradients keep their size."""
+    if ti.static(extent == 1):
+        return kernel_derivative(kernel, q)
+    else:
+        scale = ti.static(1 / kernel.moment_within(extent * kernel.support))
+        return ti.select(q < extent * kernel.support, scale * kernel_derivative(kernel, q), 0.0)
+
+
+@ti.func
+def make_pair(
+    kernel: Static, extent: Static, a: Predicted, b: Predicted, mass_b: float, separation: Vec3
+) -> Pair:
     """The geometry of a pair, seen from a. `unit` points from b to a.
 
     weight_a = −m_b F_ab(h_a)/(Ω_a ρ_a) ≥ 0, weight_b is the same with b's h, Ω and ρ, and
@@ -33,8 +45,8 @@ def make_pair(kernel: Static, a: Predicted, b: Predicted, mass_b: float, separat
     distance = separation.norm()
     inverse_distance = 1 / (distance + TINY)
     mass_b = ti.select(distance > 0, mass_b, 0.0)  # particles in one spot do not interact
-    weight_a = -mass_b * a.gradient_scale * kernel_derivative(kernel, distance * a.inverse_h)
-    weight_b = -mass_b * b.gradient_scale * kernel_derivative(kernel, distance * b.inverse_h)
+    weight_a = -mass_b * a.gradient_scale * pair_derivative(kernel, extent, distance * a.inverse_h)
+    weight_b = -mass_b * b.gradient_scale * pair_derivative(kernel, extent, distance * b.inverse_h)
     return ti.Struct(
         unit=separation * inverse_distance,
         distance=distance,

@@ -20,9 +20,7 @@ class PointWalk(TreeWalk):
 
     @ti.func
     def run(self, pool: Pool, position: Vec3, search_radius: float, own: Static, sums: Static) -> Finds:
-        query = ti.Struct(
-            low=position, high=position, search_radius=search_radius, travel=0.0, elapsed=0.0, least_visit=0
-        )
+        query = ti.Struct(low=position, high=position, search_radius=search_radius, least_visit=0)
         output = ti.Struct(image=0, position=position, own=own, sums=sums, count=0)
         self.search(pool, query, output)
         return output

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from ...core.particles import Bodies
 from ...physics.gravity import few_body
-from .reaction import receive, recoil
+from ...physics.gravity.point_masses import Gravity
+from .reaction import IMPULSE, receive, recoil
 
 
 @dataclass
@@ -19,6 +20,16 @@ class BodySystem:
     contact: Callable[[Bodies], NDArray] | None = None  # the distances at which pairs merge
     on_merger: Callable[[int, int], None] = field(default=lambda kept, lost: None)
     ramped_mass: Callable[[float], NDArray] | None = None  # by time, apart from any accretion
+    gravity: Gravity | None = None
+
+    def with_images(self, bodies: Bodies) -> dict[str, NDArray]:
+        """Each member of the point masses that particles feel."""
+        values = vars(bodies) | {"acceleration": self.orbits.field(bodies)(bodies.position)}
+        if not (self.gravity and self.gravity.images):
+            return values
+        images = self.gravity.images_of(bodies, self.orbits.gravitational_constant)
+        more = vars(images) | {"acceleration": 0 * images.position}
+        return {name: np.concatenate([values[name], more[name]]) for name in values}
 
     def moved(self, bodies: Bodies, time: float, duration: float) -> Bodies:
         moved = few_body.drift(bodies, duration, self.orbits, self.contact, self.on_merger)
@@ -29,4 +40,9 @@ class BodySystem:
 
     def kicked(self, bodies: Bodies, feedback: NDArray) -> Bodies:
         """By the particles' reaction."""
+        if self.gravity and self.gravity.images:
+            feedback, images = np.split(feedback, [len(bodies)])
+            bodies = self.gravity.kicked_through_images(
+                bodies, images[:, IMPULSE], self.orbits.gravitational_constant
+            )
         return (receive if self.orbits.live else recoil)(bodies, feedback)

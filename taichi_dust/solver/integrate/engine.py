@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...core.communicator import Communicator
 from ...core.particles import Bodies
@@ -59,6 +60,10 @@ class Engine:
         return self.shared.clock
 
     @property
+    def bodies(self) -> Bodies:
+        return self.shared.bodies
+
+    @property
     def bytes_held(self) -> int:
         return sum(each.bytes_held for each in self.sets)
 
@@ -76,10 +81,9 @@ class Engine:
 
     def place_bodies(self, bodies: Bodies) -> None:
         """There must be room for them among the `live_bodies`, if they are live."""
-        self.bodies, values = bodies, {"acceleration": self.system.orbits.field(bodies)(bodies.position)}
+        self.shared.bodies, values = bodies, self.system.with_images(bodies)
         if len(bodies) != self.shared.parameters["bodies"]:
             self.set(bodies=len(bodies))
-        values |= {name: getattr(bodies, name) for name in BODY.keys() - values.keys()}
         self.shared.body_table = np.column_stack([values[name] for name in BODY])
 
     def prime(self, states: Mapping[str, State]) -> None:
@@ -111,12 +115,12 @@ class Engine:
 
     def step(self) -> None:
         """Rebuild the grids, then take sub-steps for as long as they serve."""
-        clock, later_updates = self.clock, 0
+        clock, wear = self.clock, np.zeros(self.shared.comm.size)
         self._move_to_due()
         for each in self.sets:
             each.rebuild()
         for taken in range(1, MAX_SUBSTEPS + 1):
-            later_updates += self._substep(CLOSE if clock.closed else ADVANCE, fresh=taken == 1)
+            wear += self._substep(CLOSE if clock.closed else ADVANCE, fresh=taken == 1)
             if (
                 clock.closed
                 or clock.due >= LONGEST_STEP
@@ -124,9 +128,7 @@ class Engine:
                 or not self.shared.individual
             ):
                 break
-            most = REBUILD_SHARE * sum(each.slots for each in self.sets) + REBUILD_UPDATES
-            is_stale = any(clock.due_time > each.valid_until for each in self.sets)
-            if is_stale or self.shared.anyone(later_updates > most):
+            if wear.max() > 1 or any(clock.due_time > each.valid_until for each in self.sets):
                 break
             self._move_to_due()
         clock.steps += 1
@@ -145,8 +147,8 @@ class Engine:
                 each.schedule.next_longest_step(each.rows)
             clock.long_step, clock.tick, clock.due = clock.long_step + 1, 0, 0
 
-    def _substep(self, mode: int, fresh: bool) -> int:
-        """Returns how many of this rank's particles the next will have."""
+    def _substep(self, mode: int, fresh: bool) -> NDArray:
+        """Returns each rank's updates in the next, as a share of those that a grid serves."""
         clock, sets, shared = self.clock, self.sets, self.shared
         for each in sets:
             each.collect(fresh)
@@ -160,18 +162,21 @@ class Engine:
             each.kick(mode, self._shortest_step if mode == ADVANCE and not shared.individual else None)
         self._kick_bodies()
         outcomes = [each.finish() for each in sets]
+        most = REBUILD_SHARE * sum(each.slots for each in sets) + REBUILD_UPDATES
         with shared.timed("messages") if shared.comm.size > 1 else nullcontext():
-            ranks = shared.comm.allgather((outcomes, [each.valid_until for each in sets]))
+            ranks = shared.comm.allgather((outcomes, [each.valid_until for each in sets], most))
         for k, each in enumerate(sets):
-            each.valid_until = min(times[k] for _, times in ranks)
-        due = min(each.due for found, _ in ranks for each in found)
+            each.valid_until = min(times[k] for _, times, _ in ranks)
+        due = min(each.due for found, *_ in ranks for each in found)
         clock.due = due if mode == ADVANCE else 0
         if mode != PRIME and (
             clock.long_step or clock.tick
         ):  # the first sub-step of an interval ends no step
             clock.substeps += 1
-            clock.updates += sum(each.updated for found, _ in ranks for each in found)
-        return sum(each.coming for each in outcomes if each.due == due)
+            clock.updates += sum(each.updated for found, *_ in ranks for each in found)
+        return np.array(
+            [sum(each.coming for each in found if each.due == due) / most for found, _, most in ranks]
+        )
 
     def _shortest_step(self) -> int:
         """Of all sets and ranks. A set alone knows its own, and so is spared a wait for the device."""
@@ -181,6 +186,6 @@ class Engine:
 
     def _kick_bodies(self) -> None:
         if self.shared.live_bodies and len(self.bodies):
-            count = len(self.bodies) if self.system.orbits.live else 1
+            count = len(self.shared.body_table) if self.system.orbits.live else 1
             feedback = sum(each.reaction.gather(count) for each in self.sets if each.reaction)
             self.place_bodies(self.system.kicked(self.bodies, self.shared.comm.allreduce(feedback)))

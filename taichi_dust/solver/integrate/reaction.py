@@ -100,6 +100,7 @@ class Reaction:
                     state, a = self.fields.state[row], self.fields.predicted[slot]
                     if self.schedule.is_active(slot) and not state.status & (GHOST | BOUNDARY):
                         gravity = self.gravity.pull(par, self.fields.bodies[k], state.position).acceleration
+                        gravity *= self.gravity.share(self.fields, par, k, state.position)
                         # A woken particle has also given back the part of its last kick that lay ahead.
                         kick = 0.5 * (a.since + a.next - a.ahead) * gravity
                         kick += self.fields.model.drift.recoil(self.fields, par, slot, row, k)

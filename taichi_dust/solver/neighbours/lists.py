@@ -90,8 +90,6 @@ class Lists(TreeWalk):
             low=packet.low,
             high=packet.high,
             search_radius=packet.search_radius,
-            travel=0.0,
-            elapsed=0.0,
             least_visit=least_visit,
         )
         output = ti.Struct(
@@ -106,7 +104,7 @@ class Lists(TreeWalk):
         box, near = self.grid.boxes[box_of(leaf)], 0
         for k in range(padded(output.packet.size, self.packet_size)):
             position = position_in(output.packet, k) - shift
-            near |= may_touch(box, position, position, output.packet.spheres[3, k], query) << k
+            near |= may_touch(box, position, position, output.packet.spheres[3, k]) << k
         near &= ti.select(self.grid.fits[leaf].visit >= query.least_visit, (1 << output.packet.size) - 1, 0)
         output.has_moved = ti.select(self.grid.fits[leaf].slack > 0, 1, 0)
         while near != 0:

@@ -26,8 +26,6 @@ class Query(Record):
     low: Vec3
     high: Vec3
     search_radius: float
-    travel: float  # how far the query itself may move
-    elapsed: float  # for how long the grid's particles move
     least_visit: int
 
 

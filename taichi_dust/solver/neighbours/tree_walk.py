@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ...device.batches import padded, simd_width
 from ...device.elementary import larger
 from ...device.language import Static, Vec3, ti
-from .octree_grid import MAX_DEPTH, NONE, OctreeGrid, box_of
+from .octree_grid import MAX_DEPTH, NONE, OctreeGrid
 from .queries import Box, Finds, Pool, Query
 
 IMAGE_BITS = 10
@@ -19,14 +19,12 @@ def lowest_bit(bits: int) -> int:
 
 
 @ti.func
-def may_touch(box: Box, low: Vec3, high: Vec3, search_radius: float, query: Query) -> int:
+def may_touch(box: Box, low: Vec3, high: Vec3, search_radius: float) -> int:
     """Whether a cell's particles may interact with one that has this search radius, between these corners."""
     gap_sqr = 0.0
     for axis in ti.static(range(3)):
         gap_sqr += larger(larger(box.low[axis] - high[axis], low[axis] - box.high[axis]), 0.0) ** 2
-    near = (
-        gap_sqr < (larger(search_radius, box.search_radius) + box.speed * query.elapsed + query.travel) ** 2
-    )
+    near = gap_sqr < larger(search_radius, box.search_radius) ** 2
     return ti.cast(near, int) & ti.cast(box.search_radius > 0, int)
 
 
@@ -47,15 +45,10 @@ class TreeWalk:
 
     @ti.func
     def search(self, array: Pool, query: Query, output: Finds) -> None:
-        """Visit the leaves that may interact with a query of some `search_radius`, between `low` and `high`.
-
-        The query may also `travel`, and the grid's particles move on for the time `elapsed`.
-        """
+        """Visit the leaves that may interact with a query of some radius, between `low` and `high`."""
         if ti.static(self.periodic):
             period, root = self.period(), self.grid.boxes[0, 0]
-            extent = (
-                ti.max(query.search_radius, root.search_radius) + root.speed * query.elapsed + query.travel
-            )
+            extent = ti.max(query.search_radius, root.search_radius)
             laps = ti.select(period > 0, 1 / ti.select(period > 0, period, 1.0), 0.0)
             lowest = ti.cast(ti.ceil((query.low - extent - root.high) * laps), int)
             highest = ti.cast(ti.floor((query.high + extent - root.low) * laps), int)
@@ -73,7 +66,7 @@ class TreeWalk:
         """Depth first. `pending` has a bit for each of eight sibling cells that is still to be visited."""
         low, high = query.low - shift, query.high - shift
         siblings, depth, stack = 0, 0, ti.Vector.zero(int, MAX_DEPTH)
-        pending = may_touch(self.grid.boxes[0, 0], low, high, query.search_radius, query)
+        pending = may_touch(self.grid.boxes[0, 0], low, high, query.search_radius)
         while pending != 0:
             cell = siblings + lowest_bit(pending)
             pending &= pending - 1
@@ -87,7 +80,7 @@ class TreeWalk:
                 siblings, pending = children, 0
                 for octant in range(self.grid.octants[0] & 24):  # see `padded`
                     box = self.grid.boxes[children >> 3, octant]
-                    pending |= may_touch(box, low, high, query.search_radius, query) << octant
+                    pending |= may_touch(box, low, high, query.search_radius) << octant
             if pending == 0 and depth > 0:
                 depth -= 1
                 siblings, pending = stack[depth] >> 8 << 3, stack[depth] & 255
@@ -101,9 +94,7 @@ class TreeWalk:
         They are tested in batches, each giving one bit, in a loop that vectorises.
         """
         first, left = self.grid.cells[leaf].first, self.grid.cells[leaf].count
-        slack = (
-            self.grid.fits[leaf].slack + self.grid.boxes[box_of(leaf)].speed * query.elapsed + query.travel
-        )
+        slack = self.grid.fits[leaf].slack
         while left > 0:
             batch, hits = ti.min(left, self.batch), 0
             for k in range(padded(batch, self.batch)):

@@ -15,6 +15,7 @@ class Exchange:
 
     def attach(self, substep: Substep) -> Ghosts | None:
         """Take up a set's new fields, before they are allocated. Returns its own kernels, if it has any."""
+        self.substep = substep
         return None
 
     def reset(self) -> None:
@@ -23,12 +24,9 @@ class Exchange:
     def rebuild(self) -> None:
         self.owner.build_grid()
 
-    def widen_halo(self) -> bool:
-        """Returns whether an h had outgrown it, so that the densities must be found again."""
-        return False
-
-    def share_densities(self) -> None:
-        """Send the ghosts their new h and ρ."""
+    def share_densities(self) -> bool:
+        """Send the ghosts their new h and ρ. False means that an h outgrew the halo, so it has begun anew."""
+        return True
 
     def share_gravity(self) -> None:
         """Send the ghosts what self-gravity has found."""
@@ -37,5 +35,6 @@ class Exchange:
         """Send the ghosts their new gradients and steps."""
 
     def share_kicks(self) -> int:
-        """Send the ghosts their new states. Returns how many of them were active."""
+        """Send the ghosts their new states. Returns how many of them were active. It raises any fault."""
+        self.owner.check(self.substep.report)
         return 0

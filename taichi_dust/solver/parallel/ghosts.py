@@ -6,24 +6,22 @@ from numpy.typing import NDArray
 from ...device.annotations import Array
 from ...device.language import ti
 from ...device.launching import launched_often
-from ...device.loops import light
-from ...device.storage import Mirror, Storage
+from ...device.loops import light, over_table
+from ...device.storage import Members, Mirror, Storage
 from ...physics.engine_fields import GHOST
 from ...physics.term import Scratch
 from ..sph.passes import Passes
-from .halo import Halo
+from .straying import Straying
 
-ALLOWANCE = {"search_radius": float, "speed": float, "wanted_radius": float}
+DENSITY: Members = dict.fromkeys(("h", "density", "omega"), float)  # all that the density loop finds
 
 
 @launched_often
 class Ghosts:
     def __init__(self, storage: Storage, passes: Passes) -> None:
         self.passes, self.grid, self.fields = passes, passes.grid, passes.fields
-        self.allowances = storage.records(ALLOWANCE, self.fields.capacity)  # by row
-        self.halo = Halo(passes)
-        self.overstepped = storage.array(int, 1)
-        self.allowance_mirror = Mirror(self.allowances, ALLOWANCE, self.fields.real)
+        self.straying = Straying(storage, passes)
+        self.density_mirror = Mirror(self.fields.predicted, DENSITY, self.fields.real)
         self.predicted_mirror = Mirror(
             self.fields.predicted, self.fields.model.members(Scratch, False), self.fields.real
         )
@@ -45,34 +43,31 @@ class Ghosts:
     def involve(self, rows: Array) -> None:
         """Mark the inactive particles that another rank has met."""
         self.passes.search.predicted_count.set(0, self.passes.schedule.involved_count())
+        over_table()
         for i in range(rows.shape[0]):
             self.passes.schedule.mark(self.grid.slot_of[rows[i]])
 
+    def meet_ghosts(self, pool: Array, slots: NDArray, owned: int) -> NDArray:
+        """Whether each slot's list has a ghost, whose rows follow those that are `owned`."""
+        met = np.zeros(len(slots), np.int32)
+        if len(slots):
+            self._meet_ghosts(pool, slots, owned, met)
+        return met > 0
+
     @ti.kernel
-    def overstep(self, kicked: int) -> int:
-        """Whether an active particle exceeds its allowance, in its h or, once kicked, its new step."""
-        self.overstepped[0] = 0
-        light(self.fields.capacity, 1)
-        for i in range(self.passes.schedule.active_count()):
-            slot = self.passes.involved[i]
-            row = self.grid.row_of[slot]
-            if not self.fields.state[row].status & GHOST:
-                needs, allowed = self.passes.predictor.bounds(row), self.allowances[row]
-                if not kicked:
-                    needs.search_radius, needs.speed = (
-                        self.fields.model.kernel.support * self.fields.predicted[slot].h,
-                        0.0,
-                    )
-                if needs.search_radius > allowed.search_radius or (
-                    needs.search_radius > 0 and needs.speed > allowed.speed
-                ):
-                    self.allowances[row].wanted_radius = needs.search_radius
-                    self.overstepped[0] = 1  # any number of threads may write it
-        return self.overstepped[0]
+    def _meet_ghosts(self, pool: Array, slots: Array, owned: int, met: Array) -> None:
+        over_table()
+        for i in range(slots.shape[0]):
+            span = self.passes.lists.spans[slots[i]]
+            for entry in range(span.first, span.first + span.count):
+                if self.grid.row_of[self.passes.lists.slot(pool, entry)] >= owned:
+                    met[i] = 1
+                    break
 
     @ti.kernel
     def outgrow(self, slots: Array) -> None:
         """Ghosts whose h has outgrown their search radius go through the same search as their owners."""
+        over_table()
         for i in range(slots.shape[0]):
             slot = slots[i]
             if (
@@ -83,11 +78,13 @@ class Ghosts:
 
     @ti.kernel
     def set_limiter(self, slots: Array) -> None:
+        over_table()
         for i in range(slots.shape[0]):
             self.passes.gradient_pass.set_limiter(slots[i], self.grid.row_of[slots[i]])
 
     @ti.kernel
     def announce(self, rows: Array) -> None:
+        over_table()
         for i in range(rows.shape[0]):
             self.fields.state[rows[i]].status = self.fields.state[rows[i]].status | GHOST
             self.passes.announce(self.grid.slot_of[rows[i]], rows[i])

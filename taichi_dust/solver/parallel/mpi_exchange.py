@@ -2,25 +2,27 @@
 
 A ghost is a copy of another rank's particle. It has its owner's whole state, so it is predicted like any
 other, and the physics does not tell them apart. Owners send news of their ghosts three times in a sub-step:
-after the density, after the choice of steps, and after the kick. Before that, each rank names the inactive
-ghosts that it has met.
+after the density, after the choice of steps, and after the kick.
 """
 
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...device.atomics import NEVER
 from ...device.storage import Mirror
 from ...physics.engine_fields import GHOST
 from ..particle_set import ParticleSet
 from ..sph.substep import Substep
-from . import partition
+from . import halo, partition
 from .exchange import Exchange
+from .flows import AtRest, Places, flow_of
 from .ghosts import Ghosts
-from .halo import allowances
 
 SORT_SHARE = 0.25  # of a rank's particles are new since its rows were last sorted
 
@@ -31,139 +33,153 @@ class MpiExchange(Exchange):
     def attach(self, substep: Substep) -> Ghosts:
         self.substep, self.shared, self.comm = substep, self.owner.shared, self.owner.shared.comm
         self.ghosts = Ghosts(self.owner.storage, substep.passes)
-        self.halo = self.ghosts.halo
         return self.ghosts
 
     def reset(self) -> None:
-        self.owner.valid_until = -math.inf
+        self.owner.valid_until = self._renewed_at = -math.inf
         self._exports: list[NDArray] = []  # for each rank, our rows
         self._imports: list[NDArray] = []  # and the rows of its ghosts here
-        self._least_radius: NDArray | float = 0.0  # what the densities of this sub-step have asked for
-        self._active_ghosts = self._newcomers = 0
+        self._least_radius = np.zeros(0)  # by row, what the densities of this sub-step have asked for
+        self._active_ghosts = self._newcomers = self.renewals = 0
 
     def rebuild(self) -> None:
         if self.shared.clock.time > self.owner.valid_until:
             with self.shared.timed("halo"):
-                self._migrate()
-                self._renew_halo()
+                self._renew_halo(*self._migrate())
         self.owner.build_grid()
         self._slots = self.owner.grid.slot_of.to_numpy()
 
-    def _renew_halo(self) -> None:
-        owner, own = self.owner, np.arange(len(self.owner.ids))
-        owner.rows = len(own)
-        owner.build_grid()
-        places = self.halo.places(owner.rows)
-        places["search_radius"] = np.maximum(
-            places["search_radius"], self._least_radius * (places["search_radius"] > 0)
-        )
-        search_radius, speed, lifetime = allowances(places, self.comm)
-        self._exports = self.halo.exports(places["position"], search_radius, speed, lifetime, self.shared)
+    def _places(self) -> tuple[NDArray, Places]:
+        self.owner.schedule.set_clock(self.shared.clock.tick, self.shared.clock.tick_time)
+        return self.ghosts.straying.places(len(self.owner.ids))
 
-        arrivals = self.comm.alltoall([owner.fields.read(rows) for rows in self._exports])
-        ends = len(own) + np.cumsum([0] + [len(each["mass"]) for each in arrivals])
-        owner.make_room(int(ends[-1]))
-        self._imports = [np.arange(first, end, dtype=np.int32) for first, end in itertools.pairwise(ends)]
-        for rows, state in zip(self._imports, arrivals, strict=True):
-            owner.fields.write(rows, state | {"status": state["status"] | GHOST})
-        self.ghosts.allowance_mirror.write(own, {"search_radius": search_radius, "speed": speed})
-        owner.rows, owner.valid_until = int(ends[-1]), self.shared.clock.time + lifetime
+    def _flow(self, places: Places) -> tuple[AtRest, float]:
+        """And the halo's lifetime."""
+        parameters = self.shared.parameters
+        period = np.array([parameters[f"period_{axis}"] for axis in "xyz"])
+        flow = flow_of(places, self.shared.bodies, parameters["gravitational_constant"], period, self.comm)
+        return flow, flow.lifetime(places, self.comm)
 
-    def _migrate(self) -> None:
-        """Hand over the particles that have left our stretch of the curve. Accreted ones stay put."""
+    def _migrate(self) -> tuple[AtRest, float]:
+        """Hand over the particles that have left our share. Accreted ones stay put."""
         owner, comm = self.owner, self.comm
-        rows, keys, work = self._along_curve()
-        ranks = partition.owners(keys, work, comm)
+        rows, places = self._places()
+        flow, lifetime = self._flow(places)
+        work = 1 / places.step if self.shared.individual else np.ones(len(rows))
+        ranks = partition.owners(flow.keys(places, work, lifetime, comm), work, comm)
         parcels = [rows[(ranks == rank) & (rank != comm.rank)] for rank in range(comm.size)]
         arrivals = comm.alltoall([owner.state(each) for each in parcels])
         self._newcomers += sum(len(each["ids"]) for each in arrivals)
         owner.replace_rows(np.concatenate(parcels), arrivals)
-        if self.shared.anyone(self._newcomers > SORT_SHARE * owner.rows):
+        if self._newcomers > SORT_SHARE * owner.rows:
             self._newcomers = 0
             ParticleSet.sort_rows(owner)
+        return flow, lifetime
 
-    def _along_curve(self) -> tuple[NDArray, NDArray, NDArray]:
-        """The rows that have not been accreted, with their keys and their work."""
-        self.owner.schedule.set_clock(self.shared.clock.tick, self.shared.clock.tick_time)
-        places = self.halo.places(len(self.owner.ids))
-        rows = np.flatnonzero(places["search_radius"] > 0)
-        work = 1 / places["step"][rows] if self.shared.individual else np.ones(len(rows))
-        return rows, partition.curve_keys(places["position"][rows], work, self.comm), work
+    def _renew_halo(self, flow: AtRest, lifetime: float) -> None:
+        owner, (rows, places) = self.owner, self._places()
+        if len(self._least_radius):
+            places = replace(places, search_radius=np.maximum(places.search_radius, self._least_radius[rows]))
+        allowed = self.ghosts.straying.allow(rows, places, flow, lifetime)
+        chosen = halo.exports(flow, places, allowed, lifetime, self.comm)
+        self._exports = [rows[each].astype(np.int32) for each in chosen]
+
+        arrivals = self.comm.alltoall([owner.fields.read(each) for each in self._exports])
+        ends = len(owner.ids) + np.cumsum([0] + [len(each["mass"]) for each in arrivals])
+        if ends[-1] > owner.fields.capacity:
+            owner.make_room(int(ends[-1]))
+            owner.schedule.set_clock(self.shared.clock.tick, self.shared.clock.tick_time)
+            self.ghosts.straying.allow(rows, places, flow, lifetime)
+        self._imports = [np.arange(first, end, dtype=np.int32) for first, end in itertools.pairwise(ends)]
+        for ghosts, state in zip(self._imports, arrivals, strict=True):
+            owner.fields.write(ghosts, state | {"status": state["status"] | GHOST})
+        self._renewed_at, self.renewals = self.shared.clock.time, self.renewals + 1
+        owner.rows, owner.valid_until = int(ends[-1]), self._renewed_at + lifetime
 
     def _list_involved(self) -> None:
         rows = self.ghosts.involved(self.substep.involved)
         self._is_involved, self._is_active = np.zeros((2, self.owner.rows), bool)
         self._is_involved[rows] = self._is_active[rows[: self.substep.active]] = True
 
-    def _share_predicted(self, chosen: NDArray, by_row: Sequence[Mirror] = ()) -> NDArray:
-        """Returns the slots of the ghosts that changed."""
-        rows = self._share(chosen, by_row, [self.ghosts.predicted_mirror])
-        return np.asarray(self._slots[rows])
+    def _share(
+        self, chosen: NDArray, by_row: Sequence[Mirror], by_slot: Sequence[Mirror], notes: Sequence[Any] = ()
+    ) -> tuple[NDArray, list[Any]]:
+        """Copy the `chosen` exported rows' records to their ghosts, with any note for each rank.
 
-    def _share(self, chosen: NDArray, by_row: Sequence[Mirror], by_slot: Sequence[Mirror] = ()) -> NDArray:
-        """Copy the `chosen` exported rows' records to their ghosts. Returns the rows of ours that changed."""
+        Returns the rows of ours that changed, and each rank's note.
+        """
 
         def places(rows: NDArray) -> list[tuple[Mirror, NDArray]]:
             return [(each, rows) for each in by_row] + [(each, self._slots[rows]) for each in by_slot]
 
         with self.shared.timed("messages"):
-            picked = [np.flatnonzero(chosen[rows]) for rows in self._exports]
-            parcels = [
-                (each, [mirror.read_tables(at) for mirror, at in places(rows[each])]) if len(each) else None
-                for rows, each in zip(self._exports, picked, strict=True)
-            ]
-            changed = [np.zeros(0, np.int32)]
-            for rows, parcel in zip(self._imports, self.comm.alltoall(parcels), strict=True):
-                if parcel:
-                    changed.append(rows[parcel[0]])
-                    for (mirror, at), tables in zip(places(changed[-1]), parcel[1], strict=True):
-                        mirror.write_tables(at, tables)
-        return np.concatenate(changed)
+            parcels = []
+            for rows, note in itertools.zip_longest(self._exports, notes):
+                picked = np.flatnonzero(chosen[rows])
+                tables = (
+                    [mirror.read_tables(at) for mirror, at in places(rows[picked])] if len(picked) else None
+                )
+                parcels.append((picked if tables else None, tables, note))
+            changed, received = [np.zeros(0, np.int32)], self.comm.alltoall(parcels)
+            for rows, (picked, tables, _) in zip(self._imports, received, strict=True):
+                if tables:
+                    changed.append(rows[picked])
+                    for (mirror, at), each in zip(places(changed[-1]), tables, strict=True):
+                        mirror.write_tables(at, each)
+        return np.concatenate(changed), [note for *_, note in received]
 
-    def _involve_owners(self) -> None:
-        """An inactive ghost that our active particles have met must be involved on its own rank too."""
-        with self.shared.timed("messages"):
-            inactive = self._is_involved & ~self._is_active
-            asked = self.comm.alltoall([np.flatnonzero(inactive[rows]) for rows in self._imports])
-            rows = np.concatenate([rows[each] for rows, each in zip(self._exports, asked, strict=True)])
-        if len(rows):
-            self.ghosts.involve(rows)
-            self.substep.passes.predict()
-
-    def widen_halo(self) -> bool:
-        """A sum may then have missed a neighbour. All particles stay on their ranks."""
-        if not self.shared.anyone(bool(self.ghosts.overstep(0))):
-            self._least_radius = 0.0
-            return False
-        wanted = self.ghosts.allowance_mirror.read(np.arange(len(self.owner.ids)))["wanted_radius"]
-        self._least_radius = np.maximum(self._least_radius, wanted)
-        with self.shared.timed("halo"):
-            self._renew_halo()
-        self.rebuild()
-        self.owner.collect(fresh=True)
-        return True
-
-    def share_densities(self) -> None:
+    def share_densities(self) -> bool:
+        """Each rank also names the inactive ghosts that it has met, which their owners must involve too."""
         self._list_involved()
-        self._involve_owners()
-        slots = self._share_predicted(self._is_active)
-        self._active_ghosts = len(slots)
-        if len(slots):
-            self.ghosts.outgrow(slots)
+        inactive, has_outgrown = self._is_involved & ~self._is_active, bool(self.ghosts.straying.outgrows())
+        notes = [(has_outgrown, np.flatnonzero(inactive[rows])) for rows in self._imports]
+        changed, notes = self._share(self._is_active, [], [self.ghosts.density_mirror], notes)
+        if any(has_outgrown for has_outgrown, _ in notes):
+            self._widen_halo()
+            return False
+        self._least_radius, self._active_ghosts = np.zeros(0), len(changed)
+        if len(
+            met := np.concatenate([rows[each] for rows, (_, each) in zip(self._exports, notes, strict=True)])
+        ):
+            self.ghosts.involve(met)
+            self.substep.passes.predict()
+        if len(changed):
+            self.ghosts.outgrow(self._slots[changed])
         self.substep.finish_densities()
         self._list_involved()
+        return True
+
+    def _widen_halo(self) -> None:
+        """A sum may have missed a neighbour. All particles stay on their ranks."""
+        wanted = self.ghosts.straying.mirror.read(np.arange(len(self.owner.ids)))["wanted_radius"]
+        self._least_radius = np.maximum(self._least_radius, wanted) if len(self._least_radius) else wanted
+        with self.shared.timed("halo"):
+            self._renew_halo(*self._flow(self._places()[1]))
+        self.rebuild()
+        self.owner.collect(fresh=True)
 
     def share_gravity(self) -> None:
-        self._share_predicted(self._is_active)
+        self._share(self._is_active, [], [self.ghosts.predicted_mirror])
 
     def share_gradients(self) -> None:
-        if len(slots := self._share_predicted(self._is_involved, self.owner.fields.gradient_mirrors)):
-            self.ghosts.set_limiter(slots)
+        """Only the ghosts that are someone's neighbours need them."""
+        exported, wanted = np.concatenate(self._exports), np.zeros_like(self._is_involved)
+        rows = exported[self._is_involved[exported]]
+        wanted[rows] = self.ghosts.meet_ghosts(
+            self.substep.pool.array, self._slots[rows], len(self.owner.ids)
+        )
+        changed, _ = self._share(wanted, self.owner.fields.gradient_mirrors, [self.ghosts.predicted_mirror])
+        if len(changed):
+            self.ghosts.set_limiter(self._slots[changed])
 
     def share_kicks(self) -> int:
-        fields = self.owner.fields
-        if len(rows := self._share(self._is_involved, [fields.state_mirror, *fields.dust_mirrors])):
-            self.ghosts.announce(rows)
-        if self.ghosts.overstep(1):
+        fields, report = self.owner.fields, self.substep.report
+        mirrors = [fields.state_mirror, *fields.dust_mirrors]
+        changed, reports = self._share(self._is_involved, mirrors, [], [report] * self.comm.size)
+        if min(reports) != NEVER:
+            self.owner.check(report)
+        if len(changed):
+            self.ghosts.announce(changed)
+        if self.ghosts.straying.will_stray(self.shared.clock.time - self._renewed_at):
             self.owner.valid_until = -math.inf
         return self._active_ghosts

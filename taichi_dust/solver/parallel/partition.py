@@ -1,4 +1,4 @@
-"""Sharing the particles among the ranks: equal work in each stretch of the Z-order curve."""
+"""Sharing the particles among the ranks: equal work in each stretch of their keys."""
 
 import numpy as np
 from numpy.typing import NDArray

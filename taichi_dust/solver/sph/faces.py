@@ -45,7 +45,9 @@ class Faces:
         mass = self.points[other].mass
         separation = self.fields.separation(slot, other, self.lists.shift(pool, entry))
         a, b = self.predicted[slot], self.predicted[other]
-        return make_pair(self.model.kernel, a, b, ti.select(counts, mass, 0.0), separation)
+        return make_pair(
+            self.model.kernel, self.model.gradients.extent, a, b, ti.select(counts, mass, 0.0), separation
+        )
 
     @ti.func
     def oriented(self, pool: Pool, entry: int, slot: int, counts: int) -> Pair:

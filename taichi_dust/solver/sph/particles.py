@@ -83,9 +83,8 @@ class SphParticles(ParticleSet):
             self.substep.guess_densities()
             return
         self.substep.finish_densities()
-        while self.exchange.widen_halo():
+        while not self.exchange.share_densities():
             self.substep.finish_densities()
-        self.exchange.share_densities()
         self.active = self.substep.active
 
     def limit_steps(self, mode: int) -> None:
@@ -104,7 +103,6 @@ class SphParticles(ParticleSet):
             self.exchange.share_gradients()
             is_done = substep.kick(mode)
         self.active = substep.active
-        self.check(substep.report)
 
     def finish(self) -> Outcome:
         return Outcome(self.substep.due, self.substep.coming, self.active - self.exchange.share_kicks())

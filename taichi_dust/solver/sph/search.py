@@ -8,7 +8,7 @@ forces need: those of inactive particles, and those that lack a neighbour whose 
 from ...device.annotations import Array, Counts
 from ...device.language import Vec3, ti
 from ...device.launching import counts, launched_often
-from ...device.loops import counted, light_blocks
+from ...device.loops import counted, heavy, light, light_blocks
 from ...device.storage import Storage
 from ...physics.engine_fields import GHOST
 from ..integrate.time_steps import BLOCK, STEPPING, Schedule
@@ -129,6 +129,7 @@ class Search:
     @ti.kernel
     def make_lists(self, pool: Array, purpose: int, parity: int, is_first: int) -> None:
         """Those of the queue, if they fit the pool."""
+        heavy(self.capacity)
         for head in counted(self.lengths.value(parity) * self.pool.all_fit(), self.capacity):
             if not self._joins_packet(parity, head):
                 packet = self._packet_from(parity, head)
@@ -143,6 +144,7 @@ class Search:
         """Empty the pool. The last round makes the lists again, just as they would have ended."""
         self.pool.used.set(0, 0)
         self.lengths.clear()
+        light(self.capacity, 1)
         for i in counted(self.schedule.involved_count(), self.capacity):
             slot = self.involved[i]
             if self.requests[FOR_DENSITY, slot] != UNASKED:
