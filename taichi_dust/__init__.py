@@ -12,6 +12,7 @@ import importlib
 import os
 from typing import TYPE_CHECKING, Any
 
+from .core.collector import collector_paused
 from .device.cache import choose_cache_folder
 
 if TYPE_CHECKING:
@@ -115,7 +116,8 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names.split():
-            return getattr(importlib.import_module(module, __name__), name)
+            with collector_paused():
+                return getattr(importlib.import_module(module, __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -58,7 +58,8 @@ def run(changes: dict[str, Any], orbits: float, eccentricity: float) -> None:
         sizes, vectors = map(np.array, zip(*found, strict=True))
         last = slice(-int(10 / LOOK_EVERY), None)
         print(
-            f"{time.process_time() - began:.0f} s, {simulation.updates} updates: size {sizes[last].mean():.2f} au, "
+            f"{time.process_time() - began:.0f} s, {simulation.updates} updates: "
+            f"size {sizes[last].mean():.2f} au, "
             f"eccentricity {abs(vectors[last].mean()):.4f}, "
             f"pericentre at {np.degrees(np.unwrap(np.angle(vectors))[last].mean()):.1f}°",
             flush=True,

@@ -49,7 +49,7 @@ def problem_with(backend: str, precision: str) -> str | None:
     )
 
 
-def examine(self_test: bool) -> None:
+def examine(self_test: bool, particles: list[int]) -> None:
     print(f"taichi-dust {__version__}, Python {sys.version.split()[0]}, {platform.platform()}")
     working, devices = [], inventory().cards
     for backend in reversed(BACKENDS):
@@ -82,7 +82,8 @@ def examine(self_test: bool) -> None:
         from .self_test import compare_with_cpu
 
         # A back end is tried in its best precision, which comes first.
-        compare_with_cpu({backend: precision for backend, precision in reversed(working) if backend != "cpu"})
+        best = {backend: precision for backend, precision in reversed(working) if backend != "cpu"}
+        compare_with_cpu(best, devices, particles)
 
 
 if __name__ == "__main__":

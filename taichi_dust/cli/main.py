@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
+from ..core.collector import collector_paused
 from ..core.errors import InputError, SimulationError
 
 app = typer.Typer(
@@ -129,8 +130,9 @@ def run(
         start_logging()
 
     with StopRequests(wall_time, max_steps) as stops:
-        from ..run.request import RunOptions
-        from .running import run_scene
+        with collector_paused():
+            from ..run.request import RunOptions
+            from .running import run_scene
 
         options = RunOptions(_on_card(backend, device), precision, threads, resume, overwrite, accept_changes)
         run_scene(scene, settings or [], out, options, stops, plot)
@@ -492,13 +494,17 @@ def convert(
 @app.command()
 def doctor(
     self_test: Annotated[
-        bool, typer.Option("--self-test", help="Also run a small disc on each GPU, and compare with the CPU.")
+        bool, typer.Option("--self-test", help="Also run discs on each GPU, and compare with the CPU.")
     ] = False,
+    particles: Annotated[
+        list[int] | None,
+        typer.Option(min=100, metavar="N", help="Of a disc. Repeatable. Default: up to a million, as fits."),
+    ] = None,
 ) -> None:
     """Show which back ends and precisions work here, and how to mend the rest."""
     from .doctor import examine
 
-    examine(self_test)
+    examine(self_test or bool(particles), particles or [])
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ complete the statement and trace the body, and the result is filed under our key
 import ast
 import hashlib
 import struct
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +20,7 @@ import numpy as np
 
 PACKAGE = Path(__file__).parent.parent
 KERNEL_SOURCES = ("core", "device", "physics", "scene", "solver")
+PATCHABLE = tuple(f"{PACKAGE.name}.{folder}." for folder in ("device", "physics", "solver"))
 HOLDERS = (f"{PACKAGE.name}.solver.", f"{PACKAGE.name}.device.storage")  # the modules of those that get keys
 
 
@@ -49,6 +51,20 @@ def _describe(value: Any) -> Any:
     return named.__module__, named.__qualname__, _describe(members)
 
 
+def _patchable() -> Iterator[Any]:
+    """The constants and ti.funcs as they stand, since a script may have replaced some."""
+    for name, module in sorted(sys.modules.items()):
+        if name.startswith(PATCHABLE) and ".diagnostics" not in name:
+            classes = [
+                each for each in vars(module).values() if isinstance(each, type) and each.__module__ == name
+            ]
+            for key, value in (item for space in (module, *classes) for item in vars(space).items()):
+                if isinstance(value, int | float) or (
+                    isinstance(value, FunctionType) and vars(value).get("_is_taichi_function")
+                ):
+                    yield key, value
+
+
 def give_keys(owners: Mapping[str, object], design: tuple[Any, ...]) -> None:
     """To some new objects, by name, and to all that they hold, apart from those that have one.
 
@@ -57,7 +73,8 @@ def give_keys(owners: Mapping[str, object], design: tuple[Any, ...]) -> None:
     """
     if source_digest() == IMPORTED_SOURCE:  # or else the tracer may read other code than Python has
         with suppress(_UsersCodeError):
-            _give_keys(owners, hashlib.sha256(f"{IMPORTED_SOURCE} {_describe(design)}".encode()).hexdigest())
+            whole = _describe([IMPORTED_SOURCE, design, *_patchable()])
+            _give_keys(owners, hashlib.sha256(repr(whole).encode()).hexdigest())
 
 
 def _give_keys(owners: Mapping[str, object], prefix: str) -> None:

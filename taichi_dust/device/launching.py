@@ -4,7 +4,6 @@ At every call Taichi looks for the kernel that suits the arguments' types, which
 sub-step's work. Our kernels always get the same types, so the first call's findings serve the rest.
 """
 
-import gc
 import inspect
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
@@ -12,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 import taichi as ti
 
+from ..core.collector import collector_paused
 from .annotations import Array, BodyFeedback, BodyRows, Counts
 from .language import Local, while_compiling
 
@@ -74,13 +74,8 @@ class Launcher:
         return int(context.get_struct_ret_int((0,)))
 
     def _compile(self, arguments: tuple[Any, ...]) -> None:
-        collecting = gc.isenabled()
-        gc.disable()  # parsing makes a great many small objects
-        try:
+        with collector_paused():
             key = self.taichis.ensure_compiled(self.owner, *arguments)
-        finally:
-            if collecting:
-                gc.enable()
         self.kernel = self.taichis.compiled_kernels[key]
         self.program = program = ti.lang.impl.get_runtime().prog
         self.compiled = program.compile_kernel(program.config(), program.get_device_caps(), self.kernel)

@@ -13,6 +13,7 @@ from typing import Any, Self
 from numpy.typing import NDArray
 
 from ..analysis.display import html_table, in_notebook
+from ..core.collector import collector_paused
 from ..core.communicator import Communicator
 from ..core.errors import InputError, SimulationError
 from ..core.gathering import sample_of
@@ -72,6 +73,7 @@ class Simulation:
         ...     column_map(simulation, "dust_density").plot()
     """
 
+    @collector_paused()
     def __init__(
         self,
         scene: SceneSource,

@@ -30,6 +30,7 @@ SAMPLE_WORDS, PROBE_WORDS, PROBE_LIST_BYTES = (
     48,
     384,
 )  # of the drag between SPH particles and dust particles
+RUNTIME_BYTES = 33 * 2**20 + 2 * COPY_BYTES  # Taichi's own buffers, and those of a copy
 OPEN_SETUPS = ("disc", "sphere", "file", "arrays")
 LEAST_F32_WAVE = 1e-3  # at a tenth of this, round-off gives errors of 1 to 2 %
 LEAST_F32_SEED = 0.1  # a streaming mode's gas varies far less than its dust
@@ -68,7 +69,7 @@ def memory_needed(scene: Scene, count: int, precision: str, ranks: int = 1) -> t
     is_periodic = any(scene.domain.periodic) or scene.setup.kind not in OPEN_SETUPS
     lists = 4 * POOL_HEADROOM * scene.list_length * (1 + is_periodic)
     # The host holds the state twice, and the snapshot with its working copies.
-    on_device = rows * each_row + own * lists + COPY_BYTES
+    on_device = rows * each_row + own * lists
     on_host = own * (2.0 * state + 8 * (50 + 16 * scene.species))
     if share := dust_particles_for_each(scene):
         dust = dust_particle_model(scene, model)
@@ -86,9 +87,9 @@ def _row_bytes(scene: Scene, model: Model) -> float:
     )
 
 
-def thread_arrays(scene: Scene, hardware: Hardware, precision: str) -> int:
-    """The bytes that a GPU sets aside for its threads' own arrays. Drag and growth have two matrices."""
-    return hardware.threads * WORDS[precision] * scene.species * (2 * scene.species + 16)
+def fixed_bytes(scene: Scene, hardware: Hardware, precision: str) -> int:
+    """The bytes that a GPU needs whatever the count. Each thread has two matrices, for drag or growth."""
+    return RUNTIME_BYTES + hardware.threads * WORDS[precision] * scene.species * (2 * scene.species + 16)
 
 
 def _widest_column(scene: Scene, precision: str) -> float:
@@ -101,7 +102,7 @@ def demand_of(scene: Scene, count: int, comm: Communicator) -> Demand:
     share = -(-count // comm.size)
 
     def fits(hardware: Hardware, precision: str) -> bool:
-        needed = memory_needed(scene, count, precision, comm.size)[0] + thread_arrays(
+        needed = memory_needed(scene, count, precision, comm.size)[0] + fixed_bytes(
             scene, hardware, precision
         )
         return (
@@ -144,7 +145,7 @@ def check_size(scene: Scene, count: int, device: Device, comm: Communicator) -> 
     free = available_memory() // comm.node_size
     limits.append((on_host + on_device * is_in_host, free, "of memory per process, but {} is free"))
     if hardware:
-        usable = max(hardware.usable_memory - thread_arrays(scene, hardware, device.precision), 0)
+        usable = max(hardware.usable_memory - fixed_bytes(scene, hardware, device.precision), 0)
         column = _widest_column(scene, device.precision)
         limits.append((on_device, usable, "on the device, which can give {}"))
         limits.append((column, hardware.largest_buffer, "in one buffer, and the device allows {}"))

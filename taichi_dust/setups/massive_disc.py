@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from scipy.integrate import cumulative_trapezoid
 from scipy.interpolate import RegularGridInterpolator
-from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr
 
 from ..core.communicator import Communicator
@@ -50,7 +50,7 @@ def own_gravity(profile: DiscProfile, radius: NDArray, altitude: NDArray) -> tup
     height, frequency = profile.scale_height(radii), profile.orbital_frequency(radii)
     # A column feels the dust within about H of it.
     width = np.median(height / radii) / np.log(radii[1] / radii[0])
-    loading = 1 + gaussian_filter1d(profile.dust_to_gas(radii), width, mode="nearest")
+    loading = 1 + scipy.ndimage.gaussian_filter1d(profile.dust_to_gas(radii), width, mode="nearest")
     column = loading * profile.surface_density(radii)
     heights, compression = _columns(2 * np.pi * constant * column / (frequency**2 * height))
     thinning = np.column_stack([1 / compression, heights[:, 1:] / ALTITUDES[1:]])

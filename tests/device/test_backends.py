@@ -1,6 +1,7 @@
 """Every back end that is present, against the CPU in f64."""
 
 import functools
+import json
 import subprocess
 import sys
 import time
@@ -13,6 +14,7 @@ import pytest
 from gpu_check.devices import build_stand_ins, with_idle_card, with_layer
 from support import (
     COMMAND,
+    ROOT,
     backend_problem,
     by_id,
     command,
@@ -93,7 +95,7 @@ def test_ints_beside_f64_are_not_overwritten_on_vulkan():
 def test_the_self_test():
     need_backend("vulkan", "f64")
     printed = command("doctor", "--self-test").stdout
-    assert "cpu      works in f64 and f32" in printed and "GB, buffers of" in printed
+    assert "cpu      works in f64 and f32" in printed and "GB free, buffers of" in printed
     assert "vulkan   passes in f64" in printed
 
 
@@ -104,7 +106,17 @@ def stand_ins(tmp_path_factory):
     return folder
 
 
-def test_a_lost_device_says_how_to_resume(stand_ins, tmp_path):
+def test_a_sub_steps_launches_and_the_memory_on_vulkan(stand_ins):
+    need_backend("vulkan", "f64")
+    arguments = [sys.executable, "-m", "gpu_check.counting", "--particles", "16384", "--end", "60"]
+    found = json.loads(subprocess.run(arguments, cwd=ROOT / "tools", capture_output=True, check=True).stdout)
+    assert 15 < found["launches"] <= 25 and 1 <= found["waits"] + found["waits_in_grids"] <= 2
+    assert found["most_bytes"] == pytest.approx(found["predicted_bytes"], rel=0.05)
+    assert found["bytes_lost_in_resizes"] == 0
+
+
+@pytest.mark.parametrize("failure", ["CHECK_LOSE_WHEN", "CHECK_IDLE_WHEN"])
+def test_a_lost_device_says_how_to_resume(failure, stand_ins, tmp_path):
     need_backend("vulkan", "f64")
     scene = [
         "streaming",
@@ -118,7 +130,7 @@ def test_a_lost_device_says_how_to_resume(stand_ins, tmp_path):
     lost, flag = tmp_path / "lost", tmp_path / "flag"
     with subprocess.Popen(
         [*COMMAND, "run", *scene, "--backend", "vulkan", "--out", lost],
-        env=with_layer(stand_ins) | {"CHECK_LOSE_WHEN": str(flag)},
+        env=with_layer(stand_ins) | {failure: str(flag)},
         stderr=subprocess.PIPE,
         text=True,
     ) as run:
@@ -163,7 +175,7 @@ def test_a_device_that_cannot_do_f64_takes_f32(hidden, stand_ins):
 
 def test_a_run_beyond_the_software_devices_buffer_is_refused(tmp_path):
     need_backend("vulkan", "f32")
-    arguments = ["dustydisc", "--backend", "vulkan", "--set", "setup.particles=3000000", "--out", tmp_path]
+    arguments = ["dustydisc", "--backend", "vulkan", "--set", "setup.particles=5000000", "--out", tmp_path]
     assert "would fit" in command("run", *arguments, status=2).stderr
 
 

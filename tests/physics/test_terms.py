@@ -57,7 +57,7 @@ def test_its_keys_are_checked_and_it_costs_nothing_when_off(registered):
         load_scene(BOX, {"ageing.time": "1 au"})
     off, on = load_scene(BOX), load_scene(BOX, {"ageing.time": "1 yr"})
     assert Model.of(on).terms == (*Model.of(off).terms, Ageing())
-    assert memory_needed(on, 1000, "f64")[0] - memory_needed(off, 1000, "f64")[0] == 8 * 1000
+    assert memory_needed(on, 2**15, "f64")[0] - memory_needed(off, 2**15, "f64")[0] == 8 * 2**15
 
 
 def test_a_field_that_a_checkpoint_lacks_takes_its_default_or_is_an_error(registered, tmp_path):

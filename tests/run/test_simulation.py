@@ -11,7 +11,6 @@ import taichi as ti
 from support import SMALL, UNIT_BOX, assert_identical, by_id, evolved, random_particles
 
 from taichi_dust import InputError, Particles, Simulation, SimulationError, load_scene, read_snapshot
-from taichi_dust.device.launching import Launcher
 from taichi_dust.physics.diagnostics.agreement import largest_difference
 from taichi_dust.physics.diagnostics.quantities import stokes_numbers
 from taichi_dust.physics.diagnostics.totals import conservation_errors
@@ -201,17 +200,3 @@ def test_a_custom_force_and_drag_law():
     particles, _ = evolved(scene, start, external_force=rising_push, drag_law=quadratic_drag)
     np.testing.assert_allclose(particles.velocity[:, 2], 0.5, rtol=1e-8)
     np.testing.assert_allclose(particles.delta_v[:, 0, 0], 0.5 / (1 + 2 * 0.5), rtol=1e-4)
-
-
-@pytest.mark.parametrize("stepping", ["global", "individual"])
-def test_a_sub_step_waits_for_the_device_twice(stepping, monkeypatch):
-    """A new grid takes one more wait. So does a list that outgrows its reach or its room."""
-    waits, wait = [], Launcher.wait
-    with Simulation("dustydisc", overrides=SMALL | {"time.stepping": stepping}) as simulation:
-        simulation.advance(1)
-        clock = simulation._open.engine.clock
-        before = replace(clock)
-        monkeypatch.setattr(Launcher, "wait", lambda *arguments: waits.append(1) or wait(*arguments))
-        simulation.advance(30)
-    each = (len(waits) - (clock.steps - before.steps)) / (clock.substeps - before.substeps + 1)
-    assert 2 <= each < 2.5

@@ -26,7 +26,9 @@ def test_the_cache_is_where_taichi_keeps_it(monkeypatch):
 
 def test_the_probe_does_not_inherit_a_workers_input(monkeypatch):
     given = []
-    monkeypatch.setattr(subprocess, "run", lambda _, **keys: given.append(keys) or SimpleNamespace(stdout=""))
+    monkeypatch.setattr(
+        subprocess, "run", lambda _, **keys: given.append(keys) or SimpleNamespace(stdout="", returncode=0)
+    )
     inventory.inventory()
     assert given[0].get("stdin") == subprocess.DEVNULL
 

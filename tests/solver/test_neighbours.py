@@ -18,10 +18,10 @@ seeds = st.integers(0, 2**32)
 def listed_pairs(engine, slots):
     """(a, b, image) for the listed candidates of some slots that are within either support."""
     lists, period = (
-        engine.substep.lists,
+        engine.substep.passes.lists,
         np.array([engine.shared.parameters[f"period_{axis}"] for axis in "xyz"]),
     )
-    pool, spans = lists.pool.reshape(-1, lists.width), lists.spans.to_numpy()
+    pool, spans = lists.pool.array.reshape(-1, lists.pool.width), lists.spans.to_numpy()
     position, h = engine.fields.points.position.to_numpy(), engine.fields.predicted.h.to_numpy()
     pairs = []
     for a in slots:
@@ -112,7 +112,7 @@ def test_no_neighbour_is_lost_between_rebuilds(star):
         after_plan = engine.exchange.share_gradients
 
         def check():
-            active = engine.schedule.involved.to_numpy()[: engine.schedule.tally[0].active].tolist()
+            active = engine.schedule.involved.to_numpy()[: engine.substep.active].tolist()
             if engine.shared.clock.tick > engine.built_at and len(checked) < 12:
                 simulation._state = None
                 now = simulation.particles().select(engine.grid.row_of.to_numpy()[:600])

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from . import judges, planted
 from .devices import HERE, TARGETS, Target, build_stand_ins, surroundings
-from .models import DEFAULT, PLANTED, SCENES, kernels_left_out, terms_left_out
+from .models import DEFAULT, HUGE, PLANTED, SCENES, kernels_left_out, terms_left_out
 
 # The other models take every precision, and every set of features, but not in every pairing.
 EVERY_MODEL = ("vulkan-f64", "vulkan-f32-bare", "cuda-f64", "cuda-f32")
@@ -30,7 +30,7 @@ class Findings:
 
 def judges_for(target: Target, stand_ins: Path) -> list[Judge]:
     if target.backend == "cuda":
-        return [judges.assemble_for_nvidia]
+        return [judges.check_offsets, judges.assemble_for_nvidia]
     chosen: list[Judge] = [judges.validate]
     if target.hidden:  # neither navi21 nor Metal can add floats atomically
         chosen.append(partial(judges.compile_for_amd, stand_ins=stand_ins))
@@ -46,7 +46,7 @@ def examine(name: str, models: list[str], stand_ins: Path) -> Findings:
     run = subprocess.run(command, env=variables, cwd=HERE.parent, capture_output=True, text=True)
     if run.returncode:
         found.faults.append(f"Taichi ends with status {run.returncode}: {run.stderr[-1500:]}")
-    elif target.backend == "vulkan":
+    elif target.backend == "vulkan" and HUGE not in models:  # its buffers are too large for this device
         log = (out / "validation.log").read_text().splitlines()
         found.faults += [f"validation layer: {line[:400]}" for line in log if "(ERROR" in line]
     module = out / "module"
@@ -74,13 +74,14 @@ def blind_checks(stand_ins: Path) -> list[str]:
     for judge, code in (
         (partial(judges.compile_for_amd, stand_ins=stand_ins), planted.module_without_main()),
         (judges.assemble_for_nvidia, planted.UNDECLARED_REGISTER),
+        (judges.check_offsets, planted.FAR_OFFSET),
     ):
         (stand_ins / "planted").write_bytes(code)
         try:
             judge(stand_ins / "planted")
         except judges.RejectedError as error:
             faults.append(str(error))
-    checks = ("validation layer:", "spirv-val:", "Metal:", "radeon:", "ptxas:")
+    checks = ("validation layer:", "spirv-val:", "Metal:", "radeon:", "ptxas:", "offsets:")
     return [
         f"{check} it passes a planted fault" for check in checks if not any(check in each for each in faults)
     ]

@@ -15,6 +15,7 @@ static const int ATTRIBUTES[256] = {
     [1] = 1024,    /* threads in a block */
     [2] = 1024,    /* and along x */
     [16] = 68,     /* multiprocessors */
+    [39] = 1536,   /* threads on each */
     [75] = 8,      /* compute capability */
     [76] = 6,
     [87] = 64,     /* f32's speed over f64's */
@@ -60,7 +61,7 @@ int cuLaunchKernel(void) {
 
 /* Taichi looks all of these up as it starts. */
 #define IDLE(name) int cu##name(void) { return SUCCESS; }
-IDLE(Init) IDLE(DeviceGet) IDLE(DevicePrimaryCtxRetain) IDLE(DeviceGetDefaultMemPool)
+IDLE(Init) IDLE(DeviceGet) IDLE(DeviceGetUuid) IDLE(DevicePrimaryCtxRetain) IDLE(DevicePrimaryCtxRelease) IDLE(DeviceGetDefaultMemPool)
 IDLE(CtxCreate_v2) IDLE(CtxGetCurrent) IDLE(CtxSetCurrent) IDLE(CtxSetLimit)
 IDLE(StreamCreate) IDLE(StreamSynchronize)
 IDLE(MemAdvise) IDLE(MemFree_v2) IDLE(MemFreeAsync) IDLE(MemPoolSetAttribute)

@@ -70,6 +70,14 @@ def compile_for_amd(module: Path, stand_ins: Path) -> Figures:
     }
 
 
+def check_offsets(module: Path) -> Figures:
+    """PTX allows a signed offset of 32 bits. Its assembler lets a larger one pass."""
+    offsets = [abs(int(each)) for each in re.findall(r"\[%rd\d+\+(-?\d+)\]", module.read_text())]
+    if max(offsets, default=0) >= 2**31:
+        raise RejectedError(f"offsets: one is {max(offsets)}")
+    return {}
+
+
 def assemble_for_nvidia(module: Path) -> Figures:
     folders = f"{sysconfig.get_path('purelib')}/nvidia/cuda_nvcc/bin{os.pathsep}{os.environ['PATH']}"
     text = _output(

@@ -7,6 +7,7 @@ import inspect
 import os
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from taichi_dust.analysis.observing.line_transfer import LineTransfer
 from taichi_dust.core.communicator import Communicator
-from taichi_dust.device.annotations import Array, Point
+from taichi_dust.device.annotations import Array, BodyRows, Point
 from taichi_dust.device.backend import Runtime
 from taichi_dust.device.language import ti
 from taichi_dust.device.storage import Storage
@@ -28,7 +29,7 @@ from taichi_dust.viewer.frames import Frame
 from taichi_dust.viewer.picture import Picture
 
 from .devices import TARGETS
-from .models import DEFAULT, PLANTED, scene_and_model
+from .models import DEFAULT, HUGE, PLANTED, scene_and_model
 from .planted import Planted
 
 PHYSICS = ("Passes.predict", "Passes.sum_gradients", "Passes.sum_forces", "Passes.kick")
@@ -40,16 +41,14 @@ IN_A_BOX = (
     "Coupling._interpolate",
     "DustPasses.kick",
 )
+HUGE_COUNT = 10_000_000
 DOMAIN = ("held_below", "held_above", *(f"{what}_{axis}" for what in ("corner", "period") for axis in "xyz"))
 # The dimensions of each array that a kernel takes, where they are not 1.
 DIMENSIONS = {
-    "reals": 3,
-    "ints": 3,
     "dust": 3,
     "overlay": 2,
     "image": 2,
     "table": 2,
-    "spheres": 2,
     "scalars": 2,
     "colours": 2,
     "profile": 2,
@@ -58,8 +57,6 @@ DIMENSIONS = {
 }
 INTEGERS = (
     "pool",
-    "old",
-    "new",
     "rows",
     "slots",
     "met",
@@ -82,6 +79,8 @@ def _argument(parameter: inspect.Parameter, precision: str) -> Any:
     if parameter.annotation is Array:
         kind = "int32" if parameter.name in INTEGERS else precision.replace("f", "float")
         return np.zeros((1,) * DIMENSIONS.get(parameter.name, 1), kind)
+    if parameter.annotation is BodyRows:
+        return [0.0]
     return ti.Vector([0.0] * 3) if parameter.annotation is Point else parameter.annotation(0)
 
 
@@ -96,16 +95,27 @@ def _kernels(owner: Any, seen: set[int]) -> Iterator[tuple[str, Callable[..., An
             yield from _kernels(member, seen)
 
 
+def _take_a_cards_buffers() -> None:
+    """The software device asks for small ones, but takes any."""
+    assert Runtime._started
+    Runtime._started.device = replace(Runtime._started.device, hardware=None)
+
+
 def _owners(name: str, precision: str) -> Iterator[Any]:
     if name == PLANTED:
         yield Planted()
         return
     scene, model = scene_and_model(name, precision)
+    count = HUGE_COUNT if name == HUGE else 1000
+    if name == HUGE:
+        _take_a_cards_buffers()
     sets = tuple(
-        (kind, own, kind.capacity_on(1000, 1)) for kind in SETS if (own := kind.model_of(scene, model))
+        (kind, own, kind.capacity_on(count, 1)) for kind in SETS if (own := kind.model_of(scene, model))
     )
     names = dict.fromkeys([*(key for _, own, _ in sets for key in own.parameters(scene)), *DOMAIN])
     engine = Engine(Design(sets, tuple(names), 2 * (name == DEFAULT), int(scene.list_length)), TwoRanks())
+    if (largest := max(size for each in engine.sets for _, size in each.storage.buffers)) >= 2**31:
+        sys.exit(f"A buffer has {largest} bytes.")
     yield from engine.sets
     if name == DEFAULT:
         rows = RowOrder(storage := Storage(), engine.sets[-1].trajectory)  # which self-gravity leaves unused
@@ -127,7 +137,9 @@ def launch_all(target_name: str, folder: str, *models: str) -> None:
             for name, launch, function in _kernels(owner, set()):
                 path = Path(folder) / f"{model} {name}.modules"
                 wanted = (
-                    model in (DEFAULT, PLANTED) or name in PHYSICS or (model == "shear" and name in IN_A_BOX)
+                    model in (DEFAULT, HUGE, PLANTED)
+                    or name in PHYSICS
+                    or (model == "shear" and name in IN_A_BOX)
                 )
                 if wanted and not path.exists():
                     os.environ["CHECK_MODULES"] = str(path)

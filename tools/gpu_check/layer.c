@@ -4,6 +4,9 @@
  *   CHECK_HIDE        features to deny: any of f64, i64 and atomic_float
  *   CHECK_IDLE        if set, nothing is submitted, so kernels may be launched on nonsense
  *   CHECK_LOSE_WHEN   a path: once it exists, the device is lost
+ *   CHECK_IDLE_WHEN   a path: once it exists, work is dropped with no error, as on Metal
+ *
+ * The process can read the counts of `launches`, `waits`, `bytes_held` and `most_bytes_held` from this library.
  */
 #include <stdio.h>
 #include <stdlib.h>
@@ -19,6 +22,13 @@ static PFN_vkGetPhysicalDeviceFeatures list_features;
 static PFN_vkEnumerateDeviceExtensionProperties list_extensions;
 static PFN_vkCreateShaderModule create_module;
 static PFN_vkQueueSubmit submit;
+static PFN_vkCmdDispatch dispatch;
+static PFN_vkQueueWaitIdle wait_for_queue;
+static PFN_vkCreateBuffer create_buffer;
+static PFN_vkDestroyBuffer destroy_buffer;
+static PFN_vkGetBufferMemoryRequirements needs_of;
+long launches, waits, bytes_held, most_bytes_held;
+static long waited_at;
 #define NEXT(find, owner, name) ((PFN_vk##name)find(owner, "vk" #name))
 
 static int is_hidden(const char *feature) {
@@ -26,8 +36,8 @@ static int is_hidden(const char *feature) {
     return hidden && strstr(hidden, feature);
 }
 
-static int is_lost(void) {
-    const char *flag = getenv("CHECK_LOSE_WHEN");
+static int has_come(const char *variable) {
+    const char *flag = getenv(variable);
     return flag && access(flag, F_OK) == 0;
 }
 
@@ -57,6 +67,11 @@ static VkResult CreateDevice(VkPhysicalDevice gpu, const VkDeviceCreateInfo *inf
     if (result != VK_SUCCESS) return result;
     create_module = NEXT(device_function, *made, CreateShaderModule);
     submit = NEXT(device_function, *made, QueueSubmit);
+    dispatch = NEXT(device_function, *made, CmdDispatch);
+    wait_for_queue = NEXT(device_function, *made, QueueWaitIdle);
+    create_buffer = NEXT(device_function, *made, CreateBuffer);
+    destroy_buffer = NEXT(device_function, *made, DestroyBuffer);
+    needs_of = NEXT(device_function, *made, GetBufferMemoryRequirements);
     return result;
 }
 
@@ -87,8 +102,39 @@ static VkResult CreateShaderModule(VkDevice owner, const VkShaderModuleCreateInf
 }
 
 static VkResult QueueSubmit(VkQueue queue, uint32_t count, const VkSubmitInfo *work, VkFence fence) {
-    if (is_lost()) return VK_ERROR_DEVICE_LOST;
-    return getenv("CHECK_IDLE") ? VK_SUCCESS : submit(queue, count, work, fence);
+    if (has_come("CHECK_LOSE_WHEN")) return VK_ERROR_DEVICE_LOST;
+    return getenv("CHECK_IDLE") || has_come("CHECK_IDLE_WHEN") ? VK_SUCCESS : submit(queue, count, work, fence);
+}
+
+static void CmdDispatch(VkCommandBuffer commands, uint32_t x, uint32_t y, uint32_t z) {
+    launches++;
+    dispatch(commands, x, y, z);
+}
+
+/* A wait with no launch since the last has nothing to wait for. */
+static VkResult QueueWaitIdle(VkQueue queue) {
+    waits += waited_at != launches;
+    waited_at = launches;
+    return wait_for_queue(queue);
+}
+
+static long size_of(VkDevice owner, VkBuffer buffer) {
+    VkMemoryRequirements needs;
+    needs_of(owner, buffer, &needs);
+    return needs.size;
+}
+
+static VkResult CreateBuffer(VkDevice owner, const VkBufferCreateInfo *info, const VkAllocationCallbacks *heap,
+                             VkBuffer *made) {
+    VkResult result = create_buffer(owner, info, heap, made);
+    if (result == VK_SUCCESS) bytes_held += size_of(owner, *made);
+    if (bytes_held > most_bytes_held) most_bytes_held = bytes_held;
+    return result;
+}
+
+static void DestroyBuffer(VkDevice owner, VkBuffer buffer, const VkAllocationCallbacks *heap) {
+    if (buffer) bytes_held -= size_of(owner, buffer);
+    destroy_buffer(owner, buffer, heap);
 }
 
 #define OFFER(own) if (strcmp(name, "vk" #own) == 0) return (PFN_vkVoidFunction)own
@@ -97,6 +143,10 @@ PFN_vkVoidFunction GetDeviceProcAddr(VkDevice owner, const char *name) {
     OFFER(GetDeviceProcAddr);
     OFFER(CreateShaderModule);
     OFFER(QueueSubmit);
+    OFFER(CmdDispatch);
+    OFFER(QueueWaitIdle);
+    OFFER(CreateBuffer);
+    OFFER(DestroyBuffer);
     return device_function(owner, name);
 }
 

@@ -14,6 +14,7 @@ from taichi_dust.scene.scene import Scene
 from taichi_dust.scene.setup_sections import DiscSetup
 
 DEFAULT = "disc"  # the plumbing is compiled with it alone
+HUGE = "ten-million"
 PLANTED = "planted"
 SCENES: dict[str, tuple[str, dict[str, Any]]] = {
     DEFAULT: (
@@ -46,6 +47,7 @@ SCENES: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "paper": ("dustyshock", {"sph.numerics": "paper", "dissipation.dust_scheme": "paper"}),
     "users": ("dustydisc", {"sph.numerics": "paper", "sph.kernel": "wendland_c2"}),
+    HUGE: ("dustydisc", {}),
 }
 
 

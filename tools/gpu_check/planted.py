@@ -6,6 +6,7 @@ from taichi_dust.device.language import ti
 from taichi_dust.device.storage import Storage
 
 UNDECLARED_REGISTER = b".version 7.1\n.target sm_86\n.address_size 64\n.entry k() { mov.u32 %r1, 0; ret; }\n"
+FAR_OFFSET = b"ld.global.f64 %fd1, [%rd1+2147483648];"
 
 
 def module_without_main() -> bytes:

@@ -60,7 +60,7 @@ class OctreeGrid:
         self.row_of = storage.array(int, capacity)  # by slot
         self.slot_of = storage.array(int, capacity)  # by row
         self.places = storage.records(PLACE, capacity)  # by row
-        self.half_size = storage.array(float, 1)  # of the cells being split
+        self.half_size = storage.array(float, 1)  # of the next level's cells
         self.level, self.last_depth = storage.records(LEVEL, 1), 0
         self.level_starts = storage.array(int, MAX_DEPTH + 1)  # the first cell at each depth
         self.cells_used = Counters(storage, 1)
@@ -164,9 +164,9 @@ class OctreeGrid:
         for cell in range(8):  # the root's siblings stay empty
             self._open_cell(cell, NONE, ti.Vector.zero(float, 3))
         self.cells_used.set(0, 0)
-        self.octants[0] = 8
+        self.octants[0], self.level[0].moving = 8, rows
         light(self.capacity, 1)
-        for row in range(rows):
+        for row in counted(rows, self.capacity):
             found = self.locate(row)
             cell = ti.select(found.search_radius > 0, 0, NONE)
             self.places[row] = ti.Struct(cell=cell, **found.entries)
@@ -174,14 +174,18 @@ class OctreeGrid:
             self.ranking.enter(row, row, ti.select(cell == NONE, NO_BIN, 0))
             if cell != NONE:
                 self._enclose(0, found.position, found.position)
-        self.ranking.count(rows)
+        self.ranking.count(self._moving)
         self._fill(0, 0, self.ranking.totals[0])
         if self.cells[0].count > 0:
             self.cells[0].centre = 0.5 * (self.boxes[0, 0].low + self.boxes[0, 0].high)
-            self.half_size[0] = 0.5 * (self.boxes[0, 0].high - self.boxes[0, 0].low).max()
-        self._move_to_cells(rows)
+            self.half_size[0] = 0.25 * (self.boxes[0, 0].high - self.boxes[0, 0].low).max()
+        self._move_to_cells()
         self.level[0] = ti.Struct(begin=0, end=8, next_end=0, depth=0, moving=0)
         self._plan_split()
+
+    @ti.func
+    def _moving(self) -> int:
+        return self.level[0].moving
 
     @ti.func
     def _plan_split(self) -> None:
@@ -199,10 +203,8 @@ class OctreeGrid:
     @ti.kernel
     def _split(self) -> None:
         """Split the level's full cells, if any. The sort is stable, so every later sum is reproducible."""
-        slots, begin = self.level[0].moving, self.level[0].begin
-        self.half_size[0] = 0.5 * self.half_size[0]
         light(self.capacity, 1)
-        for slot in range(slots):
+        for slot in counted(self._moving(), self.capacity):
             row, octant = self.row_of[slot], NO_BIN
             parent = self.cells[self.places[row].cell]
             if parent.children != NONE:
@@ -210,13 +212,17 @@ class OctreeGrid:
                 octant = above.x + 2 * above.y + 4 * above.z
                 self.places[row].cell = parent.children + octant
             self.ranking.enter(slot, row, octant)
-        self.ranking.count(slots)
+        self.ranking.count(self._moving)
         light_blocks(CELL_PARTICLES, self.capacity)
-        for cell in range(begin, begin + ti.min(slots, 1) * (self.level[0].end - begin)):
+        for k in counted(
+            ti.min(self._moving(), 1) * (self.level[0].end - self.level[0].begin), self.max_cells
+        ):
+            cell = self.level[0].begin + k
             if self.cells[cell].children != NONE:
                 self._open_children(cell)
-        self._move_to_cells(slots)
-        if self.level[0].moving > 0:
+        self._move_to_cells()
+        if self._moving() > 0:
+            self.half_size[0] = 0.5 * self.half_size[0]
             self.level[0].begin, self.level[0].end = self.level[0].end, self.level[0].next_end
             self.level[0].depth = self.level[0].depth + 1
             self.level_starts[self.level[0].depth] = self.level[0].begin
@@ -235,19 +241,18 @@ class OctreeGrid:
             first += sizes[octant]
 
     @ti.func
-    def _move_to_cells(self, items: int) -> None:
+    def _move_to_cells(self) -> None:
         light(self.capacity, 1)
-        for i in range(items):
+        for i in counted(self._moving(), self.capacity):
             item = self.ranking.items[i]
             if item.bin != NO_BIN:
                 self.row_of[self.cells[self.places[item.row].cell].offset + self.ranking.rank(i)] = item.row
 
     @ti.kernel
     def _finish(self) -> None:
-        cells = self.level[0].end
         light(self.capacity, 32)
-        for cell in range(cells):
-            if self.cells[cell].children >= cells:  # it was to be split, but the build ended
+        for cell in counted(self.level[0].end, self.max_cells):
+            if self.cells[cell].children >= self.level[0].end:  # it was to be split, but the build ended
                 self.cells[cell].children = NONE
             if self.cells[cell].children == NONE and self.cells[cell].count > 0:
                 self._bound(cell)

@@ -1,7 +1,7 @@
 """The counting and scanning of a stable sort into eight bins, in parallel and with no atomic."""
 
-from ...device.language import Local, ti
-from ...device.loops import light_blocks
+from ...device.language import Local, Static, ti
+from ...device.loops import counted, light_blocks
 from ...device.storage import Storage
 
 BINS = 8
@@ -26,24 +26,25 @@ class Ranking:
         self.items[i].row, self.items[i].bin = row, which
 
     @ti.func
-    def count(self, items: int) -> None:
-        """Call it outside any loop."""
+    def count(self, items: Static) -> None:
+        """The ti.func `items` gives their number. Call it outside any loop."""
         light_blocks(CHUNK, self.capacity)
-        for chunk in range(items // CHUNK + 1):
+        for chunk in counted(items() // CHUNK + 1, self.capacity // CHUNK + 1):
             counts = ti.Vector.zero(int, BINS)
-            for i in range(chunk * CHUNK, ti.min((chunk + 1) * CHUNK, items)):
+            for i in range(chunk * CHUNK, ti.min((chunk + 1) * CHUNK, items())):
                 marks = _marks(self.items[i].bin)
                 self.items[i].rank = counts.dot(marks)
                 counts += marks
             for which in ti.static(range(BINS)):
                 self.chunks[chunk, which] = counts[which]
         light_blocks(GROUP, self.capacity)
-        for group, which in ti.ndrange(items // (CHUNK * GROUP) + 1, BINS):
-            end = ti.min((group + 1) * GROUP, items // CHUNK + 1)
+        for k in counted((items() // (CHUNK * GROUP) + 1) * BINS, self.groups.shape[0] * BINS):
+            group, which = k // BINS, k % BINS
+            end = ti.min((group + 1) * GROUP, items() // CHUNK + 1)
             self.groups[group, which] = _accumulate(self.chunks, group * GROUP, end, which)
         light_blocks(GROUP, self.capacity)
         for which in range(BINS):
-            self.totals[which] = _accumulate(self.groups, 0, items // (CHUNK * GROUP) + 1, which)
+            self.totals[which] = _accumulate(self.groups, 0, items() // (CHUNK * GROUP) + 1, which)
 
     @ti.func
     def rank(self, i: int) -> int:

@@ -16,7 +16,7 @@ TRAVEL = 1.0  # strays by this many of its search radii,
 TURN = 0.7  # or turns by this many radians,
 MOST_STEPS = 16  # or takes this many steps.
 LEAST_GROWTH, MOST_GROWTH = 1.2, 2.0  # allowed to a search radius, and to a speed
-LEAST_TRAVEL, MOST_WANDER = 0.15, 1.0  # in search radii
+LEAST_TRAVEL, MOST_WANDER = 0.15, 1.5  # in search radii
 ORBITING = 0.5  # particles orbit if their circular speeds explain this share of their motion
 SAMPLES = 1024  # from each rank, to place the raster's cells
 MOST_CELLS = 2**19
@@ -142,13 +142,19 @@ class CircularOrbits(AtRest):
         return np.asarray(np.linalg.norm(places.velocity - self.velocity - circular, axis=1))
 
     def allowances(self, places: Places, lifetime: float) -> Allowances:
-        """An epicycle bounds the travel, but a particle off its radius keeps falling behind."""
-        frequency, speed, steps = self.frequency(places), self.stray_speed(places), lifetime / places.step
-        distance = np.linalg.norm(places.position - self.centre, axis=1).clip(1e-30)
-        wander = np.clip(0.25 * np.sqrt(steps), LEAST_TRAVEL, MOST_WANDER) * places.search_radius
-        travel = wander + speed * np.minimum(lifetime, 4 / frequency)
-        angle = (wander + speed * lifetime + 0.75 * travel * frequency * lifetime) / distance
-        return Allowances(super().allowances(places, lifetime).search_radius, travel, angle)
+        """An epicycle bounds the travel, but a particle off its radius keeps falling behind.
+
+        The constants hold the most restless of the paper's disc's particles, with a margin.
+        """
+        frequency, speed = self.frequency(places), self.stray_speed(places)
+        turn, distance = (
+            frequency * lifetime,
+            np.linalg.norm(places.position - self.centre, axis=1).clip(1e-30),
+        )
+        growth = np.minimum(1.1 + 0.25 * np.sqrt(turn), MOST_GROWTH)
+        wander = np.minimum(0.04 + 0.25 * turn**0.75, MOST_WANDER) * places.search_radius
+        travel = wander + speed * np.minimum(lifetime, 2 / frequency)
+        return Allowances(growth * places.search_radius, travel, (2 * wander + speed * lifetime) / distance)
 
     def keys(self, places: Places, work: NDArray, lifetime: float, comm: Communicator) -> NDArray:
         return np.asarray(self._spherical(places, lifetime / 2)[2] % (2 * np.pi))
