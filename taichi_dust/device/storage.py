@@ -108,7 +108,8 @@ class Storage:
 
 
 def _size(scalar: Any) -> int:
-    return 8 if scalar.vars[0].ptr.get_dt() == ti.f64 else 4
+    """In bytes. A field has no `dtype` until it is placed."""
+    return {"f64": 8, "f32": 4, "i32": 4, "u32": 4}[scalar.vars[0].ptr.get_dt().to_string()]
 
 
 def _struct_field(members: Members, real: Any = float) -> Any:

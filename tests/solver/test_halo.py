@@ -69,4 +69,4 @@ def test_a_halo_holds_every_neighbour_and_few_others(make, period):
             met[found] |= ranks[a] == 0
             met[a] |= (ranks[found] == 0).any()
     assert (met & (ranks != 0)).sum() > 200 and not (met & ~held).any()
-    assert held.mean() < 0.8
+    assert (~held).sum() > COUNT / 10

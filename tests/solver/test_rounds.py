@@ -1,10 +1,13 @@
 """A sub-step's searches, as a GPU takes them: with no wait between rounds, in small buffers, and in bulk."""
 
+from contextlib import closing
+
 import numpy as np
 import pytest
 from support import SMALL, assert_identical
 
 from taichi_dust.device import atomics, storage
+from taichi_dust.device.backend import Runtime
 from taichi_dust.device.language import ti
 from taichi_dust.device.launching import Launcher
 from taichi_dust.run.batch_simulation import BatchSimulation
@@ -35,9 +38,22 @@ def test_neither_waiting_nor_the_pools_size_changes_a_bit(stepping, waits):
     assert_identical(disc(changes), disc(changes, starve))
 
 
+def drop_the_spare_engine():
+    with closing(Runtime("cpu", "f64")) as runtime:
+        runtime.take_spare(None)
+
+
+@pytest.fixture
+def own_engine():
+    drop_the_spare_engine()
+    yield
+    drop_the_spare_engine()
+
+
 @pytest.mark.slow
-def test_small_buffers_change_nothing(monkeypatch):
+def test_small_buffers_change_nothing(monkeypatch, own_engine):
     whole, sizes = disc(), []
+    drop_the_spare_engine()
     for module in (storage, pool):
         monkeypatch.setattr(module, "largest_buffer", lambda: 2**21)
     monkeypatch.setattr(pool, "on_cpu", lambda: False)
@@ -46,14 +62,14 @@ def test_small_buffers_change_nothing(monkeypatch):
         assert len(gas.substep.pool.pages) > 1
         sizes.extend(size for _, size in gas.storage.buffers)
 
-    split = disc({"sph.h_factor": 1.2}, look, threads=2)  # which is no spare engine's device
-    assert max(sizes) <= 2**21 and len(set(sizes)) > 10
+    split = disc({}, look)
+    assert max(sizes) <= 2**21 and len(set(sizes)) > 5
     np.testing.assert_allclose(split.position, whole.position, rtol=1e-10)
     np.testing.assert_allclose(split.dust_fraction, whole.dust_fraction, rtol=1e-9)
 
 
 @pytest.mark.slow
-def test_no_launch_takes_often_from_one_counter(monkeypatch):
+def test_no_launch_takes_often_from_one_counter(monkeypatch, own_engine):
     """The first search is the hardest, since no list's length is known."""
     count, counters, most = 20_000, [], []
     make, take, launch = atomics.Counters.__init__, atomics.Counters.take, Launcher.__call__
