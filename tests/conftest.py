@@ -32,7 +32,14 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group(item.path.stem))
-    slowest = ("test_backends.py", "test_mpi.py", "test_viewer.py", "test_batch.py", "test_problems.py")
+    slowest = (
+        "test_gpu_check.py",
+        "test_backends.py",
+        "test_mpi.py",
+        "test_viewer.py",
+        "test_batch.py",
+        "test_problems.py",
+    )
     items.sort(key=lambda item: item.path.name not in slowest)
 
 

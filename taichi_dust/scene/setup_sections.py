@@ -27,7 +27,7 @@ from .values import (
 
 COLUMN_HEIGHT = 3  # scale heights on each side of a settling column's mid-plane
 ParticleCount = Annotated[Count, Field(ge=8, le=2**31 - 1)]
-Rows = Annotated[Count, Field(ge=6, multiple_of=6)]  # the period of the close-packed lattice
+Rows = Annotated[Count, Field(ge=2, multiple_of=2)]  # the period of the close-packed lattice, along y
 
 
 class FileSetup(Start):
@@ -71,7 +71,7 @@ class WaveSetup(Start):
     particles: ParticleCount = 9216
     """The approximate count."""
     rows: Rows = 12
-    """Particles across the box, a multiple of 6."""
+    """Particles across the box, an even number. In z it is rounded to a multiple of 3."""
     gas_density: Annotated[Density, Positive] = 1.0
     """The mean."""
     amplitude: Annotated[Number, Field(gt=0, lt=1)] = 1e-4
@@ -90,7 +90,7 @@ class ShockSetup(Start):
     kind: Literal["shock"]
     particles: ParticleCount = 20736
     """The approximate count."""
-    rows: Annotated[Rows, Field(multiple_of=12)] = 12
+    rows: Annotated[Count, Field(ge=12, multiple_of=12)] = 12
     """Across the denser side, a multiple of 12."""
     left: ShockState = ShockState(gas_density=1.0, pressure=1.0, dust_densities=(1.0, 1e-5, 0.125))
     """A table of `gas_density`, `pressure` and `dust_densities`. The default is the paper's."""
@@ -110,7 +110,7 @@ class SteadyShockSetup(Start):
     kind: Literal["steady_shock"]
     particles: ParticleCount = 20000
     """The approximate count."""
-    rows: Annotated[Count, Field(ge=2, multiple_of=2)] = 6
+    rows: Rows = 6
     """Across the tube, an even number."""
     gas_density: Annotated[Density, Positive] = 1.0
     """Upstream."""
@@ -139,7 +139,7 @@ class SettleSetup(Start):
     particles: ParticleCount = 85248
     """The approximate count."""
     rows: Rows = 24
-    """Across the column, a multiple of 6."""
+    """Across the column, an even number."""
     midplane_density: Annotated[Density, Positive] = 1e-3
     """Of the gas."""
 

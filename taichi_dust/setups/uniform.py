@@ -67,7 +67,8 @@ def linear_wave(
     scene: Scene, setup: WaveSetup, comm: Communicator, compression: NDArray, velocity: NDArray
 ) -> tuple[Particles, Domain]:
     """One wavelength, from complex amplitudes of δρ/ρ and of v for each phase, gas first."""
-    lattice = Lattice((max(round(setup.particles / setup.rows**2), 4), setup.rows, setup.rows))
+    layers = 3 * round(setup.rows / 3)
+    lattice = Lattice((max(round(setup.particles / (setup.rows * layers)), 4), setup.rows, layers))
     if scene.domain.min:
         lattice = Lattice.filling(scene.domain.size, setup.particles)
     domain, index = _box_of(scene, lattice.proportions), comm.share(lattice.count)

@@ -39,7 +39,11 @@ def _speed_ratio(snapshot: Snapshot) -> float:
 
 def _histories(trial: Trial) -> dict[str, list[Snapshot]]:
     """One relaxed gas serves every method."""
-    size = {} if trial.quick else {"setup.particles": 85248, "setup.rows": 24}
+    size = (
+        {"setup.particles": 2220, "setup.rows": 4}
+        if trial.quick
+        else {"setup.particles": 85248, "setup.rows": 24}
+    )
     histories: dict[str, list[Snapshot]] = {}
     with tempfile.TemporaryDirectory() as folder:
         relaxed = Path(folder) / "relaxed.h5"

@@ -22,7 +22,7 @@ DAMPED_VELOCITY = np.array([-0.701960 - 0.304924j, -0.221645 + 0.368534j])
 
 def _thin(columns: int) -> dict[str, Any]:
     """The wave is uniform across the box, so a thin one gives the same result."""
-    return {"setup.rows": 6, "setup.particles": 36 * columns}
+    return {"setup.rows": 2, "setup.particles": 6 * columns}
 
 
 def dustywave(trial: Trial) -> None:

@@ -51,12 +51,12 @@ PROBLEMS = {
         *settings("sinks.density=1e-6", "sinks.accretion_radius=8", "cooling.beta=0.1"),
     ],
 }
-# Every pairing takes minutes, so by default each problem meets one number of ranks.
+# Every pairing takes minutes, so by default few problems meet more than two ranks.
 PAIRINGS = [(name, ranks) for name in PROBLEMS for ranks in (2, 3, 4)]
 PAIRINGS = (
     PAIRINGS
     if os.environ.get("TAICHI_DUST_ALL_RANKS")
-    else [("wave", 2), ("shock", 4), ("planet", 3), ("gravity", 2)]
+    else [("wave", 2), ("shock", 2), ("planet", 2), ("planet", 4), ("gravity", 2)]
 )
 
 

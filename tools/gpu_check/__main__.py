@@ -15,8 +15,16 @@ from . import judges, planted
 from .devices import HERE, TARGETS, Target, build_stand_ins, surroundings
 from .models import DEFAULT, HUGE, PLANTED, SCENES, kernels_left_out, terms_left_out
 
-# The other models take every precision, and every set of features, but not in every pairing.
-EVERY_MODEL = ("vulkan-f64", "vulkan-f32-bare", "cuda-f64", "cuda-f32")
+# Every term meets f64, AMD's compiler, Metal and NVIDIA's assembler. `--model` asks for any other pairing.
+OTHERS = [name for name in SCENES if name != HUGE]
+MODELS = {
+    "vulkan-f64": [*OTHERS, HUGE],
+    "vulkan-f32": [HUGE],
+    "vulkan-f64-bare": [DEFAULT],
+    "vulkan-f32-bare": OTHERS,
+    "cuda-f64": [DEFAULT, HUGE],
+    "cuda-f32": [*OTHERS, HUGE],
+}
 LEAST_WAVES = 8
 Judge = Callable[[Path], judges.Figures]
 
@@ -106,29 +114,36 @@ def show(title: str, found: Findings) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser("check-gpu", description=__doc__)
-    parser.add_argument("--target", action="append", choices=TARGETS, help="Default: all of them.")
-    parser.add_argument("--model", action="append", choices=SCENES, help="Default: all of them.")
+    parser.add_argument(
+        "--target", action="append", choices=[*TARGETS, PLANTED], help="Default: all of them."
+    )
+    parser.add_argument("--model", action="append", choices=SCENES, help="Default: each target's own.")
     asked = parser.parse_args()
-    work = {
-        name: asked.model or (list(SCENES) if name in EVERY_MODEL else [DEFAULT])
-        for name in asked.target or TARGETS
-    }
+    targets = asked.target or [*TARGETS, PLANTED]
+    work = [
+        (name, models)
+        for name in targets
+        if name != PLANTED
+        for chosen in [asked.model or MODELS[name]]
+        for models in ([each for each in chosen if each != HUGE], [each for each in chosen if each == HUGE])
+        if models
+    ]
     problems = [f"No model has the term {name}." for name in terms_left_out()]
     with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
         build_stand_ins(stand_ins := Path(scratch))
-        running = {name: pool.submit(examine, name, models, stand_ins) for name, models in work.items()}
-        blind = pool.submit(blind_checks, stand_ins)
-        for name, future in running.items():
+        running = [pool.submit(examine, name, models, stand_ins) for name, models in work]
+        blind = pool.submit(blind_checks, stand_ins) if PLANTED in targets else None
+        for (name, models), future in zip(work, running, strict=True):
             show(name, found := future.result())
             problems += [f"{name} has faults."] * bool(found.faults)
             if TARGETS[name].precision == "f32":
                 problems += [f"{name}: {kernel} needs too many registers." for kernel in crowded(found)]
-            if DEFAULT in work[name] and TARGETS[name].precision == "f32":  # in which the viewer draws
+            if DEFAULT in models and TARGETS[name].precision == "f32":  # in which the viewer draws
                 problems += [
                     f"{name} has not compiled {kernel}." for kernel in kernels_left_out(found.figures)
                 ]
-        problems += blind.result()
-    print("\n".join(problems) or "No faults, and each check finds the one that was planted for it.")
+        problems += blind.result() if blind else []
+    print("\n".join(problems) or "No faults.")
     sys.exit(bool(problems))
 
 
