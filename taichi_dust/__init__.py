@@ -13,7 +13,7 @@ import os
 from typing import TYPE_CHECKING, Any
 
 from .core.collector import collector_paused
-from .device.cache import choose_cache_folder
+from .device.cache import choose_cache_folder, shorten_taichis_import
 
 if TYPE_CHECKING:
     from .analysis.field_maps import Map, column_map, slice_map
@@ -84,6 +84,7 @@ __all__ = [
 os.environ.setdefault("ENABLE_TAICHI_HEADER_PRINT", "False")
 os.environ.setdefault("TI_SKIP_VERSION_CHECK", "ON")
 choose_cache_folder()
+shorten_taichis_import()
 
 _MODULES = {
     ".analysis.field_maps": "Map column_map slice_map",

@@ -3,6 +3,23 @@
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import taichi as ti
+from taichi.lang.matrix import VectorType
+
+
+class Floats(VectorType):
+    """Of the precision in use. Taichi's own vectors keep that of the moment at which they are declared."""
+
+    def __init__(self, count: int) -> None:
+        self.n, self.m, self.ndim = count, 1, 1
+
+    @property
+    def dtype(self) -> Any:
+        return ti.lang.impl.get_runtime().default_fp
+
+    @property
+    def tensor_type(self) -> Any:
+        return VectorType(self.n, float).tensor_type
+
 
 if TYPE_CHECKING:
     Array: TypeAlias = Any
@@ -13,7 +30,7 @@ if TYPE_CHECKING:
 else:
     Array = ti.types.ndarray()
     Counts = ti.types.vector(8, int)
-    Point = ti.types.vector(3, float)
+    Point = Floats(3)
     # A few bodies' numbers pass as arguments and results, since a GPU must wait to copy an array.
-    BodyRows = ti.types.vector(4 * 12, float)
-    BodyFeedback = ti.types.vector(8 * 13, float)
+    BodyRows = Floats(4 * 12)
+    BodyFeedback = Floats(8 * 13)

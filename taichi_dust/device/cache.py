@@ -1,5 +1,6 @@
 """The folder in which Taichi keeps compiled kernels. It imports nothing heavy, since it runs first."""
 
+import inspect
 import logging
 import os
 import sys
@@ -59,3 +60,8 @@ def clear_stale_lock() -> None:
                 return
         lock.unlink()
         log.warning("Removed %s, which a killed job had left, so that kernels are cached again.", lock)
+
+
+def shorten_taichis_import() -> None:
+    """Its decorators ask for the module of the importer's frame, which `inspect` would seek each time."""
+    vars(inspect)["modulesbyfile"].setdefault("<frozen importlib._bootstrap>", "importlib._bootstrap")

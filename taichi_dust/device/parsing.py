@@ -78,13 +78,14 @@ def _once_for_each_place(describe: Callable[[Any, Any], str]) -> Callable[[Any, 
 
 
 def adapt_parser() -> None:
-    from taichi.lang import kernel_impl
+    from taichi.lang import impl, kernel_impl
     from taichi.lang.ast import ast_transformer_utils
 
     if ast_transformer_utils.TextWrapper is not _Unwrapped:
         ast_transformer_utils.TextWrapper = _Unwrapped
         context = ast_transformer_utils.ASTTransformerContext
         context.get_pos_info = _once_for_each_place(context.get_pos_info)
+        impl.get_traceback = lambda stacklevel=1: ""  # of where each scalar of a field was declared
         remembered = functools.lru_cache(1024)
         kernel_impl.getsourcefile = remembered(kernel_impl.getsourcefile)
         kernel_impl.getsourcelines = remembered(kernel_impl.getsourcelines)

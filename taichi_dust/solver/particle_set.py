@@ -173,7 +173,7 @@ class ParticleSet(ABC):
     def _best_order(self, state: State) -> NDArray:
         """The grid's, which spares the cache."""
         self.build_grid()
-        return np.argsort(self.grid.slot_of.to_numpy()[: len(self.ids)], kind="stable")
+        return np.argsort(self.grid.slots(len(self.ids)), kind="stable")
 
     def rebuild(self) -> None:
         """Begin a step."""

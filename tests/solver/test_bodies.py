@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from disc_support import DISC, PLANET
-from support import last_particles
+from support import SMALL, last_particles
 
 from taichi_dust import Simulation, load_scene, read_snapshot
 from taichi_dust.core.constants import JUPITER_MASS, SOLAR_MASS
@@ -92,3 +92,8 @@ def test_a_fixed_planet_keeps_its_orbit_while_its_mass_ramps_up():
         np.testing.assert_allclose(
             simulation.particles().bodies.position[1], [25 * np.cos(angle), 25 * np.sin(angle), 0], atol=1e-7
         )
+
+
+def test_the_device_has_the_bodies_in_full_precision():
+    with Simulation("dustydisc", overrides=SMALL | {"star.mass": 1 + 1e-12}) as simulation:
+        assert simulation._open.engine.sets[0].fields.bodies.mass[0] == 1 + 1e-12

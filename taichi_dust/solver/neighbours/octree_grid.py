@@ -5,7 +5,10 @@ particle a slot, and slots run along the Z-order curve. Between builds the parti
 cells. `refit` moves the box of each leaf after its particles, so a search slows only as they shear apart.
 """
 
-from ...device.annotations import Counts
+import numpy as np
+from numpy.typing import NDArray
+
+from ...device.annotations import Array, Counts
 from ...device.atomics import Counters
 from ...device.elementary import HUGE
 from ...device.language import Local, Static, Vec3, ti
@@ -81,6 +84,18 @@ class OctreeGrid:
             if not splits:
                 self._finish()
                 return int(slots)
+
+    def slots(self, rows: int) -> NDArray:
+        """Those of the first rows."""
+        slots = np.zeros(max(rows, 1), np.int32)
+        self._read_slots(slots)
+        return slots[:rows]
+
+    @ti.kernel
+    def _read_slots(self, slots: Array) -> None:
+        light(self.capacity, 1)
+        for row in range(slots.shape[0]):
+            slots[row] = self.slot_of[row]
 
     @ti.func
     def widen(self, row: int, search_radius: float, speed: float) -> None:

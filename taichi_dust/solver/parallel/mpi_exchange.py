@@ -47,7 +47,7 @@ class MpiExchange(Exchange):
             with self.shared.timed("halo"):
                 self._renew_halo(*self._migrate())
         self.owner.build_grid()
-        self._slots = self.owner.grid.slot_of.to_numpy()
+        self._slots = self.owner.grid.slots(self.owner.rows)
 
     def _places(self) -> tuple[NDArray, Places]:
         self.owner.schedule.set_clock(self.shared.clock.tick, self.shared.clock.tick_time)

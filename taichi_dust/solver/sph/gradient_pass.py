@@ -10,7 +10,7 @@ from ..neighbours.lists import Lists
 from ..neighbours.queries import Pool
 from .faces import Chunk, Faces, entry_of
 
-CPU_BATCH = 40
+CPU_BATCH = 60
 
 
 @ti.func
@@ -40,6 +40,8 @@ class GradientPass:
     @ti.func
     def sum_neighbours(self, par: Parameters, pool: Pool, slot: int, active: int) -> GradientSums:
         """Sum what the terms and the step size need, and drop from the list all that do not interact."""
+        if ti.static(self.model.gradients.extent < 1):
+            self._drop_outermost(pool, slot)
         a, span = self.predicted[slot], self.lists.spans[slot]
         sums = arrays(
             self.model.species,
@@ -91,6 +93,19 @@ class GradientPass:
         sums.signal_speed = from_sort_key(ti.max(sort_key(of_gas), sort_key(a.transport_speed)))
         self.predicted[slot].total_weight = sums.total_weight
         return sums
+
+    @ti.func
+    def _drop_outermost(self, pool: Pool, slot: int) -> None:
+        """The density needs them, but they have no weight in a pair."""
+        span, own = self.lists.spans[slot], self.predicted[slot].inverse_h
+        kept, most = span.first, ti.static(1.001 * self.model.gradients.extent * self.model.kernel.support)
+        for entry in range(span.first, span.first + span.count):
+            other = self.lists.slot(pool, entry)
+            separation = self.fields.separation(slot, other, self.lists.shift(pool, entry))
+            q_sqr = separation.norm_sqr() * smaller(own, self.predicted[other].inverse_h) ** 2
+            self.lists.move(pool, entry, kept)
+            kept += ti.select(q_sqr < most**2, 1, 0)
+        self.lists.spans[slot].count = kept - span.first
 
     @ti.func
     def end_gradient(self, par: Parameters, slot: int, row: int, sums: GradientSums) -> None:
