@@ -35,10 +35,11 @@ class GradientPass:
         self.by_species = [(type(term).__name__, term) for term in self.model.having("add_species_gradient")]
         self.species_sums = {name: 3 for name, _ in self.by_species}
         self.found = Batch({"slope": 3, "weight": 1, "density": 1}, batch_size(CPU_BATCH))
+        self.weights = Batch({"weight": 1}, self.found.size)
         self.others = Batch({"slot": 1}, self.found.size, int)
 
     @ti.func
-    def sum_neighbours(self, par: Parameters, pool: Pool, slot: int, active: int) -> GradientSums:
+    def sum_neighbours(self, par: Parameters, pool: Pool, slot: int) -> GradientSums:
         """Sum what the terms and the step size need, and drop from the list all that do not interact."""
         if ti.static(self.model.gradients.extent < 1):
             self._drop_outermost(pool, slot)
@@ -79,8 +80,7 @@ class GradientPass:
                 found = ti.Struct(slope=pair.weight_a * pair.unit, weight=pair.weight, density=b.density)
                 self.found.put(chunk.found, k, found)
                 self.others.put(chunk.others, k, ti.Struct(slot=other))
-            if active:
-                self._add_species_gradients(slot, chunk, sums)
+            self._add_species_gradients(slot, chunk, sums)
             for k in range(chunk.count):
                 self.lists.move(pool, chunk.first + k, kept)
                 kept += ti.cast(self.found.get(chunk.found, k).weight > 0, int)
@@ -93,6 +93,24 @@ class GradientPass:
         sums.signal_speed = from_sort_key(ti.max(sort_key(of_gas), sort_key(a.transport_speed)))
         self.predicted[slot].total_weight = sums.total_weight
         return sums
+
+    @ti.func
+    def sum_weights(self, pool: Pool, slot: int) -> None:
+        """All that an inactive particle needs. It too drops those that do not interact."""
+        span, total = self.lists.spans[slot], 0.0
+        chunk = ti.Struct(first=span.first, count=0, weights=self.weights.blank())
+        end, kept = span.first + span.count, span.first
+        while chunk.first < end:
+            chunk.count = ti.min(end - chunk.first, self.weights.size)
+            for k in range(padded(chunk.count, self.weights.size)):
+                weight = self.faces.pair(pool, entry_of(chunk, k), slot, k < chunk.count).weight
+                self.weights.put(chunk.weights, k, ti.Struct(weight=weight))
+                total += weight
+            for k in range(chunk.count):
+                self.lists.move(pool, chunk.first + k, kept)
+                kept += ti.cast(self.weights.get(chunk.weights, k).weight > 0, int)
+            chunk.first += self.weights.size
+        self.lists.spans[slot].count, self.predicted[slot].total_weight = kept - span.first, total
 
     @ti.func
     def _drop_outermost(self, pool: Pool, slot: int) -> None:

@@ -73,11 +73,13 @@ class Passes:
             par, slot = self.fields.parameters(), self.involved[i]
             row = self.grid.row_of[slot]
             if self.search.owned(row):
-                sums = self.gradient_pass.sum_neighbours(par, pool, slot, i < self.schedule.active_count())
                 if i < self.schedule.active_count():
+                    sums = self.gradient_pass.sum_neighbours(par, pool, slot)
                     self.predictor.shorten(row)
                     self.gradient_pass.end_gradient(par, slot, row, sums)
                     self._choose_step(par, slot, row, sums, mode)
+                else:
+                    self.gradient_pass.sum_weights(pool, slot)
                 self.gradient_pass.set_limiter(slot, row)
 
     @ti.func
