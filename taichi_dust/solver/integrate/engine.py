@@ -19,7 +19,8 @@ from .bodies import BodySystem
 from .clock import ADVANCE, CLOSE, LONGEST_STEP, PRIME, Clock
 
 # A step ends, and the grids are rebuilt, before either limit is passed.
-REBUILD_SHARE = 1 / 16
+REBUILD_SHARE = 1 / 4  # of the particles, in updates
+REBUILD_SHARE_WITH_TREE = 1 / 16  # since cells that have sheared give worse forces
 REBUILD_UPDATES = 500  # about what a build costs in launches alone
 MAX_SUBSTEPS = 256
 SORT_AFTER = 30  # updates per particle
@@ -162,7 +163,7 @@ class Engine:
             each.kick(mode, self._shortest_step if mode == ADVANCE and not shared.individual else None)
         self._kick_bodies()
         outcomes = [each.finish() for each in sets]
-        most = REBUILD_SHARE * sum(each.slots for each in sets) + REBUILD_UPDATES
+        most = (REBUILD_SHARE_WITH_TREE if trees else REBUILD_SHARE) * sum(each.slots for each in sets) + REBUILD_UPDATES
         with shared.timed("messages") if shared.comm.size > 1 else nullcontext():
             ranks = shared.comm.allgather((outcomes, [each.valid_until for each in sets], most))
         for k, each in enumerate(sets):
