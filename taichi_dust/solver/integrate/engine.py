@@ -163,7 +163,9 @@ class Engine:
             each.kick(mode, self._shortest_step if mode == ADVANCE and not shared.individual else None)
         self._kick_bodies()
         outcomes = [each.finish() for each in sets]
-        most = (REBUILD_SHARE_WITH_TREE if trees else REBUILD_SHARE) * sum(each.slots for each in sets) + REBUILD_UPDATES
+        most = (REBUILD_SHARE_WITH_TREE if trees else REBUILD_SHARE) * sum(
+            each.slots for each in sets
+        ) + REBUILD_UPDATES
         with shared.timed("messages") if shared.comm.size > 1 else nullcontext():
             ranks = shared.comm.allgather((outcomes, [each.valid_until for each in sets], most))
         for k, each in enumerate(sets):

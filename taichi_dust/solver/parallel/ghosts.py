@@ -21,6 +21,10 @@ class Ghosts:
     def __init__(self, storage: Storage, passes: Passes) -> None:
         self.passes, self.grid, self.fields = passes, passes.grid, passes.fields
         self.straying = Straying(storage, passes)
+        accumulated = {"variable": float}  # all of an inactive particle's dust that changes
+        self.flux_mirrors = [
+            Mirror(self.fields.dust_state, accumulated, self.fields.real) for _ in self.fields.dust_mirrors
+        ]
         self.density_mirror = Mirror(self.fields.predicted, DENSITY, self.fields.real)
         self.predicted_mirror = Mirror(
             self.fields.predicted, self.fields.model.members(Scratch, False), self.fields.real

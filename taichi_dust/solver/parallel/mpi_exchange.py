@@ -9,7 +9,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,14 @@ from .flows import AtRest, Places, flow_of
 from .ghosts import Ghosts
 
 SORT_SHARE = 0.25  # of a rank's particles are new since its rows were last sorted
+
+
+class News(NamedTuple):
+    """Some records of some rows."""
+
+    chosen: NDArray
+    by_row: Sequence[Mirror] = ()
+    by_slot: Sequence[Mirror] = ()
 
 
 class MpiExchange(Exchange):
@@ -101,39 +109,45 @@ class MpiExchange(Exchange):
         self._is_involved, self._is_active = np.zeros((2, self.owner.rows), bool)
         self._is_involved[rows] = self._is_active[rows[: self.substep.active]] = True
 
-    def _share(
-        self, chosen: NDArray, by_row: Sequence[Mirror], by_slot: Sequence[Mirror], notes: Sequence[Any] = ()
-    ) -> tuple[NDArray, list[Any]]:
-        """Copy the `chosen` exported rows' records to their ghosts, with any note for each rank.
+    def _share(self, *news: News, notes: Sequence[Any] = ()) -> tuple[NDArray, list[Any]]:
+        """Copy exported rows' records to their ghosts, with any note for each rank.
 
         Returns the rows of ours that changed, and each rank's note.
         """
-
-        def places(rows: NDArray) -> list[tuple[Mirror, NDArray]]:
-            return [(each, rows) for each in by_row] + [(each, self._slots[rows]) for each in by_slot]
-
         with self.shared.timed("messages"):
             parcels = []
             for rows, note in itertools.zip_longest(self._exports, notes):
-                picked = np.flatnonzero(chosen[rows])
-                tables = (
-                    [mirror.read_tables(at) for mirror, at in places(rows[picked])] if len(picked) else None
-                )
-                parcels.append((picked if tables else None, tables, note))
+                picks = [
+                    (k, picked)
+                    for k, each in enumerate(news)
+                    if len(picked := np.flatnonzero(each.chosen[rows]))
+                ]
+                parts = [
+                    (
+                        k,
+                        picked,
+                        [mirror.read_tables(at) for mirror, at in self._places_of(news[k], rows[picked])],
+                    )
+                    for k, picked in picks
+                ]
+                parcels.append((parts, note))
             changed, received = [np.zeros(0, np.int32)], self.comm.alltoall(parcels)
-            for rows, (picked, tables, _) in zip(self._imports, received, strict=True):
-                if tables:
+            for rows, (parts, _) in zip(self._imports, received, strict=True):
+                for k, picked, tables in parts:
                     changed.append(rows[picked])
-                    for (mirror, at), each in zip(places(changed[-1]), tables, strict=True):
+                    for (mirror, at), each in zip(self._places_of(news[k], changed[-1]), tables, strict=True):
                         mirror.write_tables(at, each)
-        return np.concatenate(changed), [note for *_, note in received]
+        return np.concatenate(changed), [note for _, note in received]
+
+    def _places_of(self, news: News, rows: NDArray) -> list[tuple[Mirror, NDArray]]:
+        return [(each, rows) for each in news.by_row] + [(each, self._slots[rows]) for each in news.by_slot]
 
     def share_densities(self) -> bool:
         """Each rank also names the inactive ghosts that it has met, which their owners must involve too."""
         self._list_involved()
         inactive, has_outgrown = self._is_involved & ~self._is_active, bool(self.ghosts.straying.outgrows())
         notes = [(has_outgrown, np.flatnonzero(inactive[rows])) for rows in self._imports]
-        changed, notes = self._share(self._is_active, [], [self.ghosts.density_mirror], notes)
+        changed, notes = self._share(News(self._is_active, by_slot=[self.ghosts.density_mirror]), notes=notes)
         if any(has_outgrown for has_outgrown, _ in notes):
             self._widen_halo()
             return False
@@ -159,7 +173,7 @@ class MpiExchange(Exchange):
         self.owner.collect(fresh=True)
 
     def share_gravity(self) -> None:
-        self._share(self._is_active, [], [self.ghosts.predicted_mirror])
+        self._share(News(self._is_active, by_slot=[self.ghosts.predicted_mirror]))
 
     def share_gradients(self) -> None:
         """Only the ghosts that are someone's neighbours need them."""
@@ -168,14 +182,19 @@ class MpiExchange(Exchange):
         wanted[rows] = self.ghosts.meet_ghosts(
             self.substep.pool.array, self._slots[rows], len(self.owner.ids)
         )
-        changed, _ = self._share(wanted, self.owner.fields.gradient_mirrors, [self.ghosts.predicted_mirror])
+        changed, _ = self._share(
+            News(wanted, self.owner.fields.gradient_mirrors, [self.ghosts.predicted_mirror])
+        )
         if len(changed):
             self.ghosts.set_limiter(self._slots[changed])
 
     def share_kicks(self) -> int:
         fields, report = self.owner.fields, self.substep.report
-        mirrors = [fields.state_mirror, *fields.dust_mirrors]
-        changed, reports = self._share(self._is_involved, mirrors, [], [report] * self.comm.size)
+        changed, reports = self._share(
+            News(self._is_active, [fields.state_mirror, *fields.dust_mirrors]),
+            News(self._is_involved & ~self._is_active, [fields.state_mirror, *self.ghosts.flux_mirrors]),
+            notes=[report] * self.comm.size,
+        )
         if min(reports) != NEVER:
             self.owner.check(report)
         if len(changed):
