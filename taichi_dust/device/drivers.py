@@ -18,6 +18,8 @@ MULTIPROCESSORS, IS_INTEGRATED, THREADS_ON_EACH, F64_SLOWDOWN = 16, 18, 39, 87
 PROPERTIES, MEMORY_PROPERTIES, ID_PROPERTIES, MEMORY_BUDGET = 1000059001, 1000059006, 1000071004, 1000237000
 VULKAN_1_1 = 1 << 22 | 1 << 12
 METAL_BUFFERS = 31
+# Mesa claims 128 buffers of 128 MiB. It takes far larger ones, but crashes on a kernel with about 30.
+SOFTWARE_BUFFERS = 2**30, 16
 
 
 def _library(*names: str) -> ctypes.CDLL | None:
@@ -97,6 +99,8 @@ def _vulkan_card(loader: ctypes.CDLL, index: int, device: ctypes.c_void_p) -> Ha
         for (size, flags), budget in zip(heaps, struct.unpack_from("16Q", budgets), strict=False)
         if flags & 1
     ]
+    if VULKAN_KINDS.get(kind, "software") == "software":
+        buffer, buffers = SOFTWARE_BUFFERS
     return Hardware(
         "vulkan",
         index,

@@ -42,6 +42,11 @@ def test_a_stored_run_reaches_its_recorded_end(run, cli):
         assert reached.mass @ (1 - reached.gas_fraction) == pytest.approx(
             recorded.mass @ (1 - recorded.gas_fraction), rel=0.04
         )
+        if run.name == "growth":  # a regression bound: grains now grow in a layer of the true thickness
+            first, ours, theirs = (
+                each.mass @ each.dust_fraction for each in (read_snapshot(run / "checkpoint.h5").particles, reached, recorded)
+            )
+            assert np.abs(ours - theirs).sum() < 0.25 * np.abs(theirs - first).sum()
     else:
         assert largest_difference(recorded, reached) < 1e-9
 
