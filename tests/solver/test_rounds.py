@@ -104,7 +104,7 @@ def test_no_launch_takes_often_from_one_counter(monkeypatch, own_engine):
 )
 def test_the_predicted_memory_is_what_a_run_holds(scene, count):
     with BatchSimulation(scene, overrides={"setup.particles": count}) as simulation:
-        for _ in range(4):
-            simulation.step()
+        simulation.advance(60)  # by when the pool has shrunk, if the first lists were long
+        simulation.step()
         predicted = memory_needed(simulation.scene, count, "f64")[0]
         assert simulation.engine.bytes_held == pytest.approx(predicted, rel=0.05)
