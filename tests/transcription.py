@@ -4,6 +4,7 @@ It shares nothing with the package. Indices a and b are particles, j is a specie
 """
 
 import numpy as np
+from scipy.integrate import quad
 
 
 def kernel(name, q):
@@ -41,7 +42,10 @@ def minus(values):
 class Equations:
     """The rates in open space, given each particle's h."""
 
-    def __init__(self, particles, kernel_name, gamma, alpha, beta, conductivity, disc_viscosity=False):
+    def __init__(
+        self, particles, kernel_name, gamma, alpha, beta, conductivity, disc_viscosity=False, cut=np.inf
+    ):
+        """Pairs more than `cut` times h apart do not interact, and the rest make up the gradient's moment."""
         p = particles
         self.m, self.v, self.e, self.dv, self.u = (
             p.mass,
@@ -59,7 +63,13 @@ class Equations:
         self.rho = (of_b(self.m) * shape / h**3).sum(axis=1)
         by_h = (of_b(self.m) * -(3 * shape + self.r / h * slope) / h**4).sum(axis=1)
         self.omega = 1 + self.h / (3 * self.rho) * by_h
-        self.f_a = np.where(self.r > 0, slope / h**4, 0)
+        moment = (
+            -4
+            * np.pi
+            / 3
+            * quad(lambda q: q**3 * kernel(kernel_name, q)[1], 0, min(cut, 3), points=[1, 2], epsabs=1e-14)[0]
+        )
+        self.f_a = np.where((self.r > 0) & (self.r < cut * h), slope / h**4 / moment, 0)
         self.f_b = self.f_a.T
         self.gas = 1 - self.e.sum(axis=1)
         self.d = (self.e[..., None] * self.dv).sum(axis=1)  # ε Δv

@@ -10,7 +10,9 @@ from taichi_dust.physics.diagnostics.agreement import largest_difference
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("backend")
     parser.add_argument("--particles", type=int, default=2_000_000)
     parser.add_argument("--species", type=int, default=2)
@@ -21,7 +23,10 @@ def main() -> None:
         with Simulation("dustydisc", overrides=changes, backend=backend, precision="f64") as simulation:
             for _ in range(asked.steps):
                 simulation.step()
-            print(f"{simulation.device}: {simulation.updates} updates, to time {simulation.time:.6g}", flush=True)
+            print(
+                f"{simulation.device}: {simulation.updates} updates, to time {simulation.time:.6g}",
+                flush=True,
+            )
             found.append(simulation.particles())
     print(f"They differ by {largest_difference(*found):.1e}.")
 

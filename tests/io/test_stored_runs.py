@@ -44,7 +44,8 @@ def test_a_stored_run_reaches_its_recorded_end(run, cli):
         )
         if run.name == "growth":  # a regression bound: grains now grow in a layer of the true thickness
             first, ours, theirs = (
-                each.mass @ each.dust_fraction for each in (read_snapshot(run / "checkpoint.h5").particles, reached, recorded)
+                each.mass @ each.dust_fraction
+                for each in (read_snapshot(run / "checkpoint.h5").particles, reached, recorded)
             )
             assert np.abs(ours - theirs).sum() < 0.25 * np.abs(theirs - first).sum()
     else:

@@ -45,7 +45,7 @@ def primed(start, changes=None):
 
 
 def transcribed(p):
-    e = Equations(p, "cubic", GAMMA, 0, 0, 0)
+    e = Equations(p, "cubic", GAMMA, 0, 0, 0, cut=1.8)
     unit, r, rho, eye = e.unit, e.r, e.rho, np.eye(3)
     g_a, g = -dot(e.grad_a, unit), e.conductance()
     moment = np.einsum("ab,abx,aby->axy", g_a * r, unit, unit)

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...device.batches import batch_size, padded
-from ...device.elementary import TINY, larger
-from ...device.language import Record, Static, Vec3, ti
+from ...device.batches import Batch, batch_size, padded
+from ...device.elementary import TINY, larger, smaller
+from ...device.language import Local, Record, Vec3, ti
 from ...device.launching import launched_often
 from ...device.loops import heavy, light
 from ...device.storage import Mirror, Storage
@@ -15,7 +15,7 @@ from ...physics.gravity.softening import Softening, outer_potential, softened_pu
 from ...physics.records import GravitySums
 from ..integrate.time_steps import Schedule
 from ..integrate.trajectory import Trajectory
-from ..neighbours.octree_grid import MAX_DEPTH, NONE, box_of
+from ..neighbours.octree_grid import MAX_DEPTH, NONE
 from ..neighbours.tree_walk import lowest_bit
 from .moments import Moments
 
@@ -45,6 +45,7 @@ class TreeGravity:
         self.found_mirror = Mirror(self.found, FIELD, self.fields.real)
         self.densest = storage.array(ti.f32, 2)
         self.batch, self.support = batch_size(CPU_BATCH), self.fields.model.kernel.support
+        self.flags, self.near = Batch({"overlapping": 1}, self.batch), Batch({"slot": 1}, self.batch, int)
 
     def field_at(self, position: NDArray, h: NDArray) -> NDArray:
         """This process's particles' pull with G = 1, as of the last sub-step. It does not disturb a run."""
@@ -155,35 +156,52 @@ class TreeGravity:
 
     @ti.func
     def _add_leaf(self, leaf: int, target: Target, sums: GravitySums) -> None:
-        cell = self.moments.cells[box_of(leaf)]
-        if (target.position - cell.centre).norm() - cell.radius > larger(
-            cell.search_radius, self.support * target.h
-        ):
-            self._add_particles(leaf, target, False, sums)
-        else:
-            self._add_particles(leaf, target, True, sums)
-
-    @ti.func
-    def _add_particles(self, leaf: int, target: Target, softened: Static, sums: GravitySums) -> None:
-        """The force takes the mean of the two particles' softenings, and the potential the target's."""
-        first, left, inverse_h = self.grid.cells[leaf].first, self.grid.cells[leaf].count, 1 / target.h
+        """Most of its particles pull as points. The few that overlap the target are set aside, and softened."""
+        first, left, flags = self.grid.cells[leaf].first, self.grid.cells[leaf].count, self.flags.blank()
+        inverse_h = 1 / target.h
         while left > 0:
-            count, acceleration, potential, chi = ti.min(left, self.batch), ti.Vector.zero(float, 3), 0.0, 0.0
+            count, acceleration, potential, overlaps = (
+                ti.min(left, self.batch),
+                ti.Vector.zero(float, 3),
+                0.0,
+                0.0,
+            )
             for k in range(padded(count, self.batch)):
                 source = self.moments.sources[first + k]
                 mass, offset = ti.select(k < count, source.mass, 0.0), source.position - target.position
                 distance = offset.norm()
-                inverse = 1 / larger(distance, CLOSEST * target.h)
-                if ti.static(softened):
-                    own = softened_pull(self.softening, distance, inverse, inverse_h)
-                    other = softened_pull(self.softening, distance, inverse, source.inverse_h)
-                    acceleration += 0.5 * mass * (own + other) * offset
-                    potential -= mass * own * distance**2
-                    chi += mass * outer_potential(self.softening, distance * inverse_h)
-                else:
-                    acceleration += mass * inverse**3 * offset
-                    potential -= mass * inverse
+                overlapping = ti.select(
+                    distance * smaller(inverse_h, source.inverse_h) < self.support, mass, 0.0
+                )
+                inverse = 1 / larger(distance, target.h)
+                acceleration += (mass - overlapping) * inverse**3 * offset
+                potential -= (mass - overlapping) * inverse
+                overlaps += overlapping
+                self.flags.put(flags, k, ti.Struct(overlapping=overlapping))
             sums.acceleration += acceleration
-            sums.potential += potential - chi * inverse_h
-            sums.chi += chi
+            sums.potential += potential
+            if overlaps > 0:
+                near, found = self.near.blank(), 0
+                for k in range(count):
+                    self.near.put(near, found, ti.Struct(slot=first + k))
+                    found += ti.cast(self.flags.get(flags, k).overlapping > 0, int)
+                self._add_softened(near, found, target, sums)
             first, left = first + count, left - count
+
+    @ti.func
+    def _add_softened(self, near: Local, count: int, target: Target, sums: GravitySums) -> None:
+        """The force takes the mean of the two particles' softenings, and the potential the target's."""
+        acceleration, potential, chi, inverse_h = ti.Vector.zero(float, 3), 0.0, 0.0, 1 / target.h
+        for k in range(padded(count, self.batch)):
+            source = self.moments.sources[self.near.get(near, k).slot]
+            mass, offset = ti.select(k < count, source.mass, 0.0), source.position - target.position
+            distance = offset.norm()
+            inverse = 1 / larger(distance, CLOSEST * target.h)
+            own = softened_pull(self.softening, distance, inverse, inverse_h)
+            other = softened_pull(self.softening, distance, inverse, source.inverse_h)
+            acceleration += 0.5 * mass * (own + other) * offset
+            potential -= mass * own * distance**2
+            chi += mass * outer_potential(self.softening, distance * inverse_h)
+        sums.acceleration += acceleration
+        sums.potential += potential - chi * inverse_h
+        sums.chi += chi
