@@ -156,7 +156,7 @@ class TreeGravity:
 
     @ti.func
     def _add_leaf(self, leaf: int, target: Target, sums: GravitySums) -> None:
-        """Most of its particles pull as points. The few that overlap the target are set aside, and softened."""
+        """Most of its particles pull as points. The few that overlap the target are softened."""
         first, left, flags = self.grid.cells[leaf].first, self.grid.cells[leaf].count, self.flags.blank()
         inverse_h = 1 / target.h
         while left > 0:
