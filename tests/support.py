@@ -13,6 +13,8 @@ import pytest
 
 from taichi_dust import Particles, Simulation, read_snapshot
 from taichi_dust.cli.doctor import problem_with
+from taichi_dust.device.backend import Runtime
+from taichi_dust.device.language import ti
 from taichi_dust.io.run_folder import RunFolder
 from taichi_dust.physics.diagnostics.agreement import arrays_of
 from taichi_dust.physics.diagnostics.totals import conservation_errors
@@ -69,7 +71,14 @@ def mpiexec(ranks):
     return [found, "-n", str(ranks)]
 
 
+def share_kernels():
+    """With the processes that a test starts. Taichi writes its cache only as it shuts down."""
+    if (started := Runtime._started) and not started.shares:
+        ti.reset()
+
+
 def run_on(ranks, *arguments, program=COMMAND, status=0):
+    share_kernels()
     result = subprocess.run(
         [*mpiexec(ranks), *program, "run", *map(str, arguments)], capture_output=True, text=True, timeout=900
     )

@@ -301,8 +301,8 @@ def _initialise(ti: Any, backend: str, precision: str, threads: int) -> None:
             log_level=ti.ERROR,
             # The CPU needs it to vectorise sums. On CUDA it makes f64 sqrt inexact.
             fast_math=backend == "cpu",
-            # LLVM does as well on the CPU without Taichi's own passes, which double the time to compile.
-            advanced_optimization=backend != "cpu",
+            # LLVM does as well without Taichi's own passes, which double the time to compile.
+            advanced_optimization=backend not in ("cpu", "cuda"),
             cpu_max_num_threads=threads,
             # Threads draw small blocks from a queue, since particles differ in cost.
             make_cpu_multithreading_loop=False,

@@ -22,8 +22,8 @@ def _block_size(items: int = 1) -> int | None:
 
 
 def _alone(is_small: bool) -> bool:
-    """Whether the calling thread runs the loop. Taichi would hand it to another, even with only one."""
-    return on_cpu() and (is_small or ti.lang.impl.current_cfg().cpu_max_num_threads == 1)
+    """Whether the calling thread runs the loop. It changes round-off, so it must ignore the threads."""
+    return on_cpu() and is_small
 
 
 @ti.func
@@ -37,9 +37,7 @@ def light_blocks(length: Static, capacity: Static) -> None:
 @ti.func
 def heavy(capacity: Static) -> None:
     """Each turn is a particle's sums. Few particles need small blocks, to keep every thread busy."""
-    ti.loop_config(
-        block_dim=ti.static(_block_size(128 if capacity <= FEW else 32)), serialize=ti.static(_alone(False))
-    )
+    ti.loop_config(block_dim=ti.static(_block_size(128 if capacity <= FEW else 32)))
 
 
 @ti.func
@@ -51,4 +49,4 @@ def light(capacity: Static, cost: Static) -> None:
 @ti.func
 def over_table() -> None:
     """Each turn does little to one entry of an array or a picture, which may be of any size."""
-    ti.loop_config(block_dim=ti.static(_block_size()), serialize=ti.static(_alone(False)))
+    ti.loop_config(block_dim=ti.static(_block_size()))

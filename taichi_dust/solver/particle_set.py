@@ -100,7 +100,7 @@ class ParticleSet(ABC):
     def design(self) -> tuple[Any, ...]:
         """All that its kernels compile in."""
         shared = self.shared
-        sizes = (self.fields.capacity, shared.live_bodies, shared.list_length, shared.comm.size > 1)
+        sizes = (self.fields.capacity, shared.live_bodies)
         return type(self), self.model, sizes, tuple(shared.parameters), self.storage.buffers
 
     def _new_grid(self) -> OctreeGrid:

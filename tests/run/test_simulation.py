@@ -164,7 +164,7 @@ def test_many_simulations_leave_nothing_behind():
         return psutil.Process().memory_info().rss
 
     settled = memory_after(20)
-    assert memory_after(600) < settled + 50e6
+    assert memory_after(120) < settled + 10e6
 
 
 def test_two_simulations_at_once_and_a_restart_of_taichi():

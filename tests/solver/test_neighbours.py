@@ -119,6 +119,7 @@ def test_no_neighbour_is_lost_between_rebuilds(star):
                 # Just inside the support, since inactive particles' h is predicted a little differently here.
                 h = 0.98 * now.smoothing_length
                 h[active] = 0.999 * engine.fields.predicted.h.to_numpy()[active]
+                h *= engine.model.gradients.extent
                 wanted = {pair for pair in true_pairs(now.position, h, np.zeros(3)) if pair[0] in set(active)}
                 assert not wanted - listed_pairs(engine, active)
                 checked.append(len(active))

@@ -117,6 +117,7 @@ def _owners(name: str, precision: str) -> Iterator[Any]:
     if (largest := max(size for each in engine.sets for _, size in each.storage.buffers)) >= 2**31:
         sys.exit(f"A buffer has {largest} bytes.")
     yield from engine.sets
+    yield vars(engine.sets[0])["exchange"].ghosts
     if name == DEFAULT:
         rows = RowOrder(storage := Storage(), engine.sets[-1].trajectory)  # which self-gravity leaves unused
         storage.allocate()

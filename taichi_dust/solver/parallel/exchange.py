@@ -2,7 +2,6 @@
 
 from ..particle_set import ParticleSet
 from ..sph.substep import Substep
-from .ghosts import Ghosts
 
 
 class Exchange:
@@ -13,10 +12,12 @@ class Exchange:
     def __init__(self, owner: ParticleSet) -> None:
         self.owner = owner
 
-    def attach(self, substep: Substep) -> Ghosts | None:
-        """Take up a set's new fields, before they are allocated. Returns its own kernels, if it has any."""
+    def attach(self, substep: Substep) -> None:
+        """Take up a set's new fields."""
         self.substep = substep
-        return None
+
+    def free(self) -> None:
+        """Any fields of its own."""
 
     def reset(self) -> None:
         """Forget the last simulation."""

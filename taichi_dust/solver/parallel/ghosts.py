@@ -18,9 +18,11 @@ DENSITY: Members = dict.fromkeys(("h", "density", "omega"), float)  # all that t
 
 @launched_often
 class Ghosts:
-    def __init__(self, storage: Storage, passes: Passes) -> None:
+    def __init__(self, passes: Passes) -> None:
         self.passes, self.grid, self.fields = passes, passes.grid, passes.fields
-        self.straying = Straying(storage, passes)
+        self.storage = Storage()
+        self.straying = Straying(self.storage, passes)
+        self.storage.allocate()
         accumulated = {"variable": float}  # all of an inactive particle's dust that changes
         self.flux_mirrors = [
             Mirror(self.fields.dust_state, accumulated, self.fields.real) for _ in self.fields.dust_mirrors

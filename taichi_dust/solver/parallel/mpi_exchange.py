@@ -9,12 +9,14 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...device.atomics import NEVER
+from ...device.kernel_keys import give_keys
 from ...device.storage import Mirror
 from ...physics.engine_fields import GHOST
 from ..particle_set import ParticleSet
@@ -38,10 +40,19 @@ class News(NamedTuple):
 class MpiExchange(Exchange):
     sorts_rows = True  # once enough particles have changed rank
 
-    def attach(self, substep: Substep) -> Ghosts:
+    def attach(self, substep: Substep) -> None:
         self.substep, self.shared, self.comm = substep, self.owner.shared, self.owner.shared.comm
-        self.ghosts = Ghosts(self.owner.storage, substep.passes)
-        return self.ghosts
+
+    @cached_property
+    def ghosts(self) -> Ghosts:
+        """Their fields come after every set's, whose kernels are then those of a single process."""
+        ghosts = Ghosts(self.substep.passes)
+        give_keys({"ghosts": ghosts}, (self.owner.design, ghosts.storage.buffers))
+        return ghosts
+
+    def free(self) -> None:
+        if ghosts := vars(self).pop("ghosts", None):
+            ghosts.storage.free()
 
     def reset(self) -> None:
         self.owner.valid_until = self._renewed_at = -math.inf

@@ -1,6 +1,7 @@
 """The set of SPH particles, each a mixture of gas and the one-fluid species."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -45,15 +46,20 @@ class SphParticles(ParticleSet):
 
     def _declare(self) -> None:
         self.substep = Substep(self)
-        self.ghosts = self.exchange.attach(self.substep)
+        self.exchange.attach(self.substep)
         # A GPU is not kept waiting, unless something needs the densities. To wait for the CPU costs nothing.
         self.waits = on_cpu() or self.shared.comm.size > 1 or self.model.is_self_gravitating
+
+    @property
+    def design(self) -> tuple[Any, ...]:
+        return *super().design, self.substep.pool.fixed_words
 
     def reset(self) -> None:
         super().reset()
         self.exchange.reset()
 
     def free(self) -> None:
+        self.exchange.free()
         self.substep.pool.free()
         super().free()
 
