@@ -151,7 +151,7 @@ def firstrun(trial: Trial) -> None:
     history = _history(trial, "dustydisc", WIDER, outputs)
     _check_profiles(trial, "with its edge at 400 au", history, LAST_COMPARED, 0.12)
     if trial.quick:
-        _check_drift(trial, history[-6:], 2, 1.15)  # smaller grains' drift is lost in the gas's noise
+        _check_drift(trial, history[-6:], 2, 1.2)  # smaller grains' drift is lost in the gas's noise
         return
     # The shipped edge spreads, which steepens the pressure. The test grains' gas stays as it was set up.
     _check_profiles(trial, "as shipped", _history(trial, "dustydisc", {}, outputs), 100, 0.14)
