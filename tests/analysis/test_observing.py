@@ -277,6 +277,7 @@ def test_radmc_takes_one_disc_of_two(tmp_path, caplog):
     assert 8 < edges[0] < 11 and 40 < edges[-1] < 55 and "leaves out the 2000 particles" in caplog.text
 
 
+@pytest.mark.slow
 def test_radmcs_stars_follow_from_their_masses_or_the_options(disc, cli):
     """At 2 Myr, a solar mass has about 4350 K and 1.9 Rsun (Baraffe et al. 2015)."""
     write_snapshot(Path("a.h5"), disc)

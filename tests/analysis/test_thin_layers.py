@@ -38,6 +38,7 @@ def theory(snapshot, radius):
     return stokes, 8 * (radius / 80) ** 1.25 * np.sqrt(ALPHA / (ALPHA + stokes))
 
 
+@pytest.mark.slow
 def test_a_layer_is_earned(history):
     first, early, last = (radial_profiles(each, [72, 88]) for each in history)
     assert first["layer_height_dust1_au"] == pytest.approx(8, rel=0.1)
@@ -48,6 +49,7 @@ def test_a_layer_is_earned(history):
 
 
 @pytest.mark.parametrize("angle", [90, 30])
+@pytest.mark.slow
 def test_an_edge_on_image_has_the_true_thickness(history, angle):
     image = synthetic_image(history[-1], inclination=90, position_angle=angle, pixels=1024, field="2 arcsec")
     north, west = 140 * image.pixel * (np.indices(image.flux.shape) - 511.5)

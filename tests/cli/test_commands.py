@@ -48,6 +48,7 @@ def test_bad_input_exits_with_2(arguments, words, cli):
     assert words in cli(*arguments, status=2)
 
 
+@pytest.mark.slow
 def test_a_disc_run_leaves_pictures_and_can_be_described(cli):
     cli("run", *SMALL_DISC, "--out", "run", "--plot")
     for name in ("surface_density", "cross_sections", "profiles", "drift", "conservation"):

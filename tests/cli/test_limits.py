@@ -93,6 +93,7 @@ def test_a_table_is_not_misread(rows, cause, tmp_path):
         surface_density_keys(tmp_path / "a.csv")
 
 
+@pytest.mark.slow
 def test_a_cloud_with_no_body_has_an_image():
     cloud = {"setup": {"kind": "sphere", "particles": 200, "radius": 2000}, "gas": {"temperature": 10}}
     with td.Simulation(cloud | {"dust": {"sizes": ["10 um"]}}) as simulation:

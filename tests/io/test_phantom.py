@@ -76,6 +76,7 @@ def test_splash_reads_our_densities(species, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_dump_converts_and_continues(cli):
     original = disc(3)
     write_dump(Path("disc_00001"), original)

@@ -22,6 +22,7 @@ def from_file(tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_a_planet_is_added_and_ramps_up_across_a_restart(from_file, caplog, tmp_path):
     late = PLANET | {"semi_major_axis": 150, "ramp_time": 60}
     assert len(load_scene(from_file, {"planets": [late]}).planets) == 1 and "replace the 1" in caplog.text

@@ -82,6 +82,7 @@ def test_drag_keeps_momentum_across_time_bins():
     assert np.abs(np.sum(gained, axis=1)).max() < 1e-12 * 0.05 * (gas.mass.sum() + dust.mass.sum())
 
 
+@slow
 def test_a_constant_coefficient_and_tracers():
     """The slip falls as exp[−K (1/ρ_g + 1/ρ_d) t]. With no back-reaction, the gas stays at rest."""
     scene = {"setup": BOX["setup"] | {"delta_v": [1e-9, 0, 0]}, "gas": BOX["gas"], "time": {"end": 0.5}}
@@ -104,6 +105,7 @@ def run(tmp_path_factory):
     return td.run_scene("pebbles", tmp_path_factory.mktemp("pebbles"), PEBBLES)
 
 
+@slow
 def test_epsteins_stopping_time():
     """t_s = ρ_s s/(ρ_g √(8/π) c_s), from the set-up's own density."""
     changes = PEBBLES | {

@@ -238,6 +238,7 @@ def test_the_snow_line_is_measured_from_each_star_of_a_pair():
 
 
 @pytest.mark.parametrize("stokes", [0.3, 1.0, 10.0])
+@pytest.mark.slow
 def test_lasting_eddies_lift_large_grains_less(stokes):
     """In a diagonal ripple, Δv is the same in x and z but for Youdin & Lithwick's ξ."""
     position = (np.indices((8, 8, 8)).reshape(3, -1).T + 0.5) / 8

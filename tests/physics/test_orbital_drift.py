@@ -146,6 +146,7 @@ def test_an_eccentric_orbit_keeps_its_size_for_forty_orbits():
 
 
 @pytest.mark.parametrize("numerics", ["second_order", "paper"])
+@pytest.mark.slow
 def test_a_light_body_sweeps_up_what_lies_in_its_way(numerics):
     """A polar planet crosses a ring at √2 times its speed, so it takes an arc 2√2 accretion radii long."""
     planet = {"mass": 1e-9, "semi_major_axis": 1, "inclination": 90, "true_anomaly": -90}

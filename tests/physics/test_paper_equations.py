@@ -94,6 +94,7 @@ def test_the_appendix_dissipation(seed):
 
 @settings(max_examples=5)
 @given(seed=seeds)
+@pytest.mark.slow
 def test_the_papers_shock_recipe(seed):
     state, paper = evaluate(seed, "wendland_c2", "paper")
     smoothing, _ = paper.smoothing(ALPHA * of_a(paper.cs) + BETA * np.abs(paper.v_dot_r), minus(paper.dv))
@@ -105,6 +106,7 @@ def test_the_papers_shock_recipe(seed):
 
 @settings(max_examples=5)
 @given(seed=seeds)
+@pytest.mark.slow
 def test_the_limited_terminal_velocity_approximation(seed):
     state, equations = evaluate(seed, "cubic", "none", method="tva_limited")
     times = np.minimum(STOPPING_TIMES, (equations.h / equations.cs)[:, None])

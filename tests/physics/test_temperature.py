@@ -84,6 +84,7 @@ def test_a_stratified_disc_follows_its_formula_and_starts_in_balance(profile):
     assert np.abs(shares - (2 * ndtr(heights / (0.009 * 2**-0.25 * 60**1.5)) - 1)).max() > 0.04
 
 
+@pytest.mark.slow
 def test_cooling_is_exponential_towards_the_background():
     """The gas is so cold that it only orbits."""
     changes = {"gas.eos": "adiabatic", "gas.aspect_ratio": 1e-4, "cooling": {"beta": 0.2, "background": 0.25}}

@@ -45,6 +45,7 @@ def test_the_folder_and_the_snapshot_layout(whole):
         assert all({"Description", "Unit"} <= set(dataset.attrs) for dataset in mixture.values())
 
 
+@pytest.mark.slow
 def test_resuming_is_exact_whatever_the_threads(whole, cli):
     assert "--resume" in cli(*RUN, "--out", "run", "--max-steps", 2, "--threads", 1)
     cli(*RUN, "--out", "run", "--max-steps", 3, "--resume")

@@ -68,6 +68,7 @@ def test_the_leapfrog_is_second_order():
     ("name", "value", "words"),
     [("energy", -5.0, "internal energy is negative"), ("dust_delta_v_rate", np.nan, "velocity is NaN")],
 )
+@pytest.mark.slow
 def test_a_negative_energy_or_a_nan_names_the_particle(name, value, words):
     """Of the particles that fail together, the one in the first row is named.
 
@@ -167,6 +168,7 @@ def test_many_simulations_leave_nothing_behind():
     assert memory_after(120) < settled + 10e6
 
 
+@pytest.mark.slow
 def test_two_simulations_at_once_and_a_restart_of_taichi():
     with (
         Simulation("dustydisc", overrides=SMALL) as first,

@@ -57,6 +57,7 @@ def test_a_sweep_that_is_killed_and_resumed_is_four_separate_runs(cli):
                 assert (member / name).read_text() == Path("runs/dustydisc", name).read_text()
 
 
+@pytest.mark.slow
 def test_one_runs_failure_spares_the_rest(tmp_path):
     shared = {"setup.particles": 500, "time.snapshot_interval": "1e12 yr"}
     table = td.sweep("dustydisc", {"time.end": ["1e12 yr", 5]}, tmp_path, shared)

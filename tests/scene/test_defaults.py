@@ -45,6 +45,7 @@ def test_stars_accrete_from_the_discs_edge():
         load_scene(WARM | {"planets": [{"mass": 1e-3, "semi_major_axis": 40}]})
 
 
+@pytest.mark.slow
 def test_a_collapsing_step_names_its_particle_and_its_cause(caplog):
     """Particle 7 alone falls towards a star that has almost no size."""
     angle = np.linspace(0, 2 * np.pi, 100, endpoint=False)

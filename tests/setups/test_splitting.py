@@ -33,6 +33,7 @@ def test_each_phase_keeps_its_mass_and_momentum_on_any_number_of_ranks(count, do
     np.testing.assert_array_equal(share.ids, children.ids[100 * count :])
 
 
+@pytest.mark.slow
 def test_a_split_disc_keeps_its_circular_orbits_and_runs(tmp_path):
     scene = load_scene("dustydisc", {"setup.particles": 2000, "setup.inclination": 30, "dust.species": 2})
     parents = build(scene, Communicator())[0]

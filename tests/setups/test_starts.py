@@ -84,6 +84,7 @@ def grown():
     ("written", "overrides", "mass"),
     [(2e-3, {}, 2.1e-3), (5e-3, {}, 5e-3), (2e-3, {"planets.0.mass": 1e-3}, 1e-3)],
 )
+@pytest.mark.slow
 def test_a_scenes_mass_holds_for_a_body_that_comes_with_the_particles(grown, written, overrides, mass):
     scene = {name: DISC[name] for name in ("star", "gas")} | {"time": {"duration": 10}}
     scene["planets"] = [PLANET | {"mass": written}]

@@ -14,6 +14,7 @@ LIVE = {"setup.particles": 1000, "star.motion": "live", "planets.0.accretion_rad
 LIVE |= {"gas.aspect_ratio": 0.06, "dissipation.alpha_ss": 0.003, "dissipation.beta": 0.3}
 
 
+@pytest.mark.slow
 def test_each_body_has_a_time_series(cli, tmp_path):
     changes = {
         "planets": [PLANET | {"eccentricity": 0.1, "inclination": 2}],

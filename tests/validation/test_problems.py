@@ -5,7 +5,7 @@ import pytest
 from taichi_dust.validation.problems import PROBLEMS
 from taichi_dust.validation.trial import Check, Trial
 
-SHORT = ("dustybox", "terminal", "dustyshock")
+SHORT = ("dustybox", "terminal")
 
 
 def problem(name):
